@@ -1,0 +1,20 @@
+"""Validating, reading and deriving cylindrical series, with NumPy and pandas alone."""
+
+from pymc_cylihmm.data.container import CylindricalData
+from pymc_cylihmm.data.examples import EXAMPLE_NAMES, example_path, load_example
+from pymc_cylihmm.data.positions import from_positions
+from pymc_cylihmm.data.record import ROW_FIELDS, from_record, future_times, to_record
+from pymc_cylihmm.data.timeline import Layout
+
+__all__ = [
+    "EXAMPLE_NAMES",
+    "ROW_FIELDS",
+    "CylindricalData",
+    "Layout",
+    "example_path",
+    "from_positions",
+    "from_record",
+    "future_times",
+    "load_example",
+    "to_record",
+]

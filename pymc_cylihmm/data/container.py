@@ -1,0 +1,237 @@
+"""The validated container that every other part of the package takes."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cylihmm.data.checks import FULL_TURN
+from pymc_cylihmm.data.columns import as_columns
+from pymc_cylihmm.data.contents import Contents, prepare
+from pymc_cylihmm.data.report import Report, counted, listing
+from pymc_cylihmm.data.timeline import Label, Layout, arrange
+
+
+class CylindricalData:
+    """A validated series of angles and magnitudes.
+
+    There is one entry for each row given. Entries are grouped by track, in order of first
+    appearance, and are in time order within a track. The object cannot be changed.
+
+    Parameters
+    ----------
+    angle : array_like
+        Directions, as numbers or as compass points ("N", "NNE", ...). NaN is missing.
+    magnitude : array_like
+        Speeds or step lengths, zero or more. NaN is missing.
+    units : {"radians", "degrees"}
+        The units of `angle`, in which results are also reported.
+    convention : {"math", "compass", "turning"}
+        Anticlockwise from east, clockwise from north, or a turn with 0 straight on. It governs
+        plots and labels and never changes a number. Compass points imply "compass".
+    time : array_like, optional
+        Dates or numbers on a regular step. Gaps of up to 50 steps become missing steps, and
+        longer ones start a new sequence. Without it, the rows are taken as consecutive.
+    track : array_like, optional
+        The label of each row's animal or station. Tracks are independent and share states.
+    angle_resolution, magnitude_resolution : float, optional
+        The width of the grid to which the values were rounded, in their own units. None
+        detects it where ties are heavy, and 0 takes the values as exact.
+
+    Raises
+    ------
+    ValueError
+        If the input is empty, of unequal lengths, not numeric or out of range, or if its
+        times repeat or have no regular step.
+
+    Examples
+    --------
+    >>> data = CylindricalData([0, 360, 90], [0, 3, 2], units="degrees")
+    >>> data.angle.round(2)
+    array([ nan, 0.  , 1.57])
+    >>> len(data[1:])
+    2
+    """
+
+    # Slicing alone would make Python try to iterate with integers.
+    __iter__ = None
+
+    def __init__(
+        self,
+        angle: ArrayLike,
+        magnitude: ArrayLike,
+        *,
+        units: str = "radians",
+        convention: str = "math",
+        time: ArrayLike | None = None,
+        track: ArrayLike | None = None,
+        angle_resolution: float | None = None,
+        magnitude_resolution: float | None = None,
+    ) -> None:
+        report = Report()
+        columns = as_columns(report, angle=angle, magnitude=magnitude, time=time, track=track)
+        self._contents = prepare(
+            columns["angle"],
+            columns["magnitude"],
+            arrange(len(columns["angle"]), columns.get("time"), columns.get("track"), report),
+            report,
+            units=units,
+            convention=convention,
+            angle_resolution=angle_resolution,
+            magnitude_resolution=magnitude_resolution,
+        )
+
+    @classmethod
+    def _from_contents(cls, contents: Contents) -> "CylindricalData":
+        data = cls.__new__(cls)
+        data._contents = contents
+        return data
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Contents]]:
+        # Cached arrays would come back writeable.
+        return self._from_contents, (self._contents,)
+
+    @property
+    def angle(self) -> np.ndarray:
+        """Radians in [0, 2 pi); NaN where missing and where the magnitude is 0."""
+        return _read_only(self._contents.angle)
+
+    @property
+    def magnitude(self) -> np.ndarray:
+        """Magnitudes in the units given; NaN where missing."""
+        return _read_only(self._contents.magnitude)
+
+    @property
+    def row(self) -> np.ndarray:
+        """The position of each entry in the input, counting from 0."""
+        return _read_only(self._contents.timeline.row)
+
+    @property
+    def time(self) -> pd.Index | None:
+        """The time of each entry, as datetimes or numbers, or None."""
+        time = self._contents.timeline.time
+        return None if time is None else time.copy()
+
+    @property
+    def track(self) -> np.ndarray | None:
+        """The track label of each entry, or None."""
+        return self._track
+
+    @property
+    def units(self) -> str:
+        """The units in which the angles were given: "radians" or "degrees"."""
+        return self._contents.description.units
+
+    @property
+    def convention(self) -> str:
+        """How angles are drawn and labelled: "math", "compass" or "turning"."""
+        return self._contents.description.convention
+
+    @property
+    def angle_name(self) -> str:
+        """The name of the column that held the angles, or "angle"."""
+        return self._contents.description.angle_name
+
+    @property
+    def magnitude_name(self) -> str:
+        """The name of the column that held the magnitudes, or "magnitude"."""
+        return self._contents.description.magnitude_name
+
+    @property
+    def angle_resolution(self) -> float:
+        """The width in radians of the interval that an angle stands for; 0 if exact."""
+        return self._contents.description.angle_resolution
+
+    @property
+    def magnitude_resolution(self) -> float:
+        """The width of the interval that a magnitude stands for; 0 if exact."""
+        return self._contents.description.magnitude_resolution
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The lines that say what was done to the input. A part keeps those of the whole."""
+        return self._contents.description.notes
+
+    @cached_property
+    def _track(self) -> np.ndarray | None:
+        timeline = self._contents.timeline
+        if timeline.track_labels is None:
+            return None
+        return _read_only(pd.Series(timeline.track_labels).to_numpy()[timeline.track_code])
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(*map(_read_only, self._contents.timeline.layout()))
+
+    def __len__(self) -> int:
+        return len(self._contents.angle)
+
+    def __getitem__(self, entries: slice) -> "CylindricalData":
+        """Return a run of entries, with the same units, resolutions and time step."""
+        if not isinstance(entries, slice):
+            raise TypeError(
+                f"CylindricalData takes a slice, as in data[:100], not {entries!r:.60}. For a "
+                "track, use data.select(track); for values, data.angle and data.magnitude."
+            )
+        start, stop, stride = entries.indices(len(self))
+        if stride != 1:
+            raise ValueError(f"A slice must take consecutive entries, but its step is {stride}.")
+        if start >= stop:
+            raise ValueError(f"The slice is empty; the data have {counted(len(self), 'row')}.")
+        angle, magnitude, timeline, description = self._contents
+        return self._from_contents(
+            Contents(angle[entries], magnitude[entries], timeline.part(start, stop), description)
+        )
+
+    def select(self, track: Label) -> "CylindricalData":
+        """Return one track, with the same units, resolutions and time step.
+
+        Parameters
+        ----------
+        track : str or int
+            One of the labels in `.track`.
+        """
+        timeline = self._contents.timeline
+        if timeline.track_labels is None:
+            raise ValueError(f"There is no track {track!r}: the data were made without track.")
+        if track not in timeline.track_labels:
+            raise ValueError(
+                f"There is no track {track!r}. The tracks are {listing(timeline.track_labels, 20)}."
+            )
+        code = timeline.track_labels.index(track)
+        start, stop = np.searchsorted(timeline.track_code, [code, code + 1])
+        return self[start:stop]
+
+    def __repr__(self) -> str:
+        timeline = self._contents.timeline
+        size = counted(len(self), "row")
+        if timeline.track_labels is not None:
+            size += f", {counted(len(timeline.track_labels), 'track')}"
+        if timeline.sequence[-1] > timeline.track_code[-1]:
+            size += f", {counted(timeline.sequence[-1] + 1, 'sequence')}"
+        angle_width = self.angle_resolution * FULL_TURN[self.units] / (2 * np.pi)
+        lines = [
+            f"CylindricalData: {size}",
+            f"  angle      {self.angle_name!r}, {self.units}, {self.convention}, "
+            + _describe_values(self.angle, angle_width),
+            f"  magnitude  {self.magnitude_name!r}, {np.sum(self.magnitude == 0):,} zero, "
+            + _describe_values(self.magnitude, self.magnitude_resolution),
+        ]
+        if timeline.time is not None:
+            step = timeline.time_step
+            every = "" if step is None else f", every {step.describe(timeline.time)}"
+            lines.append(f"  time       {timeline.time.min()} to {timeline.time.max()}{every}")
+        return "\n".join(lines)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def _describe_values(values: np.ndarray, resolution: float) -> str:
+    rounding = f", rounded to {resolution:.6g}" if resolution else ""
+    return f"{np.isnan(values).sum():,} missing{rounding}"

@@ -1,0 +1,119 @@
+"""Storing a `CylindricalData` in a result, and getting it back exactly.
+
+Stored results hold this form, so it may be added to but not changed. Besides the arrays
+`.angle` and `.magnitude`, a record is a table and a dictionary.
+
+The table is int64, with one row per entry and the columns `ROW_FIELDS`:
+
+=========  ==============================================================================
+row        the entry's position in the user's input
+step       its position among the regular steps on which the model runs
+sequence   the number of its independent sequence, from 0
+track      the position of its label in ``track_labels``; 0 without tracks
+time       ticks since 1970 in UTC, an integer, or the bits of a float64; 0 without times
+=========  ==============================================================================
+
+The dictionary holds only what JSON can:
+
+- ``units``, ``convention``, ``angle_name``, ``magnitude_name``, ``angle_resolution``
+  (radians), ``magnitude_resolution`` and ``notes``, as the attributes of those names;
+- ``track_labels``: a list, or null;
+- ``time``: null, or ``name``, ``dtype`` ("int64", "float64" or "datetime64[<unit>]") and
+  ``zone`` (a name that pandas knows, or null);
+- ``time_step``: null, or ``clock`` and ``size`` as in `TimeStep`.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cylihmm.data.container import CylindricalData
+from pymc_cylihmm.data.contents import Contents, Description
+from pymc_cylihmm.data.timeline import Timeline, last_of_each
+from pymc_cylihmm.data.timestep import TimeStep, ticks
+
+ROW_FIELDS = ("row", "step", "sequence", "track", "time")
+
+
+def to_record(data: CylindricalData) -> tuple[dict[str, Any], np.ndarray]:
+    """Return everything but the angles and magnitudes, in a form that a file can hold.
+
+    Returns
+    -------
+    metadata : dict
+        Safe for JSON.
+    table : ndarray of int64, shape (len(data), len(ROW_FIELDS))
+    """
+    timeline = data._contents.timeline
+    time, labels, step = timeline.time, timeline.track_labels, timeline.time_step
+    metadata = data._contents.description._asdict() | {
+        "notes": list(data.notes),
+        "track_labels": None if labels is None else list(labels),
+        "time": None if time is None else _describe_time(time),
+        "time_step": None if step is None else step._asdict(),
+    }
+    bits = np.zeros(len(data), np.int64) if time is None else ticks(time).view(np.int64)
+    columns = (timeline.row, timeline.step, timeline.sequence, timeline.track_code, bits)
+    return metadata, np.column_stack(columns)
+
+
+def from_record(
+    angle: ArrayLike, magnitude: ArrayLike, metadata: dict[str, Any], table: ArrayLike
+) -> CylindricalData:
+    """Rebuild the data that `to_record` was given, without checking or reporting again.
+
+    Parameters
+    ----------
+    angle, magnitude : array_like
+        The data's `.angle` and `.magnitude`.
+    metadata, table
+        As returned by `to_record`.
+    """
+    row, step, sequence, track_code, bits = np.array(np.asarray(table).T, np.int64, order="C")
+    labels, time, time_step = (metadata[key] for key in ("track_labels", "time", "time_step"))
+    timeline = Timeline(
+        row,
+        step,
+        sequence,
+        track_code,
+        track_labels=None if labels is None else tuple(labels),
+        time=None if time is None else _restore_time(bits, **time),
+        time_step=None if time_step is None else TimeStep(**time_step),
+    )
+    description = Description(*(metadata[field] for field in Description._fields))
+    return CylindricalData._from_contents(
+        Contents(
+            np.asarray(angle).astype(float),
+            np.asarray(magnitude).astype(float),
+            timeline,
+            description._replace(notes=tuple(description.notes)),
+        )
+    )
+
+
+def future_times(data: CylindricalData, horizon: int) -> list[pd.Index | None]:
+    """Return, for each track, the `horizon` times that follow its last row.
+
+    Data without tracks count as one track. An item is None if there are no times, or if no
+    track has two rows from which to know the step.
+    """
+    timeline = data._contents.timeline
+    time, step = timeline.time, timeline.time_step
+    return [
+        None if time is None or step is None else step.following(time[: last + 1], horizon)
+        for last in last_of_each(timeline.track_code)
+    ]
+
+
+def _describe_time(time: pd.Index) -> dict[str, str | None]:
+    if not isinstance(time, pd.DatetimeIndex):
+        return {"name": time.name, "dtype": str(time.dtype), "zone": None}
+    zone = None if time.tz is None else str(time.tz)
+    return {"name": time.name, "dtype": f"datetime64[{time.unit}]", "zone": zone}
+
+
+def _restore_time(bits: np.ndarray, name: str, dtype: str, zone: str | None) -> pd.Index:
+    time = pd.Index(bits.view(dtype), name=name)
+    return time if zone is None else time.tz_localize("UTC").tz_convert(zone)
