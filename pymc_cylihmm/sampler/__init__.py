@@ -1,0 +1,1 @@
+"""The compiled sampler. It knows NumPy and Numba, and nothing of PyMC."""

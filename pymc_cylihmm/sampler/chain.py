@@ -1,0 +1,101 @@
+"""The Python face of the compiled sampler: the buffers for one series, and calls into them."""
+
+import numpy as np
+from numpy.random import Generator
+
+from pymc_cylihmm.sampler.emissions import features_of
+from pymc_cylihmm.sampler.structures import (
+    STATES,
+    TALLY,
+    Cells,
+    Draw,
+    Prior,
+    Series,
+    Tally,
+    new_draw,
+    new_record,
+    new_workspace,
+    start_flags,
+)
+from pymc_cylihmm.sampler.sweep import PLAIN, Schedule, run_sweeps
+
+# Compiled code cannot be interrupted, so one call draws paths over at most this many steps.
+_STEPS_PER_CALL = 1_000_000
+_MOST_ROUNDS = 8
+_STEPS_PER_SWEEP = 20_000
+
+
+def schedule_for(n_states: float, n_steps: int) -> Schedule:
+    """The default moves. Many states overlap and rearrange slowly, so they get more rounds."""
+    rounds = min(round(n_states**2 / 12), _MOST_ROUNDS, _STEPS_PER_SWEEP // n_steps)
+    return Schedule(beam_paths=1, unsliced_paths=max(rounds, 1), splits_or_merges=1)
+
+
+class Chain:
+    """Advances `draw` for one series. Only `draw` carries over between calls."""
+
+    def __init__(self, ends: np.ndarray, n_slots: int, prior: Prior) -> None:
+        n_steps, nothing = int(ends[-1]), np.empty(0)
+        self.prior = self.idle_prior = prior
+        self.draw: Draw = new_draw(n_steps, n_slots)
+        self._series = Series(np.empty((0, 0)), start_flags(ends), np.empty((0, 0)), n_slots)
+        self._cells = Cells(nothing, 0.0, nothing, nothing)
+        self._states, self._path = new_record(STATES), np.empty(n_steps, np.uint8)
+        self._work = new_workspace(n_steps, n_slots)
+
+    def observe(
+        self,
+        angle: np.ndarray,
+        magnitude: np.ndarray,
+        angle_width: float = 0.0,
+        magnitude_width: float | np.ndarray = 0.0,
+    ) -> None:
+        """Set the observations of every step, and the widths of the intervals they stand for."""
+        self._series = self._series._replace(features=features_of(angle, magnitude))
+        rounded = len(magnitude) if np.any(magnitude_width) else 0
+        self._cells = Cells(
+            angle=np.array(angle if angle_width else [], float),
+            angle_width=float(angle_width),
+            magnitude=np.array(magnitude[:rounded], float),
+            magnitude_width=np.full(rounded, magnitude_width if rounded else 0.0, float),
+        )
+
+    def set_child_table(self, table: np.ndarray) -> None:
+        """Add other variables' log-likelihood, by step and slot, to the emissions'."""
+        self._series = self._series._replace(child_table=np.array(table, float, order="C"))
+
+    def start(self, rng: Generator, slots: np.ndarray) -> None:
+        """Take a path, and draw parameters that suit it."""
+        self.draw.path[:] = slots
+        self.draw.beta[:] = np.bincount(slots, minlength=len(self.draw.beta)) > 0
+        self.draw.beta[-1] = 1.0
+        self.draw.beta[:] /= self.draw.beta.sum()
+        self.draw.concentrations[:] = 1.0, 1.0, 0.5 * self.prior["sticky"]
+        self._run(rng, new_record(TALLY), PLAIN, 0, from_path_alone=True)
+
+    def advance(self, rng: Generator, schedule: Schedule, n_sweeps: int) -> Tally:
+        tally = np.zeros(1, TALLY)[0]
+        paths = 1 + schedule.unsliced_paths
+        per_call = max(_STEPS_PER_CALL // (len(self._path) * paths), 1)
+        for done in range(0, n_sweeps, per_call):
+            self._run(rng, tally, schedule, min(per_call, n_sweeps - done), from_path_alone=False)
+        return tally
+
+    def _run(
+        self, rng: Generator, tally: Tally, schedule: Schedule, n_sweeps: int, from_path_alone: bool
+    ) -> None:
+        run_sweeps(
+            rng,
+            self.draw,
+            self._series,
+            self._cells,
+            self.prior,
+            self.idle_prior,
+            self._states,
+            self._path,
+            self._work,
+            tally,
+            schedule,
+            n_sweeps,
+            from_path_alone,
+        )

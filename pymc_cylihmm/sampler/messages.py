@@ -1,0 +1,177 @@
+"""Forward filtering and backward sampling on a table of log-likelihoods.
+
+With ``sliced``, a transition counts 1 if its probability exceeds the step's slice and 0 if not,
+as in the beam sampler. Nothing here knows the emission family.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from pymc_cylihmm.sampler.compilation import compiled, inlined
+from pymc_cylihmm.sampler.lanes import (
+    LANES,
+    add,
+    exceeds,
+    exp,
+    largest,
+    load,
+    load_splat,
+    maximum,
+    multiply,
+    splat,
+    store,
+    total,
+)
+from pymc_cylihmm.sampler.structures import Workspace
+
+# A step this unlikely could hang on terms that have underflowed, so logarithms take over.
+_UNDERFLOW_RISK = 1e-100
+
+
+@compiled
+def sample_path(rng: Generator, is_start: np.ndarray, work: Workspace, sliced: bool) -> None:
+    """Draw a path over the trellis's candidates into ``work.proposal``."""
+    for t in range(len(work.uniforms)):
+        work.uniforms[t] = rng.random()
+    # With the usual widths as constants, the loops over blocks of lanes disappear.
+    if work.trellis.width == LANES:
+        drawn = _sample_scaled(is_start, work, sliced, LANES)
+    elif work.trellis.width == 2 * LANES:
+        drawn = _sample_scaled(is_start, work, sliced, 2 * LANES)
+    else:
+        drawn = _sample_scaled(is_start, work, sliced, work.trellis.width)
+    if not drawn:
+        _sample_in_logs(rng, is_start, work, sliced)
+
+
+@inlined
+def _sample_scaled(is_start: np.ndarray, work: Workspace, sliced: bool, width: int) -> bool:
+    _exponentiate(work, width)
+    is_safe = _filter_forward(is_start, work, sliced, width)
+    if is_safe:
+        _sample_backward(is_start, work, sliced, width)
+    return is_safe
+
+
+@inlined
+def _exponentiate(work: Workspace, width: int) -> None:
+    """Each step's likelihoods, relative to its highest."""
+    for t in range(len(work.proposal)):
+        peak = load(work.table, t * width)
+        for block in range(1, width // LANES):
+            peak = maximum(peak, load(work.table, t * width + block * LANES))
+        shift = splat(-largest(peak))
+        for block in range(width // LANES):
+            offset = t * width + block * LANES
+            store(work.filtered, offset, exp(add(load(work.table, offset), shift)))
+
+
+@inlined
+def _moves(probabilities: np.ndarray, offset: int, level: Any, sliced: bool) -> Any:
+    moving = load(probabilities, offset)
+    return exceeds(moving, level) if sliced else moving
+
+
+@inlined
+def _filter_forward(is_start: np.ndarray, work: Workspace, sliced: bool, width: int) -> bool:
+    trellis, filtered = work.trellis, work.filtered
+    mass, pairs = 1.0, (trellis.count + 1) // 2
+    for t in range(len(work.proposal)):
+        row, level = t * width, load_splat(work.slices, t)
+        # Each row is scaled by the sum of the one before, which keeps the division off the
+        # critical path. So does summing over the even and the odd sources apart.
+        rescale = splat(1.0 if is_start[t] else 1.0 / mass)
+        masses = splat(0.0)
+        for block in range(width // LANES):
+            column = block * LANES
+            even = odd = splat(0.0)
+            if is_start[t]:
+                even = _moves(trellis.initial, column, level, sliced)
+            else:
+                for pair in range(pairs):
+                    source, before = 2 * pair * width + column, row - width + 2 * pair
+                    moving = _moves(trellis.forward, source, level, sliced)
+                    even = add(even, multiply(moving, load_splat(filtered, before)))
+                    moving = _moves(trellis.forward, source + width, level, sliced)
+                    odd = add(odd, multiply(moving, load_splat(filtered, before + 1)))
+            joint = multiply(add(even, odd), multiply(load(filtered, row + column), rescale))
+            store(filtered, row + column, joint)
+            masses = add(masses, joint)
+        mass = total(masses)
+        if not mass > _UNDERFLOW_RISK:
+            return False
+    return True
+
+
+@inlined
+def _sample_backward(is_start: np.ndarray, work: Workspace, sliced: bool, width: int) -> None:
+    trellis, weights = work.trellis, work.trellis.scratch
+    state = 0
+    for t in range(len(work.proposal) - 1, -1, -1):
+        masses = splat(0.0)
+        for block in range(width // LANES):
+            weight = load(work.filtered, t * width + block * LANES)
+            if not is_start[t + 1]:
+                offset, level = state * width + block * LANES, load_splat(work.slices, t + 1)
+                weight = multiply(weight, _moves(trellis.backward, offset, level, sliced))
+            store(weights, block * LANES, weight)
+            masses = add(masses, weight)
+        # Staying is the usual outcome, so it is tried first.
+        remaining = work.uniforms[t] * total(masses) - weights[np.uint64(state)]
+        if remaining >= 0.0:
+            stayed, state = state, 0
+            weights[np.uint64(stayed)] = 0.0
+            for other in range(trellis.count):
+                remaining -= weights[other]
+                state += remaining >= 0.0
+            if state == trellis.count:
+                # Rounding carried the draw past the end, about once in 1e16 steps.
+                state = stayed
+                for other in range(trellis.count):
+                    state = other if weights[other] > 0.0 else state
+        work.proposal[t] = state
+
+
+@compiled
+def _log_move(probability: float, level: float, sliced: bool) -> float:
+    if sliced:
+        return 0.0 if probability > level else -math.inf
+    return math.log(probability) if probability > 0.0 else -math.inf
+
+
+@compiled
+def _sample_in_logs(rng: Generator, is_start: np.ndarray, work: Workspace, sliced: bool) -> None:
+    """The same draw, slowly, for likelihoods too far apart for floating point."""
+    trellis, filtered = work.trellis, work.filtered
+    count, width, n_steps = trellis.count, trellis.width, len(work.proposal)
+    for t in range(n_steps):
+        for target in range(count):
+            predicted = -math.inf
+            if is_start[t]:
+                predicted = _log_move(trellis.initial[target], work.slices[t], sliced)
+            else:
+                for source in range(count):
+                    term = filtered[(t - 1) * width + source]
+                    term += _log_move(trellis.forward[source * width + target], work.slices[t], sliced)
+                    if term > -math.inf:
+                        gap = abs(term - predicted)
+                        predicted = max(term, predicted) + math.log1p(math.exp(-gap))
+            filtered[t * width + target] = predicted + work.table[t * width + target]
+    for t in range(n_steps - 1, -1, -1):
+        best = -math.inf
+        for source in range(count):
+            # The largest log weight plus Gumbel noise is a draw in proportion to the weights.
+            score = filtered[t * width + source] - math.log(rng.standard_exponential())
+            if not is_start[t + 1]:
+                moving = trellis.forward[source * width + work.proposal[t + 1]]
+                score += _log_move(moving, work.slices[t + 1], sliced)
+            if score > best:
+                best, work.proposal[t] = score, source
+        if best == -math.inf:
+            raise FloatingPointError(
+                "No path of states has a finite likelihood. Check the model for a variable "
+                "whose observed value is impossible in every state."
+            )

@@ -1,0 +1,186 @@
+"""Two exact updates of the whole path: the beam, and a draw without slices.
+
+Both choose a finite set of candidate states by a rule that does not look at the current path,
+and draw a path among them. The transition matrix is stale afterwards.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from pymc_cylihmm.sampler.bookkeeping import copy_state, draw_free_slot, recount
+from pymc_cylihmm.sampler.compilation import compiled, spliced
+from pymc_cylihmm.sampler.emissions import draw_emission, fill_table, set_coefficients
+from pymc_cylihmm.sampler.hdp import break_stick
+from pymc_cylihmm.sampler.lanes import LANES
+from pymc_cylihmm.sampler.messages import sample_path
+from pymc_cylihmm.sampler.structures import Prior, Series, States, Workspace
+
+# The weight below which the draw without slices leaves a state alone is log-uniform in this range.
+_LIGHTEST, _HEAVIEST = 0.002, 0.05
+
+
+@spliced
+def update_path(
+    rng: Generator,
+    states: States,
+    path: np.ndarray,
+    series: Series,
+    prior: Prior,
+    work: Workspace,
+    sliced: bool,
+) -> bool:
+    """Redraw the path. Return whether the bound on the number of states allowed it."""
+    visited, chosen = states.count, work.trellis.mapping
+    threshold = 0.0
+    if sliced:
+        lowest_start, lowest_move = _draw_slices(rng, states, path, series.is_start, work.slices)
+        while _rest_exceeds(states, lowest_start, lowest_move):
+            break_stick(rng, states)
+        _choose_reachable(states, visited, lowest_start, lowest_move, chosen)
+    else:
+        threshold = _LIGHTEST * (_HEAVIEST / _LIGHTEST) ** rng.random()
+        while states.beta[states.count] > threshold:
+            break_stick(rng, states)
+        for k in range(states.count):
+            chosen[k] = k < visited or states.beta[k] > threshold
+
+    allowed = _build_trellis(rng, states, visited, series, prior, work)
+    if allowed:
+        _tabulate(states, path, series, work, threshold)
+        sample_path(rng, series.is_start, work, sliced)
+        allowed = _adopt(rng, states, path, series, work)
+    if not allowed:
+        for k in range(visited + 1, states.count + 1):
+            states.beta[visited] += states.beta[k]
+        states.count = visited
+    return allowed
+
+
+@compiled
+def _draw_slices(
+    rng: Generator, states: States, path: np.ndarray, is_start: np.ndarray, slices: np.ndarray
+) -> tuple[float, float]:
+    """Draw every slice; return the lowest at a start and the lowest at a transition."""
+    lowest_start, lowest_move = 1.0, 1.0
+    for t in range(len(path)):
+        if is_start[t]:
+            slices[t] = rng.random() * states.beta[path[t]]
+            lowest_start = min(lowest_start, slices[t])
+        else:
+            slices[t] = rng.random() * states.transition[path[t - 1], path[t]]
+            lowest_move = min(lowest_move, slices[t])
+    return lowest_start, lowest_move
+
+
+@compiled
+def _rest_exceeds(states: States, lowest_start: float, lowest_move: float) -> bool:
+    """Whether a state not yet instantiated could pass a slice."""
+    exceeded = states.beta[states.count] > lowest_start
+    for source in range(states.count):
+        exceeded |= states.transition[source, states.count] > lowest_move
+    return exceeded
+
+
+@compiled
+def _choose_reachable(
+    states: States, visited: int, lowest_start: float, lowest_move: float, chosen: np.ndarray
+) -> None:
+    for k in range(states.count):
+        chosen[k] = k < visited or states.beta[k] > lowest_start
+    growing = True
+    while growing:
+        growing = False
+        for target in range(visited, states.count):
+            for source in range(states.count):
+                passes = states.transition[source, target] > lowest_move
+                if passes and chosen[source] and not chosen[target]:
+                    chosen[target] = growing = True
+
+
+@compiled
+def _build_trellis(
+    rng: Generator, states: States, visited: int, series: Series, prior: Prior, work: Workspace
+) -> bool:
+    """Pack the chosen states for message passing, unless there are too many."""
+    trellis, has_children = work.trellis, len(series.child_table) > 0
+    # Another variable's likelihood is known per slot, so then every candidate needs one.
+    limit = series.n_slots if has_children else len(work.table) // len(work.proposal)
+    count = 0
+    for k in range(states.count):
+        if trellis.mapping[k]:
+            if count == limit:
+                return False
+            if k >= visited:
+                draw_emission(rng, prior, states.emission[k])
+                if has_children:
+                    states.slot[k] = draw_free_slot(rng, states, series.n_slots)
+            set_coefficients(trellis, count, states.emission[k])
+            trellis.state[count] = k
+            count += 1
+    width = LANES * ((count + LANES - 1) // LANES)
+    trellis.count, trellis.width = count, width
+    for row in range(width):
+        k = trellis.state[row]
+        trellis.initial[row] = states.beta[k] if row < count else 0.0
+        for column in range(width):
+            is_real = row < count and column < count
+            moving = states.transition[k, trellis.state[column]] if is_real else 0.0
+            trellis.forward[row * width + column] = trellis.backward[column * width + row] = moving
+    return True
+
+
+@compiled
+def _tabulate(
+    states: States, path: np.ndarray, series: Series, work: Workspace, threshold: float
+) -> None:
+    """Fill the table, and pin the steps of any visited state no heavier than the threshold."""
+    trellis, table, width = work.trellis, work.table, work.trellis.width
+    fill_table(series.features, trellis, table)
+    for t in range(len(series.child_table)):
+        for column in range(trellis.count):
+            table[t * width + column] += series.child_table[t, states.slot[trellis.state[column]]]
+    for column in range(trellis.count):
+        if states.beta[trellis.state[column]] <= threshold:
+            for t in range(len(path)):
+                table[t * width + column] = -math.inf
+                if path[t] == column:
+                    for other in range(trellis.count):
+                        table[t * width + other] = 0.0 if other == column else -math.inf
+
+
+@compiled
+def _adopt(
+    rng: Generator, states: States, path: np.ndarray, series: Series, work: Workspace
+) -> bool:
+    """Take the proposed path if it fits the slots, and forget the states that it does not visit."""
+    trellis, renumbered = work.trellis, work.trellis.mapping
+    for column in range(trellis.count):
+        renumbered[column] = 0
+    for t in range(len(path)):
+        renumbered[work.proposal[t]] = 1
+    used = 0
+    for column in range(trellis.count):
+        used += renumbered[column]
+    if used > series.n_slots:
+        return False
+
+    kept, column, rest = 0, 0, states.beta[states.count]
+    for k in range(states.count):
+        is_candidate = column < trellis.count and trellis.state[column] == k
+        if is_candidate and renumbered[column]:
+            copy_state(states, k, states, kept)
+            renumbered[column] = kept
+            kept += 1
+        else:
+            rest += states.beta[k]
+        column += is_candidate
+    states.count, states.beta[kept] = kept, rest
+    for k in range(kept):
+        if states.slot[k] < 0:
+            states.slot[k] = draw_free_slot(rng, states, series.n_slots)
+    for t in range(len(path)):
+        path[t] = renumbered[work.proposal[t]]
+    recount(states, series, path)
+    return True

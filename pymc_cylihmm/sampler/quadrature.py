@@ -1,0 +1,80 @@
+"""Integrals without a closed form, for arrays.
+
+``xp`` is NumPy or a module with the same functions, and ``log_i0e`` its ``log I0(x) - x``, so
+that a symbolic graph and a numerical result come from one formula.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Array = Any
+
+_GRID = np.linspace(0.0, 1.0, 256)
+_LEGENDRE_NODES, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(24)
+# Parts of an integrand this far below its peak, in logarithms, are lost to rounding anyway.
+_DEPTH = 40.0
+
+
+def numpy_log_i0e(x: Array) -> Array:
+    return np.log(special.i0e(x))
+
+
+def _unchanged(value: Array) -> Array:
+    return value
+
+
+def bessel_exponential_log_normaliser(
+    rho: Array,
+    chi: Array,
+    xp: Any = np,
+    log_i0e: Callable[[Array], Array] = numpy_log_i0e,
+    without_gradient: Callable[[Array], Array] = _unchanged,
+) -> Array:
+    """The logarithm of the integral of ``I0(kappa)^-rho exp(-chi kappa)``.
+
+    The trapezoid rule in log kappa, on a window that closes in on the peak twice.
+    """
+    rho, chi = rho[..., None], chi[..., None]
+    low = -xp.log(rho + abs(chi)) - _DEPTH
+    high = xp.log(2.0 * (rho + _DEPTH) / (rho + chi))
+    for _ in range(3):
+        nodes = without_gradient(low + (high - low) * _GRID)
+        spacing = without_gradient(high - low) / (len(_GRID) - 1)
+        kappa = xp.exp(nodes)
+        log_integrand = nodes - rho * log_i0e(kappa) - (rho + chi) * kappa
+        peak = without_gradient(xp.max(log_integrand, axis=-1, keepdims=True))
+        matters = log_integrand > peak - _DEPTH
+        low = xp.min(xp.where(matters, nodes, np.inf), axis=-1, keepdims=True) - spacing
+        high = xp.max(xp.where(matters, nodes, -np.inf), axis=-1, keepdims=True) + spacing
+    return xp.log(xp.sum(xp.exp(log_integrand - peak) * spacing, axis=-1)) + peak[..., 0]
+
+
+def von_mises_log_arc(
+    offset: Array,
+    width: Array,
+    kappa: Array,
+    xp: Any = np,
+    log_i0e: Callable[[Array], Array] = numpy_log_i0e,
+) -> Array:
+    """The log probability of an arc whose middle is ``offset`` from the mean direction."""
+    distance = abs((offset + np.pi) % (2 * np.pi) - np.pi)
+    near, far = distance - width / 2, distance + width / 2
+    nearest = xp.maximum(near, 0.0)
+    # An arc across the mode or the antimode folds into two stretches of falling density.
+    mass = _falling_mass(nearest, xp.minimum(far, np.pi), nearest, kappa, xp)
+    folded_from = xp.where(near < 0, 0.0, xp.minimum(2 * np.pi - far, np.pi))
+    mass = mass + _falling_mass(folded_from, xp.where(near < 0, -near, np.pi), nearest, kappa, xp)
+    return xp.log(mass) + kappa * (xp.cos(nearest) - 1.0) - log_i0e(kappa) - np.log(2 * np.pi)
+
+
+def _falling_mass(start: Array, stop: Array, nearest: Array, kappa: Array, xp: Any) -> Array:
+    """The integral of ``exp(kappa (cos x - cos nearest))`` over a stretch of [0, pi]."""
+    # Past this length the integrand is below exp(-20) of its value at the start.
+    reach = 1.0 / (kappa * xp.sin(start) / _DEPTH + xp.sqrt(kappa + 1.0) / 10.0)
+    half = xp.minimum(stop - start, reach) / 2
+    nodes = start[..., None] + half[..., None] * (_LEGENDRE_NODES + 1.0)
+    heights = xp.exp(kappa[..., None] * (xp.cos(nodes) - xp.cos(nearest)[..., None]))
+    return half * xp.sum(heights * _LEGENDRE_WEIGHTS, axis=-1)

@@ -1,0 +1,96 @@
+"""One sweep of the sampler, and the compiled call that runs several."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from pymc_cylihmm.sampler.bookkeeping import recount
+from pymc_cylihmm.sampler.compilation import compiled, entry_point, spliced
+from pymc_cylihmm.sampler.emissions import log_likelihood, update_emission
+from pymc_cylihmm.sampler.evidence import propose_emission
+from pymc_cylihmm.sampler.hdp import draw_transitions, update_weights
+from pymc_cylihmm.sampler.paths import update_path
+from pymc_cylihmm.sampler.rounding import impute
+from pymc_cylihmm.sampler.slots import pack, pack_emissions, unpack
+from pymc_cylihmm.sampler.split_merge import split_or_merge
+from pymc_cylihmm.sampler.structures import Cells, Draw, Prior, Series, States, Tally, Workspace
+
+# Rounded values carry little information, so a sweep redraws only one in this many.
+_IMPUTATION_STRIDE = 3
+
+
+class Schedule(NamedTuple):
+    """The moves in one sweep."""
+
+    beam_paths: int
+    unsliced_paths: int
+    splits_or_merges: int  # after each unsliced path, or once if there is none
+
+
+PLAIN = Schedule(beam_paths=1, unsliced_paths=0, splits_or_merges=0)
+
+
+@spliced
+def _sweep(
+    rng: Generator,
+    states: States,
+    path: np.ndarray,
+    series: Series,
+    prior: Prior,
+    work: Workspace,
+    tally: Tally,
+    schedule: Schedule,
+) -> None:
+    for turn in range(max(schedule.beam_paths + schedule.unsliced_paths, 1)):
+        sliced = turn < schedule.beam_paths
+        if turn < schedule.beam_paths + schedule.unsliced_paths:
+            tally.refused += not update_path(rng, states, path, series, prior, work, sliced)
+        if not sliced or schedule.unsliced_paths == 0:
+            for _ in range(schedule.splits_or_merges):
+                split_or_merge(rng, states, path, series, prior, work, tally)
+        _update_parameters(rng, states, prior, work)
+
+
+@compiled
+def _update_parameters(rng: Generator, states: States, prior: Prior, work: Workspace) -> None:
+    """Everything but the path: tables, alpha, gamma, beta, transitions, emissions."""
+    update_weights(rng, states, prior, work.trellis.scratch)
+    draw_transitions(rng, states)
+    for k in range(states.count):
+        update_emission(rng, prior, states.sums[k], states.emission[k])
+
+
+@entry_point
+def run_sweeps(
+    rng: Generator,
+    draw: Draw,
+    series: Series,
+    cells: Cells,
+    prior: Prior,
+    idle_prior: Prior,
+    states: States,
+    path: np.ndarray,
+    work: Workspace,
+    tally: Tally,
+    schedule: Schedule,
+    n_sweeps: int,
+    from_path_alone: bool,
+) -> None:
+    """Advance ``draw`` in place. Nothing else carries over from one call to the next."""
+    unpack(draw, states, path, work.trellis.mapping)
+    recount(states, series, path)
+    if from_path_alone:
+        for k in range(states.count):
+            propose_emission(rng, prior, states.sums[k], states.emission[k])
+        for _ in range(5):
+            _update_parameters(rng, states, prior, work)
+    for index in range(n_sweeps):
+        if len(cells.angle) + len(cells.magnitude) > 0:
+            stride = _IMPUTATION_STRIDE if index > 0 else 1
+            impute(rng, states, path, series.features, cells, index % stride, stride)
+            recount(states, series, path)
+        _sweep(rng, states, path, series, prior, work, tally, schedule)
+    tally.log_likelihood = log_likelihood(states, work.trellis)
+    pack(states, path, draw)
+    pack_emissions(rng, states, idle_prior, draw)
