@@ -3,6 +3,7 @@
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.examples import EXAMPLE_NAMES, example_path, load_example
 from pymc_cylihmm.data.positions import from_positions
+from pymc_cylihmm.data.reading import read_csv, read_positions
 from pymc_cylihmm.data.record import ROW_FIELDS, from_record, future_times, to_record
 from pymc_cylihmm.data.timeline import Layout
 
@@ -16,5 +17,7 @@ __all__ = [
     "from_record",
     "future_times",
     "load_example",
+    "read_csv",
+    "read_positions",
     "to_record",
 ]

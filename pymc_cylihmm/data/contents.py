@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.checks import FULL_TURN, check_angles, check_magnitudes
-from pymc_cylihmm.data.numbers import as_angles, as_numbers
+from pymc_cylihmm.data.numbers import as_angles, as_magnitudes
 from pymc_cylihmm.data.report import Report, counted
 from pymc_cylihmm.data.resolution import settle_angle_resolution, settle_magnitude_resolution
 from pymc_cylihmm.data.timeline import Timeline
@@ -48,7 +48,7 @@ def prepare(
     _check_choice("units", units, tuple(FULL_TURN))
     _check_choice("convention", convention, _CONVENTIONS)
     angle_name, magnitude_name = str(angle_column.name), str(magnitude_column.name)
-    magnitude = as_numbers(magnitude_column, report)
+    magnitude = as_magnitudes(magnitude_column, report)
     angle, from_compass_points = as_angles(angle_column, units, report)
     calm = magnitude == 0
     ignored = np.count_nonzero(calm & ~np.isnan(angle))

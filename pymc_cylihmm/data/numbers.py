@@ -1,5 +1,7 @@
 """Reading numbers and compass points out of a column."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,15 @@ MISSING_WORDS = frozenset(
 NO_DIRECTION_WORDS = frozenset({"calm", "vrb", "var", "variable"})
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _DEGREES_OF_POINT = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
+
+
+def is_direction_word(text: str) -> bool:
+    return text.lower() in NO_DIRECTION_WORDS or not np.isnan(_point_degrees(text.lower()))
 
 
 def as_numbers(column: pd.Series, report: Report) -> np.ndarray:
@@ -23,31 +34,36 @@ def as_numbers(column: pd.Series, report: Report) -> np.ndarray:
         return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if column.dtype.kind != "O":
         raise ValueError(f"{column.name!r} must hold real numbers, but holds {column.dtype}.")
-    words = _as_words(column)
-    missing = words.isin(MISSING_WORDS).to_numpy()
-    unread = pd.to_numeric(words, errors="coerce").isna().to_numpy() & ~missing
-    if not unread.any():
-        try:
-            # Python's own conversion is exact to the last bit; that of to_numeric is not.
-            return words.mask(missing, "nan").to_numpy().astype(float)
-        except ValueError:
-            unread = words.str.contains(r"\s|\x00").to_numpy() & ~missing
-    raise ValueError(
-        f"{column.name!r} has text among the numbers: {report.cite(column.to_numpy(), unread)}. "
-        "Correct it or, if it means missing, replace it with NaN (in a file, list it in "
-        "na_values)."
-    )
+    codes, words = _distinct_words(column)
+    unread = np.array([not (word in MISSING_WORDS or is_number(word)) for word in words])[codes]
+    if unread.any():
+        raise ValueError(
+            f"{column.name!r} has text among the numbers: "
+            f"{report.cite(column.to_numpy(), unread)}. Correct it or, if it means missing, "
+            "replace it with NaN (in a file, list it in na_values)."
+        )
+    return np.array([np.nan if word in MISSING_WORDS else float(word) for word in words])[codes]
+
+
+def as_magnitudes(column: pd.Series, report: Report) -> np.ndarray:
+    if column.dtype.kind != "O":
+        return as_numbers(column, report)
+    codes, words = _distinct_words(column)
+    calm = (words == "calm")[codes]
+    if calm.any():
+        report.note(f"Read as a magnitude of 0: {report.cite(column.to_numpy(), calm)}.")
+    return np.where(calm, 0.0, as_numbers(column.mask(calm), report))
 
 
 def as_angles(column: pd.Series, units: str, report: Report) -> tuple[np.ndarray, bool]:
     """Return the angles in `units`, and whether they were written as compass points."""
     if column.dtype.kind != "O":
         return as_numbers(column, report), False
-    words = _as_words(column)
-    undirected = words.isin(NO_DIRECTION_WORDS).to_numpy()
+    codes, words = _distinct_words(column)
+    undirected = np.array([word in NO_DIRECTION_WORDS for word in words])[codes]
     if undirected.any():
         report.note(f"Read as having no direction: {report.cite(column.to_numpy(), undirected)}.")
-    degrees = words.map({word: _point_degrees(word) for word in words.unique()}).to_numpy(float)
+    degrees = np.array([_point_degrees(word) for word in words])[codes]
     is_point = ~np.isnan(degrees)
     angles = as_numbers(column.mask(undirected | is_point), report)
     if not is_point.any():
@@ -63,9 +79,10 @@ def as_angles(column: pd.Series, units: str, report: Report) -> tuple[np.ndarray
     return np.where(is_point, degrees * (FULL_TURN[units] / 360), angles), True
 
 
-def _as_words(column: pd.Series) -> pd.Series:
-    cells = column.to_numpy(dtype=object, na_value="")
-    return pd.Series([str(cell).strip().lower() for cell in cells], dtype=object)
+def _distinct_words(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return each cell's code, and the trimmed lower-case text for which each code stands."""
+    cells = column.astype(object).where(column.notna(), "")
+    return pd.factorize(np.array([str(cell).strip().lower() for cell in cells], dtype=object))
 
 
 def _point_degrees(word: str) -> float:

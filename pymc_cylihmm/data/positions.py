@@ -65,8 +65,8 @@ def steps_and_turns(
     lonlat: bool,
     report: Report,
     *,
-    angle_resolution: float | None,
-    magnitude_resolution: float | None,
+    angle_resolution: float | None = None,
+    magnitude_resolution: float | None = None,
 ) -> CylindricalData:
     x = _coordinate(columns["x"], "longitude", (-180, 360) if lonlat else None, report)
     y = _coordinate(columns["y"], "latitude", (-90, 90) if lonlat else None, report)

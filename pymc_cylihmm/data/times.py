@@ -12,7 +12,7 @@ from pymc_cylihmm.data.report import Report
 def as_times(column: pd.Series, report: Report) -> pd.Index:
     """Return a DatetimeIndex, or an index of int64 or float64, with nothing missing."""
     column = column.infer_objects()
-    _refuse_missing(column, column.isna().to_numpy(), report)
+    refuse_missing_times(column, column.isna().to_numpy(), report)
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     elif column.dtype.kind == "m":
@@ -22,7 +22,7 @@ def as_times(column: pd.Series, report: Report) -> pd.Index:
         column = parse_times(column.map(str), report)
     if column.dtype.kind in "iuf":
         numbers = column.to_numpy(dtype=float if column.dtype.kind == "f" else np.int64)
-        _refuse_missing(column, np.isinf(numbers), report)
+        refuse_missing_times(column, np.isinf(numbers), report)
         dates = read_compact_dates(numbers)
         if dates is None:
             return pd.Index(numbers, name=column.name, copy=True)
@@ -35,7 +35,7 @@ def as_times(column: pd.Series, report: Report) -> pd.Index:
     return _with_named_zone(pd.DatetimeIndex(column, copy=True))
 
 
-def _refuse_missing(column: pd.Series, missing: np.ndarray, report: Report) -> None:
+def refuse_missing_times(column: pd.Series, missing: np.ndarray, report: Report) -> None:
     if missing.any():
         raise ValueError(
             f"{column.name!r} has no time in {report.place(missing)}. Give every row a time, "

@@ -1,0 +1,195 @@
+"""Telling the rows of data from the other lines below a header."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from pymc_cylihmm.data.limits import check_row_count
+from pymc_cylihmm.data.numbers import MISSING_WORDS
+from pymc_cylihmm.data.reading.header import Header
+from pymc_cylihmm.data.reading.records import SEPARATOR_NAMES, SPACES, WIDE_SPACES, holds_value
+from pymc_cylihmm.data.report import Report, counted, listing
+
+_MOST_FOOTER_LINES = 20
+# Cells that begin like a comment: a spreadsheet's errors, and numbered labels.
+_HASH_VALUE = re.compile(r"#(n/?a|[a-z/0]+[!?]|\d{1,5})", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|min|max|count):?", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+
+Record = tuple[int, list[str]]
+
+
+class RowCollector:
+    """Gathers the wanted cells, and accounts for every line that it leaves out."""
+
+    def __init__(
+        self, header: Header, values: list[int], times: list[int], track: int | None
+    ) -> None:
+        self._header = header
+        self._values, self._times, self._track = values, times, track
+        self._wanted = sorted({*values, *times, *([] if track is None else [track])})
+        self._width = len(header.names)
+        self._named_width = max(index for index, name in enumerate(header.names) if name) + 1
+        self._cells: dict[int, list[str]] = {position: [] for position in self._wanted}
+        self._lines: list[int] = []
+        self._skipped: dict[str, list[int]] = defaultdict(list)
+        self._short: list[int] = []
+        self._has_row_numbers = False
+        self._follows_header = True
+
+    def collect(self, missing_words: set[str], report: Report) -> dict[int, pd.Series]:
+        """Return the trimmed text of each wanted column, by its position."""
+        # Lines that are a footer if no row follows them.
+        pending: list[Record] = []
+        for line, cells in self._header.records():
+            reason = self._reason_to_skip(cells, missing_words)
+            if reason is not None:
+                self._skipped[reason].append(line)
+            elif len(pending) < _MOST_FOOTER_LINES and self._may_be_footer(cells, bool(pending)):
+                pending.append((line, cells))
+            else:
+                for record in (*pending, (line, cells)):
+                    self._add(*record)
+                pending.clear()
+        self._skipped["a footer"] = [line for line, _ in pending]
+        self._account(report)
+        return {
+            position: pd.Series(cells, dtype=object, name=self._header.names[position])
+            for position, cells in self._cells.items()
+        }
+
+    def _reason_to_skip(self, cells: list[str], missing_words: set[str]) -> str | None:
+        if not "".join(cells).strip():
+            if len(cells) < 2:
+                return "blank"
+            # With nothing but the two values in the table, this is how both are missing.
+            return None if self._width == len(self._values) == len(self._wanted) else "empty"
+        first = cells[0].strip()
+        if first.startswith("#"):
+            is_value = self._track == 0 or _HASH_VALUE.fullmatch(first)
+            if not (is_value and len(cells) == self._width and self._lines_up(cells)):
+                return "comments"
+        if len(cells) == self._width and all(
+            cells[position].strip() == self._header.names[position] for position in self._values
+        ):
+            self._follows_header = True
+            return "the header again"
+        if self._follows_header and self._is_units_line(cells, missing_words):
+            return "units"
+        return None
+
+    def _lines_up(self, cells: list[str]) -> bool:
+        return all(
+            holds_value(cell) or cell.lower() in MISSING_WORDS or _HASH_VALUE.fullmatch(cell)
+            for cell in self._pick(cells, self._values)
+        )
+
+    def _is_units_line(self, cells: list[str], missing_words: set[str]) -> bool:
+        values = self._pick(cells, self._values)
+        if any(map(holds_value, values)):
+            return False
+        if any(cell[:1].isdigit() for cell in self._pick(cells, self._times)):
+            return False
+        if all(re.fullmatch(r":?[-=_]{3,}:?|", cell.strip()) for cell in cells):
+            return any(cells)
+        # As a unit, m is not the M for missing.
+        return any(cell in ("m", "mm") or cell.lower() not in missing_words for cell in values)
+
+    def _may_be_footer(self, cells: list[str], follows_footer: bool) -> bool:
+        first = cells[0].strip()
+        if first[:1].isdigit() and not follows_footer and len(cells) > 1:
+            return False
+        if _SUMMARY.fullmatch(first) and self._track != 0:
+            return True
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        if len(filled) == 1 and first:
+            is_label = self._track == 0 and len(cells) == self._width and " " not in first
+            return not is_label and re.search(r"[^\W\d]{4}", first) is not None
+        is_prose = bool(filled) and not first[:1].isdigit() and len(cells) != self._width
+        return is_prose and not self._lines_up(cells)
+
+    @staticmethod
+    def _pick(cells: list[str], positions: list[int]) -> list[str]:
+        return [cells[position].strip() for position in positions if position < len(cells)]
+
+    def _add(self, line: int, cells: list[str]) -> None:
+        if len(cells) != self._width or self._has_row_numbers:
+            cells = self._fit_to_header(line, cells)
+        if "\n" in "".join(cells):
+            self._refuse_swallowed_rows(line, cells)
+        self._follows_header = False
+        self._lines.append(line)
+        check_row_count(len(self._lines))
+        for position, column in self._cells.items():
+            column.append(cells[position].strip())
+
+    def _fit_to_header(self, line: int, cells: list[str]) -> list[str]:
+        separator = self._header.separator
+        if separator == SPACES and len(cells) > self._width:
+            cells = _join_dates_to_clocks(cells)
+        is_wide = len(cells) == self._width + 1
+        if is_wide and not self._lines and cells[-1].strip():
+            self._has_row_numbers = self._rows_are_numbered()
+        if self._has_row_numbers:
+            cells = cells[1:]
+        has_surplus = any(cell.strip() for cell in cells[self._width :])
+        # Between spaces, an empty cell would shift all the cells after it.
+        if has_surplus or (len(cells) < self._width and separator in (SPACES, WIDE_SPACES)):
+            raise ValueError(
+                f"Line {line} of {self._header.source.name} has {counted(len(cells), 'cell')} "
+                f"separated by {SEPARATOR_NAMES.get(separator, repr(separator))}, but the header "
+                f"in line {self._header.line_number} has {self._width}. Give every row one cell "
+                "for each column, with quotes around any cell that holds the separator."
+            )
+        if len(cells) < self._named_width:
+            self._short.append(line)
+        return cells + [""] * (self._width - len(cells))
+
+    def _rows_are_numbered(self) -> bool:
+        """R and pandas can write row numbers for which the header has no name."""
+        firsts = [cells[0].strip() for _, cells in self._header.records() if cells]
+        return len(firsts) > 1 and any(
+            firsts == [str(start + index) for index in range(len(firsts))] for start in (0, 1)
+        )
+
+    def _refuse_swallowed_rows(self, line: int, cells: list[str]) -> None:
+        for inner_line in (part for cell in cells for part in cell.split("\n")[1:]):
+            inner = inner_line.split(self._header.separator)
+            if len(inner) >= self._named_width and any(map(holds_value, inner)):
+                raise ValueError(
+                    f"A quotation mark in line {line} of {self._header.source.name} is not "
+                    "closed, and hides the rows after it. Close or remove it."
+                )
+
+    def _account(self, report: Report) -> None:
+        name = self._header.source.name
+        if not self._lines:
+            raise ValueError(
+                f"{name} has no rows of data below its header in line {self._header.line_number}."
+            )
+        report.refer_to_lines(name, np.array(self._lines))
+        report.note(
+            f"Read {counted(len(self._lines), 'row')} from {name}, below the header in line "
+            f"{self._header.line_number}."
+        )
+        for reason, lines in self._skipped.items():
+            if lines and reason != "blank":
+                report.note(f"Skipped line{'s' * (len(lines) > 1)} {listing(lines)}: {reason}.")
+        if self._short:
+            report.warn(
+                f"{name} has fewer cells than its header in line{'s' * (len(self._short) > 1)} "
+                f"{listing(self._short)}. The cells at the end are taken as missing; check that "
+                "those rows were not cut off."
+            )
+
+
+def _join_dates_to_clocks(cells: list[str]) -> list[str]:
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if _TIME_OF_DAY.match(cell):
+            joined[-1] += " " + cell
+        else:
+            joined.append(cell)
+    return joined
