@@ -50,11 +50,14 @@ def check_angles(angle: np.ndarray, units: str, name: str, report: Report) -> No
 
 
 def _stray_angle(distinct: np.ndarray, turn: float) -> float | None:
-    """Find a lone round number, like -99, outside the range that the other angles keep to."""
+    """Find a lone value, like -99, well outside the range that the other angles keep to."""
     turns = distinct / turn
     outside = [distinct[(turns < low - 0.002) | (turns > low + 1.01)] for low in (0, -0.5)]
     fewest = min(outside, key=len)
-    return fewest[0] if len(fewest) == 1 and round(fewest[0], 2) == fewest[0] else None
+    if len(fewest) != 1:
+        return None
+    distance = np.abs(distinct[distinct != fewest[0]] - fewest[0]).min()
+    return fewest[0] if distance > turn / 4 or fewest[0] in (-1, -9) else None
 
 
 def check_magnitudes(magnitude: np.ndarray, name: str, report: Report) -> None:

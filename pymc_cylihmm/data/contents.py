@@ -51,7 +51,7 @@ def prepare(
     magnitude = as_magnitudes(magnitude_column, report)
     angle, from_compass_points = as_angles(angle_column, units, report)
     calm = magnitude == 0
-    ignored = np.count_nonzero(calm & ~np.isnan(angle))
+    ignored = int(np.sum(calm & ~np.isnan(angle)))
     angle[calm] = np.nan
     check_angles(angle, units, angle_name, report)
     check_magnitudes(magnitude, magnitude_name, report)

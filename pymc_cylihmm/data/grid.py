@@ -66,7 +66,7 @@ def angle_grid(radians: np.ndarray) -> float | None:
     sector = _TURN / max(2, round(_TURN / grid.width))
     cells = np.diff(grid.points) / grid.width
     if len(cells) > 1 and np.allclose(cells, np.rint(cells), rtol=0, atol=1e-6):
-        return sector if np.isclose(sector, grid.width) else min(grid.width, np.pi)
+        return sector if np.isclose(sector, grid.width, rtol=2e-3) else min(grid.width, np.pi)
     return sector if np.isclose(sector, grid.width, rtol=0.05, atol=0) else None
 
 
@@ -159,7 +159,7 @@ def _refine(common: Tally, width: float) -> tuple[float, float]:
     for reach in 2.0 ** np.arange(1, 17):
         position = (common.values - origin) / width
         cell = np.rint(position)
-        near = (np.abs(cell) <= reach) & (np.abs(position - cell) < 0.3)
+        near = (np.abs(cell) <= reach) & (np.abs(position - cell) < 0.4)
         if len(np.unique(cell[near])) > 1:
             origin, width = _fit_line(cell[near], common.subset(near))
     return origin, width

@@ -15,7 +15,9 @@ from pymc_cylihmm.data.report import Report, counted, listing
 _MOST_FOOTER_LINES = 20
 # Cells that begin like a comment: a spreadsheet's errors, and numbered labels.
 _HASH_VALUE = re.compile(r"#(n/?a|[a-z/0]+[!?]|\d{1,5})", re.IGNORECASE)
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|min|max|count):?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+# These could also be the name of an animal or a station.
+_STATISTIC = re.compile(r"(avg|min(imum)?|max(imum)?|count):?", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 
 Record = tuple[int, list[str]]
@@ -90,23 +92,30 @@ class RowCollector:
         values = self._pick(cells, self._values)
         if any(map(holds_value, values)):
             return False
-        if any(cell[:1].isdigit() for cell in self._pick(cells, self._times)):
-            return False
+        if self._times:
+            return not self._has_time(cells)
         if all(re.fullmatch(r":?[-=_]{3,}:?|", cell.strip()) for cell in cells):
             return any(cells)
         # As a unit, m is not the M for missing.
         return any(cell in ("m", "mm") or cell.lower() not in missing_words for cell in values)
 
+    def _has_time(self, cells: list[str]) -> bool:
+        return any(re.search(r"^\W*\d|\d\d\W", cell) for cell in self._pick(cells, self._times))
+
     def _may_be_footer(self, cells: list[str], follows_footer: bool) -> bool:
         first = cells[0].strip()
         if first[:1].isdigit() and not follows_footer and len(cells) > 1:
             return False
-        if _SUMMARY.fullmatch(first) and self._track != 0:
+        if len(cells) == self._width and self._has_time(cells) and any(cells[1:]):
+            return False
+        if _SUMMARY.fullmatch(first) or (
+            _STATISTIC.fullmatch(first) and (follows_footer or self._times)
+        ):
             return True
         filled = [cell.strip() for cell in cells if cell.strip()]
         if len(filled) == 1 and first:
             is_label = self._track == 0 and len(cells) == self._width and " " not in first
-            return not is_label and re.search(r"[^\W\d]{4}", first) is not None
+            return not is_label and re.search(r"[^\W\d]{4}|^[`=*_]{3}", first) is not None
         is_prose = bool(filled) and not first[:1].isdigit() and len(cells) != self._width
         return is_prose and not self._lines_up(cells)
 

@@ -28,6 +28,7 @@ _COMMON_CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950"),
 )
 _SAMPLE_BYTES = 100_000
+_SPARE_LINES = 10_000  # for a preamble, comments and a footer
 
 
 class Source(NamedTuple):
@@ -51,6 +52,9 @@ def load_sources(
     if sheet is not None:
         raise ValueError(f"{path.name} is not a workbook, so it has no sheet {sheet!r}.")
     known = encoding or _evident_encoding(content)
+    if not known and _is_mostly_utf8(content):
+        report.note(f"{path.name} has bytes that are not UTF-8; each became a replacement mark.")
+        content, known = content.decode("utf-8", "replace").encode(), "utf-8"
     used = known or _guess_code_page(content, names)
     text = _decode(content, used, path.name)
     if not known:
@@ -83,6 +87,12 @@ def _evident_encoding(content: bytes) -> str | None:
     return "utf-8" if _can_decode(content, "utf-8") else None
 
 
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content.decode("utf-8", "replace")
+    not_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return text.count("\ufffd") < 0.25 * not_ascii
+
+
 def _guess_code_page(content: bytes, names: list[str]) -> str:
     sample = b"\n".join(line for line in content.splitlines() if not line.isascii())
     sample = sample[:_SAMPLE_BYTES].rpartition(b"\n")[0] if len(sample) > _SAMPLE_BYTES else sample
@@ -90,8 +100,9 @@ def _guess_code_page(content: bytes, names: list[str]) -> str:
     western = sample.decode("cp1252", "replace")
     # Western text has accents here and there; other scripts read as long runs of them.
     looks_western = not re.search(r"[^\x00-\x7f]{3}|\ufffd", western)
-    detected = [] if looks_western else charset_normalizer.from_bytes(sample)
-    candidates = [*(match.encoding for match in detected), *_COMMON_CODE_PAGES]
+    candidates = list(_COMMON_CODE_PAGES)
+    if not looks_western:
+        candidates[:0] = [match.encoding for match in charset_normalizer.from_bytes(sample)]
     possible = [encoding for encoding in candidates if _can_decode(sample, encoding)]
     return max(
         possible,
@@ -119,8 +130,10 @@ def _decode(content: bytes, encoding: str, name: str) -> str:
             f"Line {line} of {name} is not valid {encoding}. Set encoding to the file's own."
         ) from error
     if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
         raise ValueError(
-            f"{name} is not a text file. Give delimited text, gzipped text or an .xlsx workbook."
+            f"{name} is damaged or not a text file: line {line} has a zero byte. Give delimited "
+            "text, gzipped text or an .xlsx workbook."
         )
     return text
 
@@ -128,8 +141,8 @@ def _decode(content: bytes, encoding: str, name: str) -> str:
 def _split_lines(text: str) -> list[str]:
     # Not splitlines, which also splits at form feeds and so would miscount the lines.
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
-    # Refuse what is far too long before splitting it; the rows are counted exactly later.
-    limits.check_row_count(text.count("\n") // 2)
+    # Refuse what is plainly too long before splitting it; the rows are counted exactly later.
+    limits.check_row_count(text.count("\n") - text.count("\n\n") - _SPARE_LINES)
     return text.split("\n")
 
 

@@ -10,6 +10,8 @@ from pymc_cylihmm.data.times import as_times, refuse_missing_times
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _DAY_OF_YEAR_NAMES = ("doy", "yday", "jday", "julian", "dayofyear", "day_of_year", "day of year")
+_SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
+_LIKELY_SPREADSHEET_DAYS = (20_000, 55_000)  # 1954 to 2050
 # The seconds in an hour, a minute and a second, and the most there can be of each.
 _CLOCK_PARTS = ((3600, 24), (60, 59.999), (1, 59.999999))
 
@@ -22,7 +24,7 @@ def read_times(
     if time_format is not None:
         return _parse_with_format(_joined(columns, " "), time_format, report)
     if len(columns) == 1:
-        return pd.Series(as_times(parse_times(columns[0], report, dayfirst), report))
+        return _read_one_column(columns[0], dayfirst, report)
     if all(str(column.name).lower() in _PARTS for column in columns):
         columns = sorted(columns, key=lambda column: _PARTS.index(str(column.name).lower()))
     if len(columns) == 2 and ":" in columns[1].iloc[0] and not _is_year(columns[0]):
@@ -62,6 +64,19 @@ def localize(times: pd.Series, zone: str, track: pd.Series | None, report: Repor
     return placed
 
 
+def _read_one_column(column: pd.Series, dayfirst: bool | None, report: Report) -> pd.Series:
+    times = pd.Series(as_times(parse_times(column, report, dayfirst), report))
+    is_numeric_date = times.dtype.kind != "M" and "date" in str(column.name).lower()
+    if not (is_numeric_date and times.between(*_LIKELY_SPREADSHEET_DAYS).all()):
+        return times
+    dates = _SPREADSHEET_EPOCH + as_duration((times * 86400).round())
+    report.note(
+        f"Read the numbers in {column.name!r} as a spreadsheet's dates: {column.iloc[0]} is "
+        f"{dates.iloc[0]}."
+    )
+    return dates
+
+
 def _joined(columns: list[pd.Series], separator: str) -> pd.Series:
     if len(columns) == 1:
         return columns[0]
@@ -91,7 +106,7 @@ def _take_dates(
     columns = [column.str.replace(r"^(\d+)\.0*$", r"\1", regex=True) for column in columns]
     first, second = columns[:2]
     if len(first.iloc[0]) > 4 and not first.iloc[0].isalpha():
-        return pd.Series(as_times(parse_times(first, report, dayfirst), report)), columns[1:]
+        return _read_one_column(first, dayfirst, report), columns[1:]
     if _is_year(first) and _is_day_of_year(second):
         return _parse_with_format(_joined(columns[:2], " "), "%Y %j", report), columns[2:]
     initial = str(first.name)[:1].lower()
