@@ -1,0 +1,71 @@
+"""Infinite hidden Markov models for cylindrical time series, in PyMC."""
+
+import logging as _logging
+import warnings as _warnings
+from importlib.metadata import version as _version
+
+with _warnings.catch_warnings():
+    # ArviZ 0.23 announces 1.0 when imported. Both are supported here.
+    _warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    import arviz as _arviz  # noqa: F401
+
+from pymc_cylihmm.data import (
+    CylindricalData,
+    example_path,
+    from_positions,
+    load_example,
+    read_csv,
+    read_positions,
+)
+from pymc_cylihmm.finite import Parameters, loglik, simulate
+from pymc_cylihmm.model.beam_step import BeamStep
+from pymc_cylihmm.model.block import CylindricalIHMM
+from pymc_cylihmm.model.distributions import BesselExponential, VonMisesGamma
+from pymc_cylihmm.model.emission_step import VonMisesGammaStep
+from pymc_cylihmm.model.fitting import fit
+from pymc_cylihmm.priors import Priors
+from pymc_cylihmm.results.decoding import decode, score
+from pymc_cylihmm.results.diagnostics import diagnose
+from pymc_cylihmm.results.forecasting import forecast
+from pymc_cylihmm.results.mixing import autocorr_time, geweke
+from pymc_cylihmm.results.pseudo_residuals import residuals
+from pymc_cylihmm.results.relabelling import relabel
+from pymc_cylihmm.results.tables import n_states, summary, transitions
+
+__version__ = _version("pymc_cylihmm")
+
+__all__ = [
+    "BeamStep",
+    "BesselExponential",
+    "CylindricalData",
+    "CylindricalIHMM",
+    "Parameters",
+    "Priors",
+    "VonMisesGamma",
+    "VonMisesGammaStep",
+    "autocorr_time",
+    "decode",
+    "diagnose",
+    "example_path",
+    "fit",
+    "forecast",
+    "from_positions",
+    "geweke",
+    "load_example",
+    "loglik",
+    "n_states",
+    "read_csv",
+    "read_positions",
+    "relabel",
+    "residuals",
+    "score",
+    "simulate",
+    "summary",
+    "transitions",
+]
+
+# As PyMC does: show the package's notes unless the application has set logging up itself.
+_log = _logging.getLogger(__name__)
+if not _logging.root.handlers and not _log.handlers:
+    _log.setLevel(_logging.INFO)
+    _log.addHandler(_logging.StreamHandler())

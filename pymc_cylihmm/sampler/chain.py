@@ -1,10 +1,14 @@
 """The Python face of the compiled sampler: the buffers for one series, and calls into them."""
 
+import functools
+
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.sampler.compilation import announcing_compilation
 from pymc_cylihmm.sampler.emissions import features_of
 from pymc_cylihmm.sampler.structures import (
+    HYPERPARAMETERS,
     STATES,
     TALLY,
     Cells,
@@ -13,6 +17,7 @@ from pymc_cylihmm.sampler.structures import (
     Series,
     Tally,
     new_draw,
+    new_prior,
     new_record,
     new_workspace,
     start_flags,
@@ -42,6 +47,10 @@ class Chain:
         self._cells = Cells(nothing, 0.0, nothing, nothing)
         self._states, self._path = new_record(STATES), np.empty(n_steps, np.uint8)
         self._work = new_workspace(n_steps, n_slots)
+
+    @property
+    def n_states(self) -> int:
+        return np.count_nonzero(self.draw.beta[:-1])
 
     def observe(
         self,
@@ -99,3 +108,13 @@ class Chain:
             n_sweeps,
             from_path_alone,
         )
+
+
+@functools.cache
+def compile_sampler() -> None:
+    """Compile the sampler or load it from disk, by running it on one step."""
+    prior = new_prior(dict.fromkeys(HYPERPARAMETERS, 1.0), has_zeros=False, sticky=False)
+    chain = Chain(np.array([1]), 1, prior)
+    chain.observe(np.ones(1), np.ones(1))
+    with announcing_compilation():
+        chain.start(np.random.default_rng(0), np.zeros(1, int))

@@ -150,7 +150,9 @@ def draw_rate_and_zero(
 
 
 @compiled
-def update_shape(rng: Generator, prior: Prior, sums: np.ndarray, shape: float, rate: float) -> float:
+def update_shape(
+    rng: Generator, prior: Prior, sums: np.ndarray, shape: float, rate: float
+) -> float:
     """Update the shape with the mean ``shape / rate`` held fixed. The rate must follow."""
     count, mean = sums[IS_POSITIVE], shape / rate
     # Independent priors on the shape and the rate give the shape this prior, given the mean.

@@ -40,7 +40,7 @@ def _walk(rng: Generator, states: States, is_start: np.ndarray, path: np.ndarray
     """Run the Markov chain, breaking sticks whenever a step lands beyond the known states."""
     states.beta[0] = 1.0
     for t in range(len(path)):
-        row = states.beta if is_start[t] else states.transition[path[t - 1]]
+        row = states.beta[:] if is_start[t] else states.transition[path[t - 1]]
         remaining, k = rng.random(), 0
         while True:
             if k == states.count:

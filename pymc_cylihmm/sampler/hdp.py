@@ -19,9 +19,7 @@ def pseudo_count(states: States, source: int, target: int) -> float:
 
 
 @compiled
-def update_weights(
-    rng: Generator, states: States, prior: Prior, top_counts: np.ndarray
-) -> None:
+def update_weights(rng: Generator, states: States, prior: Prior, top_counts: np.ndarray) -> None:
     """Draw tables, then the concentrations, then beta.
 
     The concentrations' conditionals have beta and the transition matrix integrated out, so both
@@ -143,6 +141,8 @@ def log_path_prior(states: States) -> float:
         leaving = 0.0
         for target in range(states.count):
             leaving += states.moves[source, target]
-            density += log_rising(pseudo_count(states, source, target), states.moves[source, target])
+            density += log_rising(
+                pseudo_count(states, source, target), states.moves[source, target]
+            )
         density -= log_rising(states.alpha, leaving)
     return density

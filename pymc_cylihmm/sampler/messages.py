@@ -155,7 +155,9 @@ def _sample_in_logs(rng: Generator, is_start: np.ndarray, work: Workspace, slice
             else:
                 for source in range(count):
                     term = filtered[(t - 1) * width + source]
-                    term += _log_move(trellis.forward[source * width + target], work.slices[t], sliced)
+                    term += _log_move(
+                        trellis.forward[source * width + target], work.slices[t], sliced
+                    )
                     if term > -math.inf:
                         gap = abs(term - predicted)
                         predicted = max(term, predicted) + math.log1p(math.exp(-gap))

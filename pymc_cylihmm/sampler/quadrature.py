@@ -70,6 +70,15 @@ def von_mises_log_arc(
     return xp.log(mass) + kappa * (xp.cos(nearest) - 1.0) - log_i0e(kappa) - np.log(2 * np.pi)
 
 
+def von_mises_winding(offset: np.ndarray, kappa: np.ndarray) -> np.ndarray:
+    """The signed probability between the mean direction and an offset, 1 for each whole turn."""
+    turns = np.floor(offset / (2 * np.pi) + 0.5)
+    wrapped = offset - 2 * np.pi * turns
+    zero = np.zeros_like(wrapped)
+    mass = _falling_mass(zero, np.abs(wrapped), zero, kappa, np) / (2 * np.pi * special.i0e(kappa))
+    return turns + np.sign(wrapped) * mass
+
+
 def _falling_mass(start: Array, stop: Array, nearest: Array, kappa: Array, xp: Any) -> Array:
     """The integral of ``exp(kappa (cos x - cos nearest))`` over a stretch of [0, pi]."""
     # Past this length the integrand is below exp(-20) of its value at the start.
@@ -78,3 +87,26 @@ def _falling_mass(start: Array, stop: Array, nearest: Array, kappa: Array, xp: A
     nodes = start[..., None] + half[..., None] * (_LEGENDRE_NODES + 1.0)
     heights = xp.exp(kappa[..., None] * (xp.cos(nodes) - xp.cos(nearest)[..., None]))
     return half * xp.sum(heights * _LEGENDRE_WEIGHTS, axis=-1)
+
+
+def gamma_log_interval(
+    low: Array, high: Array, shape: Array, rate: Array, xp: Any = np, functions: Any = special
+) -> Array:
+    """The log probability that a Gamma variate lies between ``low >= 0`` and ``high``."""
+    has_low = low > 0
+    # A bound of 0 is kept out of the functions, whose gradient there is infinite.
+    lower, upper = rate * xp.where(has_low, low, high), rate * high
+    in_upper_tail = has_low & (lower > shape)
+    mass = xp.where(
+        in_upper_tail,
+        functions.gammaincc(shape, lower) - functions.gammaincc(shape, upper),
+        functions.gammainc(shape, upper) - has_low * functions.gammainc(shape, lower),
+    )
+    # Where the difference underflows, the density in log space is an exponential to 0.1%.
+    underflows = mass < 1e-280
+    edge = xp.where(in_upper_tail, lower, upper)
+    slope = xp.where(underflows, abs(shape - edge), 1.0)
+    length = xp.where(has_low, xp.log(upper / lower), _DEPTH / slope)
+    tail = shape * xp.log(edge) - edge - functions.gammaln(shape)
+    tail = tail + xp.log(-xp.expm1(-slope * length) / slope)
+    return xp.where(underflows, tail, xp.log(xp.where(underflows, 1.0, mass)))

@@ -4,6 +4,7 @@ States are numbered compactly here, visited ones first. Each visited state also 
 its position in the stored draw, which it keeps for as long as the path visits it.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -168,9 +169,9 @@ def new_record(dtype: np.dtype) -> Any:
     return aligned_zeros(dtype.itemsize // 8).view(dtype)[0]
 
 
-def new_prior(hyperparameters: np.ndarray, has_zeros: bool, sticky: bool) -> Prior:
-    """A prior from values in the order of ``HYPERPARAMETERS``."""
-    prior = np.array([(*hyperparameters, 0.0, has_zeros, sticky)], PRIOR)[0]
+def new_prior(hyperparameters: Mapping[str, float], has_zeros: bool, sticky: bool) -> Prior:
+    values = (hyperparameters[name] for name in HYPERPARAMETERS)
+    prior = np.array([(*values, 0.0, has_zeros, sticky)], PRIOR)[0]
     rho, chi = np.asarray(prior["kappa_rho"]), np.asarray(prior["kappa_chi"])
     prior["kappa_log_normaliser"] = bessel_exponential_log_normaliser(rho, chi)
     return prior

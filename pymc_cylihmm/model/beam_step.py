@@ -1,0 +1,192 @@
+"""The step method for a whole infinite hidden Markov model."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
+from pymc.step_methods.state import dataclass_state
+from pymc.util import get_random_generator, get_value_vars_from_user_vars
+from rich.progress import TextColumn
+from rich.table import Column
+
+from pymc_cylihmm import layout
+from pymc_cylihmm.arguments import check_count
+from pymc_cylihmm.model.block import Blueprint
+from pymc_cylihmm.model.block_updater import BlockUpdater
+from pymc_cylihmm.model.densities import Tensor
+from pymc_cylihmm.model.graphs import Point
+from pymc_cylihmm.sampler.chain import compile_sampler, schedule_for
+from pymc_cylihmm.sampler.start import STARTING_CLUSTERS
+from pymc_cylihmm.sampler.structures import MOST_SLOTS, MOVES
+from pymc_cylihmm.sampler.sweep import PLAIN
+
+_log = logging.getLogger("pymc_cylihmm")
+
+_STATISTICS = {
+    "n_states": np.int64,
+    "emission_logp": np.float64,
+    "unsliced_paths": np.int64,
+    "refused_paths": np.int64,
+} | {f"{move}_acceptance": np.float64 for move in MOVES}
+# The weight of the latest draw in the running mean of K that sets the moves while tuning.
+_FORGETTING = 0.02
+_STEPS_PER_DRAW = 5000
+_MOST_THINNING = 20
+
+
+@dataclass_state
+class _BeamStepState(StepMethodState):
+    tune: bool
+    _typical_states: list[float]
+
+
+class BeamStep(BlockedStep):
+    """The beam sampler, with exact extra moves, for all variables of a `CylindricalIHMM`.
+
+    `pm.sample` assigns it by itself, and passes it options as ``pm.sample(beam={"thin": 10})``.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        All variables of one or more blocks. The default is those of every block in the model.
+    thin : int, optional
+        Sweeps per stored draw. The default is 5,000 over the number of steps, from 1 to 20.
+    initial_states : int or sequence of int, optional
+        The number of starting clusters, for all chains or for each in turn. By default every
+        chain has a different one, from 1 to 12.
+    extra_moves : bool
+        False gives the plain beam sampler, whose number of states depends on the start.
+    """
+
+    name = "beam"
+    default_blocked = True
+    stats_dtypes_shapes = {name: (dtype, []) for name, dtype in _STATISTICS.items()}  # noqa: RUF012
+    _state_class = _BeamStepState
+
+    def __init__(
+        self,
+        vars: Sequence[Tensor] | None = None,
+        *,
+        thin: int | None = None,
+        initial_states: int | Sequence[int] | None = None,
+        extra_moves: bool = True,
+        model: pm.Model | None = None,
+        initial_point: Point | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+        blocked: bool = True,
+        rng: Any = None,
+    ) -> None:
+        model = pm.modelcontext(model)
+        blueprints = _find_blueprints(model, vars)
+        names = [name for blueprint in blueprints for name in blueprint.free_names]
+        self.vars = [model.rvs_to_values[model[name]] for name in names]
+        self.rng, self.tune = get_random_generator(rng), True
+
+        n_steps = max(int(blueprint.data._layout.ends[-1]) for blueprint in blueprints)
+        default_thin = min(max(round(_STEPS_PER_DRAW / n_steps), 1), _MOST_THINNING)
+        self._thin = default_thin if thin is None else check_count(thin, "thin")
+        starts = STARTING_CLUSTERS if initial_states is None else np.ravel(initial_states).tolist()
+        self._starts = [check_count(count, "initial_states", most=MOST_SLOTS) for count in starts]
+        self._extra_moves = bool(extra_moves)
+        self._typical_states = [1.0] * len(blueprints)
+
+        point = model.initial_point() if initial_point is None else initial_point
+        self._blocks = [
+            BlockUpdater(model, each, point, compile_kwargs or {}) for each in blueprints
+        ]
+        for block in self._blocks:
+            _mention_row_order(model, block)
+        self.stats_dtypes_shapes = {
+            blueprint.prefix + name: (dtype, [])
+            for blueprint in blueprints
+            for name, dtype in _STATISTICS.items()
+        }
+        self.stats_dtypes = [{name: kind[0] for name, kind in self.stats_dtypes_shapes.items()}]
+        # Here, so that the chains' processes do not each compile it.
+        compile_sampler()
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        # PyMC tells a step nothing of its chain, but spawns the chains' generators in order.
+        chain_number = sum(self.rng.bit_generator.seed_seq.spawn_key)
+        n_clusters = self._starts[chain_number % len(self._starts)]
+        statistics = {}
+        for index, block in enumerate(self._blocks):
+            chain, has_started = block.load(self.rng, point, n_clusters)
+            if has_started:
+                self._typical_states[index] = chain.n_states
+            elif self.tune:
+                change = chain.n_states - self._typical_states[index]
+                self._typical_states[index] += _FORGETTING * change
+            schedule = PLAIN
+            if self._extra_moves:
+                schedule = schedule_for(self._typical_states[index], len(chain.draw.path))
+            tally = chain.advance(self.rng, schedule, self._thin)
+            point = block.store(chain, point)
+
+            counts = zip(tally["accepted"].tolist(), tally["tried"].tolist(), strict=True)
+            rates = [accepted / tried if tried else np.nan for accepted, tried in counts]
+            values = (
+                chain.n_states,
+                tally["log_likelihood"],
+                schedule.unsliced_paths,
+                tally["refused"],
+            )
+            for name, value in zip(_STATISTICS, (*values, *rates), strict=True):
+                statistics[block.blueprint.prefix + name] = value
+        return point, [statistics]
+
+    @staticmethod
+    def competence(var: Tensor, has_grad: bool) -> int:
+        # Above IDEAL, which NUTS and others claim for the same variables.
+        return Competence.IDEAL + 1 if hasattr(var.tag, "ihmm") else Competence.INCOMPATIBLE
+
+    @staticmethod
+    def _progressbar_config(n_chains: int = 1) -> tuple[list[Any], dict[str, list[str]]]:
+        column = TextColumn("{task.fields[K]}", table_column=Column("K", ratio=1))
+        return [column], {"K": [""] * n_chains}
+
+    @staticmethod
+    def _make_progressbar_update_functions() -> tuple[Callable[[dict[str, Any]], dict[str, str]]]:
+        def show(statistics: dict[str, Any]) -> dict[str, str]:
+            counts = [str(value) for name, value in statistics.items() if name.endswith("n_states")]
+            return {"K": ", ".join(counts)}
+
+        return (show,)
+
+
+def _find_blueprints(model: pm.Model, variables: Sequence[Tensor] | None) -> list[Blueprint]:
+    if variables is None:
+        given = [variable for variable in model.free_RVs if hasattr(variable.tag, "ihmm")]
+    else:
+        given = [model.values_to_rvs[v] for v in get_value_vars_from_user_vars(variables, model)]
+    if foreign := [variable.name for variable in given if not hasattr(variable.tag, "ihmm")]:
+        raise ValueError(f"BeamStep samples only a CylindricalIHMM's variables, not {foreign}.")
+    if not given:
+        raise ValueError("BeamStep needs a CylindricalIHMM in the model, and there is none.")
+    blueprints = list({v.tag.ihmm.prefix: v.tag.ihmm for v in given}.values())
+    names = {variable.name for variable in given}
+    for blueprint in blueprints:
+        if missing := [name for name in blueprint.free_names if name not in names]:
+            raise ValueError(
+                f"BeamStep updates a CylindricalIHMM as one block, but {missing} are fixed or "
+                "assigned to another step. To hold a parameter near a value, give it a tight prior."
+            )
+    return blueprints
+
+
+def _mention_row_order(model: pm.Model, block: BlockUpdater) -> None:
+    prefix, rows = block.blueprint.prefix, block.blueprint.data.row
+    covariates = [prefix + name for name in layout.COVARIATES if prefix + name in model.named_vars]
+    if (by_row := block.children.names + covariates) and np.any(np.diff(rows) < 0):
+        _log.warning(
+            "The data were reordered by track and time. Values behind %s must be in that order "
+            "too: index them with data.row.",
+            ", ".join(map(repr, by_row)),
+        )
+
+
+STEP_METHODS.append(BeamStep)

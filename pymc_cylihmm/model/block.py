@@ -1,0 +1,269 @@
+"""The model block: every variable of one infinite hidden Markov model."""
+
+import json
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from pymc_cylihmm import layout
+from pymc_cylihmm.arguments import check_count, check_data
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.record import ROW_FIELDS, to_record
+from pymc_cylihmm.model.convergence import adapt_convergence_checks
+from pymc_cylihmm.model.densities import Tensor, as_float
+from pymc_cylihmm.model.hidden_chain import hidden_chain
+from pymc_cylihmm.model.observations import observations
+from pymc_cylihmm.model.slot_priors import idle_hyperparameters, slot_variable
+from pymc_cylihmm.priors import Priors, is_symbolic, resolve
+from pymc_cylihmm.sampler.structures import EMISSION_NAMES, MOST_SLOTS, start_flags
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """What the step method needs to know of a block. It rides on the variables' tags.
+
+    It names variables and holds none, so it stays true in a copy of the model.
+    """
+
+    prefix: str
+    observed_name: str
+    path_name: str
+    data: CylindricalData
+    n_slots: int
+    has_zeros: bool
+    sticky: bool
+    hyperparameters: dict[str, float]  # the numeric ones
+    idle_hyperparameters: dict[str, float]  # those that differ in slots that hold no state
+
+    @property
+    def emission_names(self) -> list[str]:
+        return [self.prefix + name for name in EMISSION_NAMES[: 4 + self.has_zeros]]
+
+    @property
+    def concentration_names(self) -> list[str]:
+        return [self.prefix + name for name in ("alpha", "gamma", "stickiness")[: 2 + self.sticky]]
+
+    @property
+    def free_names(self) -> list[str]:
+        weights = [self.prefix + "beta", self.prefix + "transition"]
+        return [*self.concentration_names, *weights, self.path_name, *self.emission_names]
+
+
+class CylindricalIHMM:
+    """Add an infinite hidden Markov model with von Mises-Gamma emissions to the current model.
+
+    `pm.sample()` then assigns `BeamStep` to its variables, which are named ``<name>_states``,
+    ``<name>_mu`` and so on.
+
+    Parameters
+    ----------
+    name : str
+        The name of the observed variable, and the prefix of all others.
+    observed : CylindricalData
+    priors : Priors, "auto" or "paper"
+    sticky : bool
+        Learn an extra weight on staying in the same state (Fox et al. 2011).
+    max_states : int
+        The number of slots, and so the most states that one draw can visit. At most 127.
+    magnitude_scale, angle_shift : tensor_like, optional
+        One value for each entry of `observed`. A state's magnitude is multiplied by the scale,
+        which must be positive, and its direction is turned by the shift, in radians.
+    dims : str, optional
+        The model's dimension for the rows. The default is ``<name>_time``.
+
+    Attributes
+    ----------
+    states
+        The slot of each row's state. Index per-state variables with it: ``effect[states]``.
+    n_states, alpha, gamma, beta, transition, mu, kappa, shape, rate
+        The other variables. `beta`, `transition` and the emission parameters are by slot.
+    p_zero, stickiness
+        None unless zeros occur, or unless `sticky` is set.
+    observed
+        The observed variable.
+    max_states, slot_dim, time_dim
+        The length and the dimension for per-state variables, and the dimension of the rows.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_cylihmm as cy
+    >>> with pm.Model():
+    ...     regimes = cy.CylindricalIHMM("wind", observed=cy.load_example("wind"))
+    >>> regimes.states.name
+    'wind_states'
+    """
+
+    mu: Tensor
+    kappa: Tensor
+    shape: Tensor
+    rate: Tensor
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        observed: CylindricalData,
+        priors: Priors | str = "auto",
+        sticky: bool = False,
+        max_states: int = 32,
+        magnitude_scale: Any = None,
+        angle_shift: Any = None,
+        dims: str | None = None,
+    ) -> None:
+        if not isinstance(name, str) or "/" in name:
+            raise ValueError(f"name must be text without '/', which NetCDF refuses, not {name!r}.")
+        data, model = check_data(observed, "observed"), pm.modelcontext(None)
+        self.max_states = check_count(max_states, "max_states", most=MOST_SLOTS)
+        hyperparameters = resolve(priors, data.magnitude)
+        covariates = dict(zip(layout.COVARIATES, (angle_shift, magnitude_scale), strict=True))
+        covariates = {k: _per_row(k, v, len(data)) for k, v in covariates.items() if v is not None}
+
+        self._prefix = f"{name}_" if name else ""
+        has_gaps = data._layout.ends[-1] > len(data)
+        blueprint = Blueprint(
+            prefix=model.name_for(self._prefix),
+            observed_name=model.name_for(name or "observations"),
+            path_name=model.name_for(self._prefix + (layout.PATH if has_gaps else "states")),
+            data=data,
+            n_slots=self.max_states,
+            has_zeros=bool(np.any(data.magnitude == 0)),
+            sticky=bool(sticky),
+            hyperparameters={
+                k: float(v) for k, v in hyperparameters.items() if isinstance(v, numbers.Real)
+            },
+            idle_hyperparameters=idle_hyperparameters(hyperparameters, model),
+        )
+        self._add_dimensions(model, blueprint, dims)
+        self._add_hidden_chain(model, blueprint, hyperparameters)
+        self._add_emissions(model, blueprint, hyperparameters, covariates)
+        self._add_record(model, blueprint, hyperparameters)
+        for free_name in blueprint.free_names:
+            model[free_name].tag.ihmm = blueprint
+        adapt_convergence_checks()
+
+    def _add_dimensions(self, model: pm.Model, blueprint: Blueprint, dims: str | None) -> None:
+        self.time_dim, self.slot_dim = dims or blueprint.prefix + "time", blueprint.prefix + "slot"
+        n_rows = len(blueprint.data)
+        if self.time_dim not in model.coords:
+            model.add_coord(self.time_dim, length=n_rows)
+        elif (length := int(model.dim_lengths[self.time_dim].eval())) != n_rows:
+            raise ValueError(
+                f"The dimension {self.time_dim!r} has length {length}, but the data have {n_rows} "
+                "rows. Pass another name as dims."
+            )
+        model.add_coord(self.slot_dim, range(self.max_states))
+        # The destination after the last slot stands for all states that are not visited.
+        model.add_coord(blueprint.prefix + "destination", range(self.max_states + 1))
+        model.add_coord(blueprint.prefix + "component", ["angle", "magnitude"])
+
+    def _add_hidden_chain(
+        self, model: pm.Model, blueprint: Blueprint, hyperparameters: dict[str, Any]
+    ) -> None:
+        def scalar(family: Any, name: str, first: str, second: str) -> Tensor:
+            parameters = as_float(hyperparameters[first]), as_float(hyperparameters[second])
+            return family(self._prefix + name, *parameters, default_transform=None)
+
+        self.alpha = scalar(pm.Gamma, "alpha", "alpha_shape", "alpha_rate")
+        self.gamma = scalar(pm.Gamma, "gamma", "gamma_shape", "gamma_rate")
+        self.stickiness = None
+        if blueprint.sticky:
+            self.stickiness = scalar(pm.Beta, "stickiness", "sticky_a", "sticky_b")
+        steps = blueprint.data._layout
+        beta, transition, path = hidden_chain(
+            self.alpha,
+            self.gamma,
+            0.0 if self.stickiness is None else self.stickiness,
+            start_flags(steps.ends),
+            self.max_states,
+        )
+
+        def register(variable: Tensor, name: str, *dims: str) -> Tensor:
+            return model.register_rv(
+                variable, self._prefix + name, dims=dims, default_transform=None
+            )
+
+        destination = blueprint.prefix + "destination"
+        self.beta = register(beta, "beta", destination)
+        self.transition = register(transition, "transition", self.slot_dim, destination)
+        if steps.ends[-1] == len(blueprint.data):
+            self.states = register(path, "states", self.time_dim)
+        else:
+            model.add_coord(blueprint.prefix + "step", length=int(steps.ends[-1]))
+            rows = register(path, layout.PATH, blueprint.prefix + "step")[steps.step_of_row]
+            self.states = pm.Deterministic(self._prefix + "states", rows, dims=self.time_dim)
+        self.n_states = pm.Deterministic(self._prefix + "n_states", (self.beta[:-1] > 0).sum())
+
+    def _add_emissions(
+        self,
+        model: pm.Model,
+        blueprint: Blueprint,
+        hyperparameters: dict[str, Any],
+        covariates: dict[str, Tensor],
+    ) -> None:
+        self.p_zero = None
+        emission = [pt.zeros(self.max_states)] * len(EMISSION_NAMES)
+        for index, role in enumerate(EMISSION_NAMES[: len(blueprint.emission_names)]):
+            emission[index] = slot_variable(
+                self._prefix + role,
+                role,
+                hyperparameters,
+                blueprint.idle_hyperparameters,
+                visited=self.beta[:-1] > 0,
+                dims=self.slot_dim,
+            )
+            setattr(self, role, emission[index])
+        shift, scale = (
+            pm.Deterministic(self._prefix + name, covariates[name], dims=self.time_dim)
+            if name in covariates
+            else np.array([neutral])
+            for name, neutral in zip(layout.COVARIATES, (0.0, 1.0), strict=True)
+        )
+        data = blueprint.data
+        self.observed = model.register_rv(
+            observations(data, self.states, emission, shift, scale),
+            blueprint.observed_name,
+            # As a tensor, so that PyMC leaves the NaNs alone.
+            observed=pt.constant(np.column_stack([data.angle, data.magnitude])),
+            dims=(self.time_dim, blueprint.prefix + "component"),
+        )
+
+    def _add_record(
+        self, model: pm.Model, blueprint: Blueprint, hyperparameters: dict[str, Any]
+    ) -> None:
+        """Store what makes a result complete without the model."""
+        prefix = blueprint.prefix
+        if any(map(is_symbolic, hyperparameters.values())):
+            model.add_coord(prefix + "hyperparameter", list(hyperparameters))
+            vector = pt.stack([as_float(value) for value in hyperparameters.values()])
+            name = self._prefix + layout.HYPERPARAMETERS
+            pm.Deterministic(name, vector, dims=prefix + "hyperparameter")
+        description, rows = to_record(blueprint.data)
+        settings = {
+            "observed": blueprint.observed_name,
+            "hyperparameters": blueprint.hyperparameters,
+            "data": description,
+        }
+        model.add_coord(prefix + layout.SETTINGS, [json.dumps(settings)])
+        model.add_coord(prefix + "row_field", ROW_FIELDS)
+        for name, value, dims in (
+            (layout.VERSION, np.array([layout.FORMAT_VERSION]), (prefix + layout.SETTINGS,)),
+            (layout.ROWS, rows, (self.time_dim, prefix + "row_field")),
+        ):
+            # `pm.Data` would narrow the times to 32 bits.
+            model.register_data_var(pytensor.shared(value, name=prefix + name), dims=dims)
+
+
+def _per_row(name: str, value: Any, n_rows: int) -> Tensor:
+    tensor = as_float(value)
+    if tensor.ndim != 1 or tensor.type.shape[0] not in (None, n_rows):
+        raise ValueError(
+            f"{name} needs one value for each of the {n_rows} rows, but its shape is "
+            f"{tensor.type.shape}."
+        )
+    return tensor.copy()

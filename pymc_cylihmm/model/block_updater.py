@@ -1,0 +1,118 @@
+"""One block's share of a draw: from PyMC's point to the compiled chain, and back."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from numpy.random import Generator
+
+from pymc_cylihmm import layout
+from pymc_cylihmm.arguments import check_covariate
+from pymc_cylihmm.data.steps import on_steps
+from pymc_cylihmm.model.block import Blueprint
+from pymc_cylihmm.model.children import Children
+from pymc_cylihmm.model.graphs import Point, PointFunction
+from pymc_cylihmm.model.hidden_chain import initial_beta
+from pymc_cylihmm.priors import check_ranges
+from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.sampler.start import cluster
+from pymc_cylihmm.sampler.structures import HYPERPARAMETERS, new_prior
+
+
+class BlockUpdater:
+    """Keeps a `Chain` in step with the point and with the block's parents and children."""
+
+    def __init__(
+        self, model: pm.Model, blueprint: Blueprint, point: Point, compile_kwargs: dict[str, Any]
+    ) -> None:
+        self.blueprint = blueprint
+        self.children = Children(model, blueprint, point, compile_kwargs)
+        roles = (layout.HYPERPARAMETERS, *layout.COVARIATES)
+        self._roles = [role for role in roles if blueprint.prefix + role in model.named_vars]
+        if self._roles:
+            parents = [model[blueprint.prefix + role] for role in self._roles]
+            self._parents = PointFunction(
+                model, model.replace_rvs_by_values(parents), **compile_kwargs
+            )
+            self._read_parents(point)
+        self._chain: Chain | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Buffers are large, must be aligned, and carry nothing over.
+        return self.__dict__ | {"_chain": None}
+
+    def load(self, rng: Generator, point: Point, n_clusters: int) -> tuple[Chain, bool]:
+        """The chain at this point, and whether it had to be started."""
+        blueprint, is_new = self.blueprint, self._chain is None
+        parents = self._read_parents(point) if self._roles else {}
+        if is_new or layout.HYPERPARAMETERS in parents:
+            values = dict(
+                zip(HYPERPARAMETERS, parents.get(layout.HYPERPARAMETERS, ()), strict=False)
+            )
+            self._set_priors(blueprint.hyperparameters | values)
+        chain = self._chain
+        assert chain is not None
+        if is_new or any(name in parents for name in layout.COVARIATES):
+            chain.observe(*self._observations(parents))
+        if self.children.names:
+            chain.set_child_table(self.children.table(point))
+
+        beta, path = point[blueprint.prefix + "beta"], point[blueprint.path_name]
+        if np.array_equal(beta, chain.draw.beta):
+            # Only this step writes these variables, so the chain still holds all of them.
+            return chain, False
+        if path.min() < 0 or path.max() >= blueprint.n_slots:
+            raise ValueError(
+                f"The initial values of {blueprint.path_name!r} must lie between 0 and "
+                f"{blueprint.n_slots - 1}, but they run from {path.min()} to {path.max()}."
+            )
+        is_unset = np.array_equal(beta, initial_beta(blueprint.n_slots))
+        if is_unset and not path.any():
+            angle, magnitude, *_ = self._observations(parents)
+            chain.start(rng, cluster(rng, angle, magnitude, min(n_clusters, blueprint.n_slots)))
+        elif is_unset or not np.array_equal(np.flatnonzero(beta[:-1]), np.unique(path)):
+            chain.start(rng, path)
+        else:
+            for name, array in self._arrays(chain).items():
+                array[...] = point[name]
+        return chain, True
+
+    def store(self, chain: Chain, point: Point) -> Point:
+        """A new point, with the same keys in the same order."""
+        return point | {name: array.copy() for name, array in self._arrays(chain).items()}
+
+    def _arrays(self, chain: Chain) -> dict[str, np.ndarray]:
+        """Views of the chain's draw, by variable."""
+        blueprint, draw = self.blueprint, chain.draw
+        scalars = [draw.concentrations[i, ...] for i in range(len(blueprint.concentration_names))]
+        arrays = [*scalars, draw.beta, draw.transition, draw.path, *draw.emission]
+        return dict(zip(blueprint.free_names, arrays, strict=False))
+
+    def _set_priors(self, values: dict[str, float]) -> None:
+        blueprint = self.blueprint
+        prior, idle_prior = (
+            new_prior(table, blueprint.has_zeros, blueprint.sticky)
+            for table in (values, values | blueprint.idle_hyperparameters)
+        )
+        if self._chain is None:
+            self._chain = Chain(blueprint.data._layout.ends, blueprint.n_slots, prior)
+        self._chain.prior, self._chain.idle_prior = prior, idle_prior
+
+    def _read_parents(self, point: Point) -> dict[str, np.ndarray]:
+        parents = dict(zip(self._roles, self._parents(point), strict=True))
+        if layout.HYPERPARAMETERS in parents:
+            check_ranges(dict(zip(HYPERPARAMETERS, parents[layout.HYPERPARAMETERS], strict=True)))
+        for name in set(layout.COVARIATES) & set(parents):
+            check_covariate(name, parents[name], len(self.blueprint.data))
+        return parents
+
+    def _observations(self, parents: dict[str, np.ndarray]) -> tuple[Any, ...]:
+        """The arguments of `Chain.observe`, with the covariates' effect taken out."""
+        data = self.blueprint.data
+        shift, scale = parents.get("angle_shift", 0.0), parents.get("magnitude_scale", 1.0)
+        return (
+            on_steps(data, data.angle - shift),
+            on_steps(data, data.magnitude / scale),
+            data.angle_resolution,
+            on_steps(data, data.magnitude_resolution / scale, fill=0.0),
+        )

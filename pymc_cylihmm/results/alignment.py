@@ -1,0 +1,123 @@
+"""Give the states of many draws one set of labels."""
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.results.matching import count_states, match_labels
+from pymc_cylihmm.results.stored import Stored, evenly_spaced
+
+# A chain with less than this share of the best chain's draws is left out of rectangular arrays.
+_LEAST_SHARE_OF_DRAWS = 0.1
+_NEGLIGIBLE_ROWS, _NEGLIGIBLE_SHARE = 10, 0.025
+
+
+class Aligned:
+    """The draws with one number of states, labelled from 0 by rising mean magnitude."""
+
+    def __init__(self, stored: Stored, n_states: int | None = None) -> None:
+        counts = stored.n_states.ravel()
+        self.stored, self.data = stored, stored.data
+        self.n_states = int(np.bincount(counts).argmax()) if n_states is None else n_states
+        self.indices = np.flatnonzero(counts == self.n_states)
+        if len(self.indices) == 0:
+            raise ValueError(
+                f"No draw has n_states={n_states!r}. The draws have {np.unique(counts).tolist()}."
+            )
+        self.paths = stored.paths(self.indices)
+        visited = np.nonzero(stored.visited[self.indices])[1].reshape(-1, self.n_states)
+        self.slots, sizes = match_labels(self.paths, visited)
+        order = np.argsort(np.median(self.mean_magnitude(), axis=0), kind="stable")
+        self.slots, self.sizes = self.slots[:, order], sizes[:, order]
+
+    def by_state(self, name: str) -> np.ndarray:
+        """A variable with one value for each slot, as (draws, states)."""
+        return self.stored.draws(name)[self.indices[:, None], self.slots]
+
+    def mean_magnitude(self) -> np.ndarray:
+        return self.by_state("shape") / self.by_state("rate")
+
+    def transition(self) -> np.ndarray:
+        """(draws, states, states + 1); the last column leads to states not visited."""
+        rest = np.full((len(self.slots), 1), self.stored.n_slots)
+        columns = np.hstack([self.slots, rest])[:, None, :]
+        rows = self.indices[:, None, None], self.slots[:, :, None]
+        return self.stored.draws("transition")[(*rows, columns)]
+
+    @cached_property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """Everything reported for each state, as (draws, states)."""
+        values = {"mu": in_user_units(unwrap(self.by_state("mu"), self.data), self.data)}
+        values |= {name: self.by_state(name) for name in ("kappa", "shape", "rate")}
+        values["mean"] = self.mean_magnitude()
+        if "p_zero" in self.stored:
+            values["p_zero"] = self.by_state("p_zero")
+        return values | {"share": self.sizes / len(self.data), "dwell": self._dwell()}
+
+    def _dwell(self) -> np.ndarray:
+        """The expected stay, in steps, within the longest sequence: finite if never left, too."""
+        longest = np.diff(self.data._layout.ends, prepend=0).max()
+        others = 1 - np.eye(self.n_states, self.n_states + 1)
+        leaving = np.minimum((self.transition() * others).sum(axis=-1), 1.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(
+                leaving > 1e-30, -np.expm1(longest * np.log1p(-leaving)) / leaving, longest
+            )
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        """(rows, states)."""
+        return count_states(self.paths, self.slots) / len(self.paths)
+
+    @cached_property
+    def negligible(self) -> np.ndarray:
+        rows = np.median(self.sizes, axis=0)
+        return (rows < _NEGLIGIBLE_ROWS) & (rows < _NEGLIGIBLE_SHARE * len(self.data))
+
+    @cached_property
+    def chains(self) -> list[np.ndarray]:
+        """For each chain, the positions of its draws among the aligned ones."""
+        chain_of_draw = self.indices // self.stored.n_draws
+        return [np.flatnonzero(chain_of_draw == chain) for chain in range(self.stored.n_chains)]
+
+    def rectangle(self) -> tuple[list[int], np.ndarray]:
+        """The chains that often have this many states, and equally many positions from each."""
+        lengths = np.array([len(positions) for positions in self.chains])
+        is_kept = lengths >= _LEAST_SHARE_OF_DRAWS * lengths.max()
+        kept, shortest = np.flatnonzero(is_kept).tolist(), lengths[is_kept].min()
+        if not is_kept.all():
+            warnings.warn(
+                f"Chains {np.flatnonzero(~is_kept).tolist()} seldom or never have {self.n_states} "
+                "states, so these draws, and their R-hat and ESS, come from the other chains. "
+                "The chains disagree: run them for longer.",
+                stacklevel=3,
+            )
+        return kept, np.array([self.chains[c][evenly_spaced(lengths[c], shortest)] for c in kept])
+
+
+def circular_mean(angles: np.ndarray, axis: int | None = 0) -> np.ndarray:
+    return np.arctan2(np.sin(angles).sum(axis=axis), np.cos(angles).sum(axis=axis))
+
+
+def about(angles: np.ndarray, centre: Any) -> np.ndarray:
+    """The same directions, within half a turn of a centre."""
+    return centre + (angles - centre + np.pi) % (2 * np.pi) - np.pi
+
+
+def conventional(angles: np.ndarray, data: CylindricalData) -> np.ndarray:
+    """Turns in [-pi, pi), and directions in [0, 2 pi)."""
+    return about(angles, 0.0 if data.convention == "turning" else np.pi)
+
+
+def unwrap(draws: np.ndarray, data: CylindricalData) -> np.ndarray:
+    """Each column about its circular mean, so that linear summaries of it are right."""
+    centred = about(draws, circular_mean(draws))
+    median = np.median(centred, axis=0)
+    return centred + (conventional(median, data) - median)
+
+
+def in_user_units(radians: np.ndarray, data: CylindricalData) -> np.ndarray:
+    return np.degrees(radians) if data.units == "degrees" else radians

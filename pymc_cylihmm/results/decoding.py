@@ -1,0 +1,85 @@
+"""The states of a series, and how well the fit predicts it."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.passes import Passes, row_frame
+from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.sampler.smoothing import predict, smooth
+
+NEW_STATE = -1
+
+
+def decode(
+    idata: Result,
+    data: CylindricalData | None = None,
+    *,
+    name: str | None = None,
+    n_states: int | None = None,
+    magnitude_scale: ArrayLike | None = None,
+    angle_shift: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """The most probable state of each row, and the probability of each state.
+
+    Parameters
+    ----------
+    idata, name, n_states
+        As in `summary`, whose labels and choice of draws these are.
+    data : CylindricalData, optional
+        New rows, decoded under each draw and averaged. The default is the fitted data.
+    magnitude_scale, angle_shift : array_like, optional
+        The new rows' covariate effects, if the model had them: (row,) or (chain, draw, row).
+
+    Returns
+    -------
+    DataFrame
+        In the data's order and indexed by each row's position in the input, with `track` and
+        `time` if the data have them, `state`, and ``p_0``, ``p_1`` and so on. New data also get
+        ``p_new`` for the states that the fit never visited; where that is highest, `state` is -1.
+    """
+    aligned = Aligned(Stored(idata, name), n_states)
+    count = aligned.n_states
+    if data is None:
+        data, probabilities = aligned.data, aligned.probabilities
+    else:
+        passes = Passes(aligned.stored, data, (angle_shift, magnitude_scale))
+        total = sum(smooth(*each.problem) for each in passes(aligned.indices, aligned.slots))
+        rows = np.asarray(total)[data._layout.step_of_row]
+        probabilities = np.column_stack([rows[:, :count], rows[:, count:].sum(axis=1)])
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
+    best = probabilities.argmax(axis=1)
+    columns = {f"p_{k}" if k < count else "p_new": p for k, p in enumerate(probabilities.T)}
+    return row_frame(data, {"state": np.where(best < count, best, NEW_STATE)} | columns)
+
+
+def score(
+    idata: Result,
+    data: CylindricalData,
+    *,
+    name: str | None = None,
+    magnitude_scale: ArrayLike | None = None,
+    angle_shift: ArrayLike | None = None,
+) -> float:
+    """The mean log predictive density per row of new data; higher is better.
+
+    Each row is predicted from the rows before it in its sequence, and its density is averaged
+    over draws with any number of states, unvisited states included. Densities are per radian and
+    per unit of magnitude. Rows with nothing observed are not counted.
+
+    Parameters
+    ----------
+    idata, data, name, magnitude_scale, angle_shift
+        As in `decode`.
+    """
+    passes = Passes(Stored(idata, name), data, (angle_shift, magnitude_scale))
+    data = passes.data
+    observed = data._layout.step_of_row[~(np.isnan(data.angle) & np.isnan(data.magnitude))]
+    if len(observed) == 0:
+        raise ValueError("There is nothing to score: every angle and magnitude is missing.")
+    total, count = np.full(len(observed), -np.inf), 0
+    for each in passes():
+        total, count = np.logaddexp(total, predict(*each.problem)[1][observed]), count + 1
+    return float(total.mean() - np.log(count))

@@ -1,0 +1,116 @@
+"""Draws of what follows the end of each track."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pymc_cylihmm.arguments import check_count
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.record import future_times
+from pymc_cylihmm.data.rounding import as_recorded
+from pymc_cylihmm.finite import draw_categories, draw_observations
+from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
+from pymc_cylihmm.results.decoding import NEW_STATE
+from pymc_cylihmm.results.extension import N_NEW, covariate_draws, extended_draws
+from pymc_cylihmm.results.matching import overlaps
+from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.sampler.structures import EMISSION_NAMES
+
+
+def forecast(
+    idata: Result,
+    horizon: int,
+    *,
+    name: str | None = None,
+    draws: int = 1000,
+    magnitude_scale: ArrayLike | None = None,
+    angle_shift: ArrayLike | None = None,
+    random_seed: Any = None,
+) -> xr.Dataset:
+    """Simulate the steps after the last row of each track.
+
+    Every forecast continues one posterior draw, of any number of states, from that draw's last
+    state, and may enter states not seen yet.
+
+    Parameters
+    ----------
+    idata, name
+        As in `summary`.
+    horizon : int
+        The number of steps.
+    draws : int
+        The number of simulated futures.
+    magnitude_scale, angle_shift : array_like, optional
+        Future covariate effects, if the model had them: (horizon,) or (chain, draw, horizon).
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    xarray.Dataset
+        `angle`, in the data's units and NaN for a calm, and `magnitude`, both rounded as the data
+        were; and `state`, the state of `summary` that shares most rows with the simulated one, or
+        -1 for a new state. The dimensions are draw, track (if the data have tracks) and horizon,
+        with a `time` coordinate if the data have times.
+    """
+    horizon, draws = check_count(horizon, "horizon"), check_count(draws, "draws")
+    stored, rng = Stored(idata, name), np.random.default_rng(random_seed)
+    data = stored.data
+    indices = np.linspace(0, len(stored.visited) - 1, draws).round().astype(int)
+    shift, scale = (
+        values[indices].reshape(draws, 1, -1)
+        for values in covariate_draws(stored, (angle_shift, magnitude_scale), horizon)
+    )
+    track_codes, tracks = pd.factorize(np.zeros(len(data)) if data.track is None else data.track)
+    last_rows = np.flatnonzero(np.diff(track_codes, append=-1))
+
+    size = stored.n_states.max() + N_NEW
+    transition, emission = (
+        np.zeros((draws, size, size)),
+        np.ones((len(EMISSION_NAMES), draws, size)),
+    )
+    labels, state = np.full((draws, size), NEW_STATE), np.empty((draws, len(tracks)), int)
+    aligned, paths = Aligned(stored), stored.paths(indices)
+    shared = overlaps(
+        paths, aligned.probabilities.argmax(axis=1), (aligned.n_states, stored.n_slots)
+    )
+    for i, (draw, overlap) in enumerate(
+        zip(extended_draws(rng, stored, indices), shared, strict=True)
+    ):
+        slots, count = np.flatnonzero(stored.visited[indices[i]]), len(draw.initial)
+        transition[i, :count, :count] = draw.transition
+        emission[:, i, :count] = [getattr(draw, parameter) for parameter in EMISSION_NAMES]
+        held = overlap[:, slots]
+        labels[i, : len(slots)] = np.where(held.any(axis=0), held.argmax(axis=0), NEW_STATE)
+        state[i] = np.searchsorted(slots, paths[i][last_rows])
+
+    each_draw, states = np.arange(draws)[:, None], np.empty((draws, len(tracks), horizon), int)
+    for step in range(horizon):
+        states[..., step] = state = draw_categories(rng, transition[each_draw, state])
+    angle, magnitude = draw_observations(rng, *emission[:, each_draw[..., None], states])
+    angle, magnitude = as_recorded(data, angle + shift, magnitude * scale)
+    angle = in_user_units(conventional(np.where(magnitude == 0, np.nan, angle), data), data)
+
+    dims = ("draw", "track", "horizon")
+    result = xr.Dataset(
+        {
+            "angle": (dims, angle, {"units": data.units, "convention": data.convention}),
+            "magnitude": (dims, magnitude),
+            "state": (dims, labels[each_draw[..., None], states]),
+        },
+        {"draw": np.arange(draws), "track": tracks, "horizon": np.arange(1, horizon + 1)},
+    )
+    result = result.assign_coords(_time_coordinate(data, horizon))
+    return result.isel(track=0, drop=True) if data.track is None else result
+
+
+def _time_coordinate(data: CylindricalData, horizon: int) -> dict[str, Any]:
+    times = future_times(data, horizon)
+    if times[0] is None:
+        return {}
+    # xarray has no zones in two dimensions, so zoned times are given in UTC and say so.
+    zone = getattr(times[0], "tz", None)
+    values = np.array([each.tz_convert(None) if zone else each for each in times])
+    return {"time": (("track", "horizon"), values, {"zone": "UTC"} if zone else {})}

@@ -1,0 +1,91 @@
+"""Run posterior draws over a series: the common part of decoding, scoring and residuals."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cylihmm import layout
+from pymc_cylihmm.arguments import check_data
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.record import from_record, to_record
+from pymc_cylihmm.finite import Parameters, emission_table
+from pymc_cylihmm.results.extension import covariate_draws, extended_draws
+from pymc_cylihmm.results.stored import Stored, evenly_spaced
+from pymc_cylihmm.sampler.structures import start_flags
+
+_MOST_DRAWS, _FEWEST_DRAWS, _STEPS_IN_ALL = 400, 40, 400_000
+
+
+class Pass(NamedTuple):
+    """One draw, ready to filter a series."""
+
+    parameters: Parameters
+    shift: np.ndarray
+    scale: np.ndarray
+    problem: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # for `predict` and `smooth`
+
+
+class Passes:
+    """A series, the fitted one by default, under evenly spaced posterior draws."""
+
+    def __init__(
+        self,
+        stored: Stored,
+        data: CylindricalData | None,
+        covariates: tuple[ArrayLike | None, ArrayLike | None],
+    ) -> None:
+        self._stored = stored
+        if data is None:
+            self.data = stored.data
+            covariates = tuple(
+                stored.variable(name).values if given is None and name in stored else given
+                for name, given in zip(layout.COVARIATES, covariates, strict=True)
+            )
+        else:
+            self.data = _like_the_fit(check_data(data, "data"), stored)
+        self._shift, self._scale = covariate_draws(stored, covariates, len(self.data))
+
+    def __call__(
+        self, indices: np.ndarray | None = None, slots: np.ndarray | None = None
+    ) -> Iterator[Pass]:
+        ends = self.data._layout.ends
+        if indices is None:
+            indices = np.arange(len(self._stored.visited))
+        most = min(max(_STEPS_IN_ALL // ends[-1], _FEWEST_DRAWS), _MOST_DRAWS)
+        some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
+        # A fixed seed for the unvisited states makes the result a function of its arguments.
+        draws = extended_draws(
+            np.random.default_rng(0),
+            self._stored,
+            indices[some],
+            None if slots is None else slots[some],
+        )
+        for index, draw in zip(indices[some], draws, strict=True):
+            shift, scale = self._shift[index], self._scale[index]
+            table = emission_table(draw, self.data, shift, scale)
+            yield Pass(draw, shift, scale, (table, draw.initial, draw.transition, is_start))
+
+
+def _like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:
+    """New data with the fit's rounding, which a few rows are too few to show."""
+    description, rows = to_record(data)
+    for key in ("angle_resolution", "magnitude_resolution"):
+        description[key] = description[key] or getattr(stored.data, key)
+    zeros = data.row[data.magnitude == 0]
+    if len(zeros) and "p_zero" not in stored and not description["magnitude_resolution"]:
+        raise ValueError(
+            f"The new data have magnitude 0 in rows {zeros[:10].tolist()}, but the fitted data had "
+            "none, so the model gives zero no probability. Mark them as missing, or fit data that "
+            "include zeros."
+        )
+    return from_record(data.angle, data.magnitude, description, rows)
+
+
+def row_frame(data: CylindricalData, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """A table in the data's order, with its tracks and times, indexed by the input's rows."""
+    labels = {"track": data.track, "time": data.time}
+    known = {name: values for name, values in labels.items() if values is not None}
+    return pd.DataFrame(known | columns).set_axis(pd.Index(data.row, name="row"))

@@ -1,0 +1,103 @@
+"""One-step-ahead pseudo-residuals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.finite import by_distinct_rows
+from pymc_cylihmm.results.alignment import about, circular_mean
+from pymc_cylihmm.results.passes import Pass, Passes, row_frame
+from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.sampler.quadrature import von_mises_winding
+from pymc_cylihmm.sampler.smoothing import predict
+
+# A probability this near 0 or 1 is rounding error; it is reported as a residual of 7.9.
+_RESOLUTION = 1e-15
+
+
+def residuals(
+    idata: Result,
+    data: CylindricalData | None = None,
+    *,
+    name: str | None = None,
+    magnitude_scale: ArrayLike | None = None,
+    angle_shift: ArrayLike | None = None,
+    random_seed: Any = 0,
+) -> pd.DataFrame:
+    """Pseudo-residuals: standard normal and uncorrelated if the model is right.
+
+    Each is the normal quantile of a value's place in its predictive distribution, given the
+    earlier rows of its sequence and averaged over draws. The circle is cut opposite the fitted
+    data's mean direction. Values further out than 7.9 are reported as 7.9.
+
+    Parameters
+    ----------
+    idata, data, name, magnitude_scale, angle_shift
+        As in `decode`.
+    random_seed : int or numpy.random.Generator
+        Zeros and rounded values get a uniform place within the probability that they cover.
+
+    Returns
+    -------
+    DataFrame
+        Rows as in `decode`, with `angle` and `magnitude`; NaN where the value is missing.
+    """
+    stored = Stored(idata, name)
+    passes = Passes(stored, data, (angle_shift, magnitude_scale))
+    data, fitted = passes.data, stored.data.angle
+    centre = float(circular_mean(fitted[~np.isnan(fitted)]))
+    angle_place, magnitude_place = np.random.default_rng(random_seed).random((2, len(data)))
+    sums = np.zeros((4, len(data)))
+    for each in passes():
+        weights = np.exp(predict(*each.problem)[0][data._layout.step_of_row])
+        below, calm = _magnitude_levels(each, data, magnitude_place)
+        # An angle is only seen when it is not calm, which makes calm states less likely.
+        moving = weights * np.where((data.magnitude > 0)[:, None], 1 - calm, 1.0)
+        around = _angle_levels(each, data, centre, angle_place)
+        sums += [table.sum(axis=1) for table in (moving * around, moving, weights * below, weights)]
+    levels = {"angle": sums[0] / sums[1], "magnitude": sums[2] / sums[3]}
+    if data.angle_resolution:
+        # An interval across the cut wraps round.
+        levels["angle"] %= 1
+    bounded = {key: np.clip(value, _RESOLUTION, 1 - _RESOLUTION) for key, value in levels.items()}
+    return row_frame(data, {key: special.ndtri(value) for key, value in bounded.items()})
+
+
+def _angle_levels(
+    each: Pass, data: CylindricalData, centre: float, place: np.ndarray
+) -> np.ndarray:
+    """For each row and state, the probability from the cut to the angle."""
+    p, half_width = each.parameters, data.angle_resolution / 2
+
+    def up_to(angle: np.ndarray) -> np.ndarray:
+        return by_distinct_rows(
+            lambda x: von_mises_winding(x - p.mu, p.kappa), angle - each.shift, missing=np.nan
+        )
+
+    angle = about(data.angle, centre)
+    level = up_to(angle - half_width)
+    if half_width:
+        level += place[:, None] * (up_to(angle + half_width) - level)
+    return level - up_to(np.full(len(data), centre - np.pi))
+
+
+def _magnitude_levels(
+    each: Pass, data: CylindricalData, place: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each row and state, the probability up to the magnitude, and that of a calm."""
+    p, half_width = each.parameters, data.magnitude_resolution / 2
+
+    def up_to(magnitude: np.ndarray) -> np.ndarray:
+        gamma = by_distinct_rows(
+            lambda y: special.gammainc(p.shape, p.rate * y), magnitude / each.scale, missing=np.nan
+        )
+        return p.p_zero + (1 - p.p_zero) * gamma
+
+    high = up_to(data.magnitude + half_width)
+    low = up_to(np.maximum(data.magnitude - half_width, 0)) if half_width else high
+    low = np.where((data.magnitude == 0)[:, None], 0.0, low)
+    return low + place[:, None] * (high - low), up_to(np.full(len(data), half_width))

@@ -1,0 +1,113 @@
+"""Aligned draws in the form that ArviZ takes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from pymc_cylihmm import layout
+from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.stored import Result, Stored, block_names
+
+
+def relabel(
+    idata: Result,
+    *,
+    name: str | None = None,
+    n_states: int | None = None,
+    var_names: Sequence[str] | None = None,
+) -> Result:
+    """Aligned draws, on which ArviZ's summaries and plots are right as they come.
+
+    Only draws with the most probable number of states are kept, and chains are thinned evenly to
+    the same length. `mu` is in the data's units, unwrapped about its circular mean.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+    name : str, optional
+        Which `CylindricalIHMM`, if the model had several.
+    n_states : int, optional
+        Keep the draws with this many states instead.
+    var_names : list of str, optional
+        Your own per-state variables. The default is those on the block's slot dimension and,
+        if there is one block, any other with one axis of length `max_states`.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        A posterior with a `state` dimension. Your other variables come along; paths do not, and
+        `decode` gives them.
+    """
+    stored = Stored(idata, name)
+    aligned = Aligned(stored, n_states)
+    chains, positions = aligned.rectangle()
+    own = {key: (("state",), values) for key, values in aligned.parameters.items()}
+    variables = {stored.prefix + key: value for key, value in own.items()}
+    variables[stored.prefix + "transition"] = (
+        ("state", "next_state"),
+        aligned.transition()[..., :-1],
+    )
+    for key in ("alpha", "gamma", "stickiness"):
+        if key in stored:
+            variables[stored.prefix + key] = (), stored.draws(key)[aligned.indices]
+
+    coordinates = {}
+    for variable in _user_variables(stored, var_names):
+        values = variable.values.reshape(-1, *variable.shape[2:])[aligned.indices]
+        dims = list(variable.dims[2:])
+        if (axis := _slot_axis(variable, stored, var_names)) is not None:
+            slots = np.expand_dims(aligned.slots, [1 + i for i in range(len(dims)) if i != axis])
+            values, dims[axis] = np.take_along_axis(values, slots, axis + 1), "state"
+        coordinates |= {dim: variable[dim].values for dim in dims if dim in variable.coords}
+        variables[str(variable.name)] = tuple(dims), values
+
+    states = np.arange(aligned.n_states)
+    posterior = xr.Dataset(
+        {
+            key: (("chain", "draw", *dims), array[positions])
+            for key, (dims, array) in variables.items()
+        },
+        coordinates
+        | {"chain": chains, "draw": np.arange(positions.shape[1])}
+        | {"state": states, "next_state": states},
+    )
+    posterior[stored.prefix + "mu"].attrs["units"] = stored.data.units
+    if isinstance(idata, xr.DataTree):
+        return xr.DataTree.from_dict({"posterior": posterior})
+    return type(idata)(posterior=posterior)
+
+
+def _user_variables(stored: Stored, var_names: Sequence[str] | None) -> list[xr.DataArray]:
+    """The variables that belong to no block, less those on another block's slots."""
+    posterior = stored.idata.posterior
+    prefixes = [Stored(stored.idata, name).prefix for name in block_names(stored.idata)]
+    reserved = {prefix + name for prefix in prefixes for name in layout.POSTERIOR_NAMES}
+    other_slots = {prefix + "slot" for prefix in prefixes if prefix != stored.prefix}
+    names = [name for name in posterior.data_vars if name not in reserved]
+    if unknown := sorted(set(var_names or ()) - set(names)):
+        raise ValueError(f"var_names has {unknown}, but your variables in the result are {names}.")
+    return [posterior[name] for name in names if other_slots.isdisjoint(posterior[name].dims)]
+
+
+def _slot_axis(
+    variable: xr.DataArray, stored: Stored, var_names: Sequence[str] | None
+) -> int | None:
+    dims = variable.dims[2:]
+    if stored.prefix + "slot" in dims:
+        return dims.index(stored.prefix + "slot")
+    if var_names is not None and variable.name not in var_names:
+        return None
+    time_dim = stored.variable("states").dims[-1]
+    axes = [
+        i for i, dim in enumerate(dims) if variable.sizes[dim] == stored.n_slots and dim != time_dim
+    ]
+    if var_names is None and not axes:
+        return None
+    if len(axes) != 1 or (var_names is None and len(block_names(stored.idata)) > 1):
+        raise ValueError(
+            f"It is not clear whether, or along which axis, {variable.name!r} has a value for each "
+            f"of the {stored.n_slots} slots of {stored.name!r}. Give it dims=regimes.slot_dim, or "
+            "list the per-state variables in var_names."
+        )
+    return axes[0]
