@@ -18,8 +18,9 @@ _HEAVY_TIE_PROBABILITY = 0.02
 _HEAVY_MEAN_COUNT = 100
 
 _MOST_CANDIDATES = 12
+_MANY_CELLS = 10
 _LEAST_SHARE_ON_GRID = 0.8
-_LEAST_SHARE_WITH_NEIGHBOUR = 0.25
+_LEAST_SHARE_WITH_NEIGHBOUR = 0.45
 # A finer grid always explains more values, so it has to gain this share to be preferred.
 _SHARE_TO_REFINE = 0.03
 
@@ -59,15 +60,20 @@ def angle_grid(radians: np.ndarray) -> float | None:
     tally = _tally(np.sort((observed + _FLOAT_NOISE / 3) % _TURN), _FLOAT_NOISE)
     if not _has_heavy_ties(tally):
         return 0.0
+    grid = _best_grid(_cut_open(tally))
     # A width that does not divide the circle, like 0.5 radians, shows only before wrapping.
-    grid = _best_grid(_cut_open(tally)) or _best_grid(_tally(np.sort(observed), _FLOAT_NOISE))
+    as_given = _best_grid(_tally(np.sort(observed), _FLOAT_NOISE))
+    if as_given and len(as_given.points) > 5 and (not grid or as_given.width > 1.1 * grid.width):
+        grid = as_given
     if grid is None:
         return None
     sector = _TURN / max(2, round(_TURN / grid.width))
     cells = np.diff(grid.points) / grid.width
-    if len(cells) > 1 and np.allclose(cells, np.rint(cells), rtol=0, atol=1e-6):
+    if len(cells) > 3 and np.allclose(cells, np.rint(cells), rtol=0, atol=1e-6):
         return sector if np.isclose(sector, grid.width, rtol=2e-3) else min(grid.width, np.pi)
-    return sector if np.isclose(sector, grid.width, rtol=0.05, atol=0) else None
+    if np.isclose(sector, grid.width, rtol=0.05, atol=0):
+        return sector
+    return min(grid.width, np.pi) if len(cells) > 1 else None
 
 
 def _tally(ordered: np.ndarray, noise: float | np.ndarray) -> Tally:
@@ -123,8 +129,11 @@ def _candidate_widths(common: Tally) -> np.ndarray:
     _, first, kind = np.unique(
         np.round(np.log(gaps / gaps.min()), 2), return_index=True, return_inverse=True
     )
-    support = np.bincount(kind, np.minimum(common.counts[:-1], common.counts[1:]))
-    return gaps[first[np.argsort(-support, kind="stable")[:_MOST_CANDIDATES]]]
+    weights = np.minimum(common.counts[:-1], common.counts[1:])
+    support = np.bincount(kind, weights)
+    likeliest = gaps[first[np.argsort(-support, kind="stable")[:_MOST_CANDIDATES]]]
+    # Knots in whole km/h are 1 or 2 apart, and only the mean gap is near the true width.
+    return np.append(likeliest, np.average(gaps, weights=weights))
 
 
 def _fit_grid(tally: Tally, common: Tally, width: float) -> _Grid | None:
@@ -135,7 +144,8 @@ def _fit_grid(tally: Tally, common: Tally, width: float) -> _Grid | None:
     _, first, slot = np.unique(cell, return_index=True, return_inverse=True)
     leader = by_cell[first]
     # Values converted and rounded again miss their grid; few points must miss it by less.
-    tolerance = 0.2 if len(np.unique(np.rint((common.values - origin) / width))) > 5 else 0.1
+    occupied = len(np.unique(np.rint((common.values - origin) / width)))
+    tolerance = 0.35 if occupied > _MANY_CELLS else 0.2 if occupied > 5 else 0.1
     # A cell holds one value, though perhaps in two spellings, like 0 and 6.283.
     on_grid = (np.abs(position - cell) <= tolerance) & (
         np.abs(position - position[leader[slot]]) <= 0.05
@@ -144,7 +154,9 @@ def _fit_grid(tally: Tally, common: Tally, width: float) -> _Grid | None:
     share = tally.counts[on_grid].sum() / tally.counts.sum()
     adjacent = np.diff(cell[leader], prepend=-np.inf, append=np.inf) == 1
     with_neighbour = tally.counts[leader[adjacent[:-1] | adjacent[1:]]].sum() / tally.counts.sum()
-    if share < _LEAST_SHARE_ON_GRID or with_neighbour < _LEAST_SHARE_WITH_NEIGHBOUR:
+    # A few scattered values fit some fine grid by chance.
+    is_scattered = occupied <= _MANY_CELLS and with_neighbour < _LEAST_SHARE_WITH_NEIGHBOUR
+    if share < _LEAST_SHARE_ON_GRID or is_scattered or with_neighbour < 0.1:
         return None
     leader = leader[np.isin(tally.values[leader], common.values)]
     if len(leader) < 2:
@@ -156,7 +168,7 @@ def _fit_grid(tally: Tally, common: Tally, width: float) -> _Grid | None:
 def _refine(common: Tally, width: float) -> tuple[float, float]:
     """Fit origin and width outwards from the commonest value, so that no cell is miscounted."""
     origin = common.values[common.counts.argmax()]
-    for reach in 2.0 ** np.arange(1, 17):
+    for reach in 2.0 ** np.arange(2, 17):
         position = (common.values - origin) / width
         cell = np.rint(position)
         near = (np.abs(cell) <= reach) & (np.abs(position - cell) < 0.4)

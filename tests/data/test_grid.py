@@ -99,6 +99,11 @@ def test_a_few_values_off_the_grid_do_not_hide_it(length, decimals):
     assert magnitude_width(np.where(off, speed.round(decimals), speed.round())) == 1
 
 
+def test_whole_knots_in_whole_kilometres_per_hour():
+    speed = (two_regimes(3000)[1].round() * 1.852).round()
+    assert magnitude_width(speed) == pytest.approx(1.852, rel=0.01)
+
+
 def test_a_fine_grid_counts_only_in_a_long_series():
     for length, expected in ((1200, (0, 0)), (50_000, (1, 0.1))):
         angle, speed = two_regimes(length)

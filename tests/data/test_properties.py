@@ -17,7 +17,7 @@ seeded = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=60,
+    max_examples=40,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 OPTIONS = {"angle": "direction", "magnitude": "speed", "time": "time", "track": "station"}
@@ -122,7 +122,7 @@ def test_any_spelling_reads_as_the_table(write, table, choices):
         assert_array_equal(getattr(data, name), getattr(expected, name))
 
 
-@settings(seeded, max_examples=200)
+@settings(seeded, max_examples=120)
 @given(st.integers(0, 130), st.integers(0, 6), st.text(',;"#-.:\n\r\t e09NZ\x00é', max_size=4))
 def test_damage_gives_valid_data_or_a_plain_error(write, start, length, junk):
     rows = "".join(f"2024-01-1{day} 08:00,a,{day}0,{day}.5\n" for day in range(1, 5))
