@@ -1,0 +1,23 @@
+"""Matplotlib figures of a stored result."""
+
+from pymc_cylihmm.plots.fan import plot_forecast
+from pymc_cylihmm.plots.magnitudes import plot_magnitudes
+from pymc_cylihmm.plots.overview import plot_overview
+from pymc_cylihmm.plots.posteriors import plot_n_states, plot_parameters, plot_transitions
+from pymc_cylihmm.plots.residual_checks import plot_residuals
+from pymc_cylihmm.plots.roses import plot_roses
+from pymc_cylihmm.plots.series import plot_series
+from pymc_cylihmm.plots.track import plot_track
+
+__all__ = [
+    "plot_forecast",
+    "plot_magnitudes",
+    "plot_n_states",
+    "plot_overview",
+    "plot_parameters",
+    "plot_residuals",
+    "plot_roses",
+    "plot_series",
+    "plot_track",
+    "plot_transitions",
+]

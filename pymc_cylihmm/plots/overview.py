@@ -1,0 +1,42 @@
+"""The whole fit in one figure."""
+
+from matplotlib.figure import Figure
+
+from pymc_cylihmm.plots.canvas import add_grid, grid_shape, new_figure
+from pymc_cylihmm.plots.labels import LITERAL
+from pymc_cylihmm.plots.roses import draw_roses, rose_heading
+from pymc_cylihmm.plots.window import Window
+from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.stored import Result, Stored
+
+_SERIES_HEIGHT = 3.0
+
+
+def plot_overview(idata: Result, *, name: str | None = None, n_states: int | None = None) -> Figure:
+    """A rose for each state, above the magnitude over time coloured by state.
+
+    The roses are those of `plot_roses`, and the series is the middle panel of `plot_series`.
+
+    Parameters
+    ----------
+    idata, name, n_states
+        As in `summary`.
+
+    Returns
+    -------
+    Figure
+        Its axes are the roses, in the order of the states, and then the series.
+    """
+    aligned = Aligned(Stored(idata, name), n_states)
+    count = aligned.n_states
+    rows, columns = shape = grid_shape(count, 7 if count <= 14 else 9)
+    roses_height = rows * (2.3 if columns <= 5 else 1.8) + 0.3
+    figure = new_figure(max(10, 1.6 * columns), roses_height + _SERIES_HEIGHT)
+    above, below = figure.subfigures(2, height_ratios=[roses_height, _SERIES_HEIGHT])
+    probability = len(aligned.indices) / aligned.stored.n_states.size
+    above.suptitle(f"{rose_heading(aligned)}; P(K = {count}) = {probability:.2f}", **LITERAL)
+    draw_roses(add_grid(above, count, shape, projection="polar"), aligned)
+    window, ax = Window(aligned), below.add_subplot()
+    window.draw_magnitudes(ax)
+    window.set_time_axis([ax])
+    return figure

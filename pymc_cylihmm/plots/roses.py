@@ -1,0 +1,123 @@
+"""Each state's directions, as a rose with the fitted density."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.projections.polar import PolarAxes
+from scipy import stats
+
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.rounding import as_recorded
+from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
+from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, some_draws
+from pymc_cylihmm.plots.labels import LITERAL, quarter_label
+from pymc_cylihmm.plots.states import colour_of, state_title
+from pymc_cylihmm.results.alignment import Aligned, about, circular_mean
+from pymc_cylihmm.results.stored import Result, Stored
+
+_TURN = 2 * np.pi
+_FEWEST_PETALS, _MOST_PETALS = 18, 72
+
+
+def plot_roses(
+    idata: Result, *, name: str | None = None, n_states: int | None = None, axes: Any = None
+) -> np.ndarray:
+    """A rose of each state's angles, with the posterior mean of its von Mises density.
+
+    Rows count by their probability of being in the state. Area, not radius, is probability: the
+    petals add up to 1, and so does the inside of the curve. North is up and angles run clockwise
+    for compass data; straight on is up for turning data. An `angle_shift` is taken out.
+
+    Parameters
+    ----------
+    idata, name, n_states
+        As in `summary`.
+    axes : polar Axes, optional
+        One for each state. Any beyond those are left alone.
+
+    Returns
+    -------
+    ndarray of Axes
+        One for each state.
+    """
+    aligned = Aligned(Stored(idata, name), n_states)
+    count = aligned.n_states
+    if axes is None:
+        rows, columns = shape = grid_shape(count, 5 if count <= 15 else 7)
+        figure = new_figure(max(2.2 * columns, 3.5), 2.3 * rows + 0.4)
+        figure.suptitle(rose_heading(aligned), **LITERAL)
+        axes = add_grid(figure, count, shape, projection="polar")
+    axes = given_axes(axes, count, "the states", polar=True)
+    draw_roses(axes, aligned)
+    return axes
+
+
+def rose_heading(aligned: Aligned) -> str:
+    return f"{aligned.data.angle_name} by state"
+
+
+def draw_roses(axes: np.ndarray, aligned: Aligned) -> None:
+    data, shift = aligned.data, covariate_effect(aligned, "angle_shift")
+    angle = data.angle if shift is None else data.angle - circular_mean(shift)
+    is_known, half_cell = ~np.isnan(angle), data.angle_resolution / 2
+    mu, kappa = some_draws(aligned, "mu"), some_draws(aligned, "kappa")
+    for state, ax in enumerate(axes):
+        weights = aligned.probabilities[is_known, state]
+        edges = _petal_edges(data, float(np.median(kappa[state])), weights.sum())
+        # An interval that sticks out past either end of the edges comes back in at the other.
+        copies = np.add.outer([-_TURN, 0, _TURN], about(angle[is_known], edges[0] + np.pi)).ravel()
+        shares = bin_weights(copies - half_cell, copies + half_cell, np.tile(weights, 3), edges)
+        widths = np.diff(edges)
+        petals = _radius(shares / (shares.sum() or 1.0) / widths)
+        ax.bar(
+            edges[:-1],
+            petals,
+            widths,
+            align="edge",
+            color=colour_of(state),
+            edgecolor="white",
+            linewidth=0.4 if len(widths) <= 36 else 0,
+            zorder=2,
+        )
+        # The grid is finest at the mean direction, where a concentrated density has its spike.
+        grid = circular_mean(mu[state, :, 0]) + np.pi * np.linspace(-1, 1, 361) ** 3
+        curve = _radius(stats.vonmises.pdf(grid, kappa[state], mu[state]).mean(axis=0))
+        ax.plot(grid, curve, color="0.1", linewidth=1.1, zorder=3)
+        _orient(ax, data)
+        ax.set_ylim(0, 1.05 * max(petals.max(), curve.max()))
+        ax.set_title(state_title(aligned, state), fontsize="medium")
+        if shift is not None:
+            ax.set_xlabel("angle_shift taken out", fontsize="small", **LITERAL)
+
+
+def _radius(density: np.ndarray) -> np.ndarray:
+    """The radius at which a sector's area is its probability."""
+    return np.sqrt(2 * density)
+
+
+def _petal_edges(data: CylindricalData, kappa: float, n_rows: float) -> np.ndarray:
+    """Petals that each hold equally many whole cells of the rounding grid, where that can be."""
+    # Scott's rule for the width, with 1 / kappa as the variance.
+    wanted = np.clip(_TURN * np.sqrt(kappa) * np.cbrt(n_rows) / 3.5, _FEWEST_PETALS, _MOST_PETALS)
+    # Angles that count as exact are often whole degrees.
+    cell = data.angle_resolution or _TURN / 360
+    cells = max(round(_TURN / cell), 1)
+    fitting = [n for n in range(min(cells, 12), _MOST_PETALS + 1) if cells % n == 0]
+    count = min(fitting, key=lambda n: abs(n - wanted), default=int(wanted))
+    # The first petal is centred, as nearly as the grid allows, on 0.
+    start = as_recorded(data, 0.0, 0.0)[0] - cell * (cells // count // 2 + 0.5)
+    return start + np.linspace(0, _TURN, count + 1)
+
+
+def _orient(ax: PolarAxes, data: CylindricalData) -> None:
+    ax.set_theta_zero_location("E" if data.convention == "math" else "N")
+    ax.set_theta_direction(-1 if data.convention == "compass" else 1)
+    quarters = (0, 1, 2, -1 if data.convention == "turning" else 3)
+    labels = "NESW" if data.convention == "compass" else [quarter_label(q, data) for q in quarters]
+    ax.set_xticks(np.arange(4) * np.pi / 2, list(labels), fontsize="small", color="0.35")
+    ax.set_xlim(0, _TURN)
+    ax.set_yticks([])
+    ax.tick_params(axis="x", pad=-3 if data.convention == "compass" else 0)
+    ax.grid(True, color="0.88")
+    ax.set_axisbelow(True)
+    ax.spines["polar"].set_color("0.75")

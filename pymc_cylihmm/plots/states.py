@@ -1,0 +1,98 @@
+"""How a state looks: its colour, its name and its mark."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
+
+from pymc_cylihmm.results.alignment import Aligned
+
+# Six of Okabe and Ito's colours. Each later one is the farthest, in CIELAB, from all before it,
+# under the least favourable of normal vision and the three simulated dichromacies.
+_PALETTE = to_rgba_array([
+    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#553311", "#DDCC88",
+    "#770066", "#003399", "#9988FF", "#AADDBB", "#CC0044", "#881144", "#88AA55", "#555500",
+    "#BBDD55", "#BB1177", "#00DDEE", "#EE7788", "#336633", "#666688", "#BB6633", "#BB55CC",
+    "#BBAA44", "#CCAACC", "#FFAA99", "#663388", "#6644BB", "#EECC33", "#996655", "#88DD66",
+])  # fmt: skip
+_LEGEND_ROWS = 16
+
+
+def colour_of(states: int | np.ndarray) -> np.ndarray:
+    return _PALETTE[states % len(_PALETTE)]
+
+
+def state_label(aligned: Aligned, state: int) -> str:
+    return f"{state} (negligible)" if aligned.negligible[state] else str(state)
+
+
+def state_title(aligned: Aligned, state: int) -> str:
+    if aligned.negligible[state]:
+        return f"State {state}: negligible"
+    share = np.median(aligned.sizes[:, state]) / len(aligned.data)
+    return f"State {state}: {percentage(share)}"
+
+
+def percentage(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.001 else f"{share:.{1 if 0 < share < 0.095 else 0}%}"
+
+
+def scatter_states(
+    ax: Axes,
+    aligned: Aligned,
+    entries: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    shrink: float = 1.0,
+) -> None:
+    """A dot for each entry in its most probable state's colour; a cross if that is negligible."""
+    states = aligned.probabilities[entries].argmax(axis=1)
+    is_known, is_rare = np.isfinite(x + y), aligned.negligible[states]
+    dots, crosses = is_known & ~is_rare, is_known & is_rare
+    # One collection in time order, so that no state is painted over the others.
+    ax.scatter(
+        x[dots],
+        y[dots],
+        s=shrink * np.clip(350 / np.sqrt(len(x)), 2, 22),
+        c=colour_of(states[dots]),
+        linewidths=0,
+        rasterized=len(x) > 5000,
+        zorder=3,
+    )
+    if crosses.any():
+        ax.scatter(x[crosses], y[crosses], s=30, c=colour_of(states[crosses]), marker="x", zorder=4)
+
+
+def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray) -> None:
+    """A legend, right of the axes, of the states that the entries are drawn in."""
+    handles = [
+        Line2D(
+            [],
+            [],
+            linestyle="",
+            marker="x" if aligned.negligible[state] else "o",
+            color=colour_of(state),
+            label=state_label(aligned, state),
+        )
+        for state in np.unique(aligned.probabilities[entries].argmax(axis=1))
+    ]
+    ax.legend(
+        handles=handles,
+        title="state",
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        ncols=-(-len(handles) // _LEGEND_ROWS),
+        fontsize="small",
+        frameon=False,
+        handletextpad=0.1,
+        columnspacing=0.5,
+    )
+
+
+def label_state_rows(ax: Axes, aligned: Aligned, offset: float = 0.0) -> None:
+    """Name the states on the y axis, with state k at k + offset."""
+    states = range(aligned.n_states)
+    labels = [state_label(aligned, state) for state in states]
+    ax.set_yticks(np.add(states, offset), labels, fontsize="small")
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylabel("state")
