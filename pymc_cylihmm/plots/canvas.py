@@ -43,5 +43,5 @@ def grid_shape(count: int, most_columns: int) -> tuple[int, int]:
 
 
 def add_grid(figure: FigureBase, count: int, shape: tuple[int, int], **options: Any) -> np.ndarray:
-    cells = figure.add_gridspec(*shape)
+    cells = figure.add_gridspec(*shape, hspace=0.06)
     return np.array([figure.add_subplot(cells[i], **options) for i in range(count)], dtype=object)

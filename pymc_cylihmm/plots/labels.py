@@ -33,7 +33,7 @@ def angle_range(data: CylindricalData) -> tuple[float, float]:
 def set_angle_axis(ax: Axes, data: CylindricalData) -> None:
     """Make the y axis one full turn, in the data's units."""
     quarters = np.arange(5) - 2 * (data.convention == "turning")
-    labels = [quarter_label(quarter, data) for quarter in quarters]
+    labels = [quarter_label(quarter, data) for quarter in quarters.tolist()]
     if data.convention == "compass":
         labels = [f"{point} ({label})" for label, point in zip(labels, "NESWN", strict=True)]
     ticks = in_user_units(quarters * np.pi / 2, data)

@@ -30,9 +30,10 @@ def plot_overview(idata: Result, *, name: str | None = None, n_states: int | Non
     aligned = Aligned(Stored(idata, name), n_states)
     count = aligned.n_states
     rows, columns = shape = grid_shape(count, 7 if count <= 14 else 9)
-    roses_height = rows * (2.3 if columns <= 5 else 1.8) + 0.3
-    figure = new_figure(max(10, 1.6 * columns), roses_height + _SERIES_HEIGHT)
-    above, below = figure.subfigures(2, height_ratios=[roses_height, _SERIES_HEIGHT])
+    roses_height = rows * (2.3 if columns <= 5 else 1.7) + 0.3
+    figure = new_figure(max(10, 1.7 * columns), roses_height + _SERIES_HEIGHT)
+    halves = figure.add_gridspec(2, height_ratios=[roses_height, _SERIES_HEIGHT])
+    above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     probability = len(aligned.indices) / aligned.stored.n_states.size
     above.suptitle(f"{rose_heading(aligned)}; P(K = {count}) = {probability:.2f}", **LITERAL)
     draw_roses(add_grid(above, count, shape, projection="polar"), aligned)

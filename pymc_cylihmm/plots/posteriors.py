@@ -110,7 +110,7 @@ def _draw_ridges(ax: Axes, aligned: Aligned, parameter: str) -> None:
     shown = ~aligned.negligible
     reach = forward(np.r_[lowest[shown], highest[shown], medians])
     if margin := 0.05 * np.ptp(reach):
-        ax.set_xlim(back(reach.min() - margin), back(reach.max() + margin))
+        ax.set_xlim(*back([reach.min() - margin, reach.max() + margin]))
 
 
 def _smoothed(values: np.ndarray, grid: np.ndarray) -> np.ndarray:

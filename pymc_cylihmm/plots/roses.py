@@ -44,7 +44,8 @@ def plot_roses(
     count = aligned.n_states
     if axes is None:
         rows, columns = shape = grid_shape(count, 5 if count <= 15 else 7)
-        figure = new_figure(max(2.2 * columns, 3.5), 2.3 * rows + 0.4)
+        # Cells wider than tall: the layout only keeps labels clear of circles that fill the height.
+        figure = new_figure(max(2.35 * columns, 3.5), 2.2 * rows + 0.3)
         figure.suptitle(rose_heading(aligned), **LITERAL)
         axes = add_grid(figure, count, shape, projection="polar")
     axes = given_axes(axes, count, "the states", polar=True)

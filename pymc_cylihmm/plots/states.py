@@ -71,7 +71,7 @@ def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray) -> None:
             [],
             linestyle="",
             marker="x" if aligned.negligible[state] else "o",
-            color=colour_of(state),
+            color=tuple(colour_of(state)),
             label=state_label(aligned, state),
         )
         for state in np.unique(aligned.probabilities[entries].argmax(axis=1))
@@ -89,10 +89,10 @@ def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray) -> None:
     )
 
 
-def label_state_rows(ax: Axes, aligned: Aligned, offset: float = 0.0) -> None:
+def label_state_rows(ax: Axes, aligned: Aligned, offset: float = 0.0, prefix: str = "") -> None:
     """Name the states on the y axis, with state k at k + offset."""
     states = range(aligned.n_states)
-    labels = [state_label(aligned, state) for state in states]
+    labels = [prefix + state_label(aligned, state) for state in states]
     ax.set_yticks(np.add(states, offset), labels, fontsize="small")
     ax.tick_params(axis="y", length=0)
     ax.set_ylabel("state")

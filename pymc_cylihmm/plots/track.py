@@ -105,7 +105,7 @@ def _positions(x: ArrayLike, y: ArrayLike, data: CylindricalData, lonlat: bool) 
     return points
 
 
-def _longitude_label(degrees: float, _: int | None) -> str:
+def _longitude_label(degrees: float, _: float | None = None) -> str:
     return Formatter.fix_minus(f"{round(180 - (180 - degrees) % 360, 8):.10g}")
 
 
