@@ -9,6 +9,7 @@ with _warnings.catch_warnings():
     _warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     import arviz as _arviz  # noqa: F401
 
+from pymc_cylihmm.batch.fits import fit_many
 from pymc_cylihmm.data import (
     CylindricalData,
     example_path,
@@ -23,6 +24,18 @@ from pymc_cylihmm.model.block import CylindricalIHMM
 from pymc_cylihmm.model.distributions import BesselExponential, VonMisesGamma
 from pymc_cylihmm.model.emission_step import VonMisesGammaStep
 from pymc_cylihmm.model.fitting import fit
+from pymc_cylihmm.plots import (
+    plot_forecast,
+    plot_magnitudes,
+    plot_n_states,
+    plot_overview,
+    plot_parameters,
+    plot_residuals,
+    plot_roses,
+    plot_series,
+    plot_track,
+    plot_transitions,
+)
 from pymc_cylihmm.priors import Priors
 from pymc_cylihmm.results.decoding import decode, score
 from pymc_cylihmm.results.diagnostics import diagnose
@@ -48,12 +61,23 @@ __all__ = [
     "diagnose",
     "example_path",
     "fit",
+    "fit_many",
     "forecast",
     "from_positions",
     "geweke",
     "load_example",
     "loglik",
     "n_states",
+    "plot_forecast",
+    "plot_magnitudes",
+    "plot_n_states",
+    "plot_overview",
+    "plot_parameters",
+    "plot_residuals",
+    "plot_roses",
+    "plot_series",
+    "plot_track",
+    "plot_transitions",
     "read_csv",
     "read_positions",
     "relabel",

@@ -1,13 +1,12 @@
 """The hyperparameters of the model."""
 
-import dataclasses
 import math
 import numbers
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.prior_scales import data_scales
 from pymc_cylihmm.sampler.structures import HYPERPARAMETERS
 
 # A number, or a scalar PyMC variable or `pm.Data`.
@@ -15,8 +14,7 @@ Hyperparameter = Any
 
 _ANY_SIGN = ("mu_location", "kappa_chi")
 _MAY_BE_ZERO = ("mu_concentration", "kappa_rho")
-# The "auto" prior of the rate has the mean of a state with this shape and a typical magnitude.
-_TYPICAL_SHAPE = 5.0
+_FROM_DATA = ("kappa_chi", "shape_rate", "rate_rate")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +22,7 @@ class Priors:
     """Every hyperparameter of the model. The defaults are the "auto" priors.
 
     Each may be a number, a scalar PyMC variable or `pm.Data`. Gamma priors are (shape, rate).
+    Three default to None, which takes that prior's mean from the data, as docs/model.md describes.
 
     Parameters
     ----------
@@ -35,8 +34,7 @@ class Priors:
     shape_shape, shape_rate
         Gamma prior of the shape of a state's magnitudes.
     rate_shape, rate_rate
-        Gamma prior of their rate. `rate_rate` is in the magnitude's unit; None sets it to
-        ``rate_shape / 5`` times the geometric mean of the positive magnitudes.
+        Gamma prior of their rate. `rate_rate` is in the magnitude's unit.
     zero_a, zero_b
         Beta prior of a state's probability of zero magnitude, used if zeros occur.
     alpha_shape, alpha_rate
@@ -57,25 +55,25 @@ class Priors:
     mu_location: Hyperparameter = 0.0
     mu_concentration: Hyperparameter = 0.0
     kappa_rho: Hyperparameter = 0.0
-    kappa_chi: Hyperparameter = 0.2
+    kappa_chi: Hyperparameter | None = None
     shape_shape: Hyperparameter = 2.0
-    shape_rate: Hyperparameter = 0.4
+    shape_rate: Hyperparameter | None = None
     rate_shape: Hyperparameter = 1.0
     rate_rate: Hyperparameter | None = None
     zero_a: Hyperparameter = 1.0
     zero_b: Hyperparameter = 1.0
-    alpha_shape: Hyperparameter = 1.0
+    alpha_shape: Hyperparameter = 3.0
     alpha_rate: Hyperparameter = 1.0
     gamma_shape: Hyperparameter = 1.0
-    gamma_rate: Hyperparameter = 5.0
+    gamma_rate: Hyperparameter = 30.0
     sticky_a: Hyperparameter = 1.0
     sticky_b: Hyperparameter = 1.0
 
     def __post_init__(self) -> None:
         values = {name: getattr(self, name) for name in HYPERPARAMETERS}
         for name, value in values.items():
-            is_number = isinstance(value, numbers.Real) or is_symbolic(value)
-            if (not is_number or getattr(value, "ndim", 0)) and (name, value) != ("rate_rate", None):
+            is_scalar = isinstance(value, numbers.Real) or (is_symbolic(value) and value.ndim == 0)
+            if not (is_scalar or (value is None and name in _FROM_DATA)):
                 raise ValueError(
                     f"Priors: {name} must be one number or a scalar PyMC variable, not {value!r}."
                 )
@@ -108,14 +106,17 @@ def check_ranges(values: dict[str, Any]) -> None:
         )
 
 
-def resolve(priors: Priors | str, magnitude: np.ndarray) -> dict[str, Hyperparameter]:
-    """Every hyperparameter by name, in the sampler's order, with the data's scale filled in."""
+def resolve(priors: Priors | str, data: CylindricalData) -> dict[str, Hyperparameter]:
+    """Every hyperparameter by name, in the sampler's order, with the data's scales filled in."""
     if isinstance(priors, str) and priors in ("auto", "paper"):
         priors = Priors.paper() if priors == "paper" else Priors()
     if not isinstance(priors, Priors):
         raise ValueError(f'priors must be "auto", "paper" or a Priors, not {priors!r}.')
-    if priors.rate_rate is None:
-        positive = magnitude[magnitude > 0]
-        typical = float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
-        priors = dataclasses.replace(priors, rate_rate=priors.rate_shape * typical / _TYPICAL_SHAPE)
-    return {name: getattr(priors, name) for name in HYPERPARAMETERS}
+    scales = data_scales(data)
+    from_data = {
+        "kappa_chi": 1 / scales.kappa,
+        "shape_rate": priors.shape_shape / scales.shape,
+        "rate_rate": priors.rate_shape / scales.rate,
+    }
+    given = {name: getattr(priors, name) for name in HYPERPARAMETERS}
+    return {name: from_data[name] if value is None else value for name, value in given.items()}

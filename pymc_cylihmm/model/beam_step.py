@@ -1,5 +1,6 @@
 """The step method for a whole infinite hidden Markov model."""
 
+import functools
 import logging
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -34,7 +35,7 @@ _STATISTICS = {
 } | {f"{move}_acceptance": np.float64 for move in MOVES}
 # The weight of the latest draw in the running mean of K that sets the moves while tuning.
 _FORGETTING = 0.02
-_STEPS_PER_DRAW = 5000
+_STEPS_PER_DRAW = 10_000
 _MOST_THINNING = 20
 
 
@@ -54,7 +55,7 @@ class BeamStep(BlockedStep):
     vars : list of variables, optional
         All variables of one or more blocks. The default is those of every block in the model.
     thin : int, optional
-        Sweeps per stored draw. The default is 5,000 over the number of steps, from 1 to 20.
+        Sweeps per stored draw. The default is 10,000 over the number of steps, from 1 to 20.
     initial_states : int or sequence of int, optional
         The number of starting clusters, for all chains or for each in turn. By default every
         chain has a different one, from 1 to 12.
@@ -64,7 +65,6 @@ class BeamStep(BlockedStep):
 
     name = "beam"
     default_blocked = True
-    stats_dtypes_shapes = {name: (dtype, []) for name, dtype in _STATISTICS.items()}  # noqa: RUF012
     _state_class = _BeamStepState
 
     def __init__(
@@ -94,13 +94,14 @@ class BeamStep(BlockedStep):
         self._extra_moves = bool(extra_moves)
         self._typical_states = [1.0] * len(blueprints)
 
-        point = model.initial_point() if initial_point is None else initial_point
+        # Only blocks with parents or children need a point, and making one is slow.
+        point = functools.cache(lambda: initial_point or model.initial_point())
         self._blocks = [
             BlockUpdater(model, each, point, compile_kwargs or {}) for each in blueprints
         ]
         for block in self._blocks:
             _mention_row_order(model, block)
-        self.stats_dtypes_shapes = {
+        self.stats_dtypes_shapes: dict[str, Any] = {
             blueprint.prefix + name: (dtype, [])
             for blueprint in blueprints
             for name, dtype in _STATISTICS.items()
@@ -125,7 +126,7 @@ class BeamStep(BlockedStep):
             if self._extra_moves:
                 schedule = schedule_for(self._typical_states[index], len(chain.draw.path))
             tally = chain.advance(self.rng, schedule, self._thin)
-            point = block.store(chain, point)
+            point = block.store(point)
 
             counts = zip(tally["accepted"].tolist(), tally["tried"].tolist(), strict=True)
             rates = [accepted / tried if tried else np.nan for accepted, tried in counts]

@@ -120,7 +120,7 @@ class CylindricalIHMM:
             raise ValueError(f"name must be text without '/', which NetCDF refuses, not {name!r}.")
         data, model = check_data(observed, "observed"), pm.modelcontext(None)
         self.max_states = check_count(max_states, "max_states", most=MOST_SLOTS)
-        hyperparameters = resolve(priors, data.magnitude)
+        hyperparameters = resolve(priors, data)
         covariates = dict(zip(layout.COVARIATES, (angle_shift, magnitude_scale), strict=True))
         covariates = {k: _per_row(k, v, len(data)) for k, v in covariates.items() if v is not None}
 

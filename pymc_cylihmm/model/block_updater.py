@@ -1,5 +1,6 @@
 """One block's share of a draw: from PyMC's point to the compiled chain, and back."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,11 @@ class BlockUpdater:
     """Keeps a `Chain` in step with the point and with the block's parents and children."""
 
     def __init__(
-        self, model: pm.Model, blueprint: Blueprint, point: Point, compile_kwargs: dict[str, Any]
+        self,
+        model: pm.Model,
+        blueprint: Blueprint,
+        point: Callable[[], Point],
+        compile_kwargs: dict[str, Any],
     ) -> None:
         self.blueprint = blueprint
         self.children = Children(model, blueprint, point, compile_kwargs)
@@ -34,12 +39,13 @@ class BlockUpdater:
             self._parents = PointFunction(
                 model, model.replace_rvs_by_values(parents), **compile_kwargs
             )
-            self._read_parents(point)
+            self._read_parents(point())
         self._chain: Chain | None = None
+        self._arrays: dict[str, np.ndarray] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         # Buffers are large, must be aligned, and carry nothing over.
-        return self.__dict__ | {"_chain": None}
+        return self.__dict__ | {"_chain": None, "_arrays": {}}
 
     def load(self, rng: Generator, point: Point, n_clusters: int) -> tuple[Chain, bool]:
         """The chain at this point, and whether it had to be started."""
@@ -58,7 +64,7 @@ class BlockUpdater:
             chain.set_child_table(self.children.table(point))
 
         beta, path = point[blueprint.prefix + "beta"], point[blueprint.path_name]
-        if np.array_equal(beta, chain.draw.beta):
+        if beta.tobytes() == chain.draw.beta.tobytes():
             # Only this step writes these variables, so the chain still holds all of them.
             return chain, False
         if path.min() < 0 or path.max() >= blueprint.n_slots:
@@ -73,15 +79,15 @@ class BlockUpdater:
         elif is_unset or not np.array_equal(np.flatnonzero(beta[:-1]), np.unique(path)):
             chain.start(rng, path)
         else:
-            for name, array in self._arrays(chain).items():
+            for name, array in self._arrays.items():
                 array[...] = point[name]
         return chain, True
 
-    def store(self, chain: Chain, point: Point) -> Point:
+    def store(self, point: Point) -> Point:
         """A new point, with the same keys in the same order."""
-        return point | {name: array.copy() for name, array in self._arrays(chain).items()}
+        return point | {name: array.copy() for name, array in self._arrays.items()}
 
-    def _arrays(self, chain: Chain) -> dict[str, np.ndarray]:
+    def _views(self, chain: Chain) -> dict[str, np.ndarray]:
         """Views of the chain's draw, by variable."""
         blueprint, draw = self.blueprint, chain.draw
         scalars = [draw.concentrations[i, ...] for i in range(len(blueprint.concentration_names))]
@@ -96,6 +102,7 @@ class BlockUpdater:
         )
         if self._chain is None:
             self._chain = Chain(blueprint.data._layout.ends, blueprint.n_slots, prior)
+            self._arrays = self._views(self._chain)
         self._chain.prior, self._chain.idle_prior = prior, idle_prior
 
     def _read_parents(self, point: Point) -> dict[str, np.ndarray]:

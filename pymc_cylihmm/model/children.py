@@ -35,7 +35,11 @@ class Children:
     """The log-likelihood of a block's children, for every step and slot."""
 
     def __init__(
-        self, model: pm.Model, blueprint: Blueprint, point: Point, compile_kwargs: dict[str, Any]
+        self,
+        model: pm.Model,
+        blueprint: Blueprint,
+        point: Callable[[], Point],
+        compile_kwargs: dict[str, Any],
     ) -> None:
         self._blueprint = blueprint
         self._n_steps = int(blueprint.data._layout.ends[-1])
@@ -46,7 +50,7 @@ class Children:
         terms = [_with_local_checks(term) for term in model.logp(variables, sum=False)]
         # Python's own indexing notices a per-state variable that is too short.
         careful = PointFunction(model, terms, mode="FAST_COMPILE")
-        self._steps = self._find_steps(model, careful, point)
+        self._steps = self._find_steps(model, careful, point())
         self._terms = PointFunction(model, terms, **compile_kwargs)
 
     def table(self, point: Point) -> np.ndarray:
@@ -82,9 +86,7 @@ class Children:
                     tables = self._by_slot(evaluate)
                     found = found or [np.full(terms.shape[1], _NO_STEP) for terms in tables]
                     for child, terms in enumerate(tables):
-                        self._locate(
-                            lambda path, i=child, f=evaluate: f(path)[i], terms, found[child]
-                        )
+                        self._locate(evaluate, child, terms, found[child])
                     for attempt in range(_PROBE_PATHS):
                         slots = rng.permutation(n_slots)[: 2 if attempt % 2 else n_slots]
                         self._confirm(evaluate, rng.choice(slots, self._n_steps), tables, found)
@@ -102,16 +104,14 @@ class Children:
                 steps[:] = plain
         return found
 
-    def _locate(
-        self, evaluate: Callable[[np.ndarray], np.ndarray], terms: np.ndarray, steps: np.ndarray
-    ) -> None:
+    def _locate(self, evaluate: Evaluate, child: int, terms: np.ndarray, steps: np.ndarray) -> None:
         """Spell each step's number in binary with two slots, and read it off each term."""
         for slot in range(1, len(terms)):
             readable = (steps == _NO_STEP) & (terms[slot] != terms[0])
             if readable.any():
                 number = np.zeros(len(steps), int)
                 for bit in range(self._n_steps.bit_length()):
-                    value = evaluate(slot * (np.arange(self._n_steps) >> bit & 1))
+                    value = evaluate(slot * (np.arange(self._n_steps) >> bit & 1))[child]
                     number += (value != terms[0]).astype(int) << bit
                 steps[readable] = np.minimum(number[readable], self._n_steps - 1)
 
@@ -140,7 +140,7 @@ def find_children(model: pm.Model, blueprint: Blueprint) -> list[Tensor]:
             raise ValueError(
                 f"{others[0].name!r} depends on {name!r}, which BeamStep cannot update exactly "
                 "when it has children. Only the states can have them: give "
-                f"{others[0].name!r} per-state parameters of its own, or make it a pm.Deterministic."
+                f"{others[0].name!r} per-state parameters of its own, or make it a Deterministic."
             )
     children = [child for child in dependents(model, path) if child not in own]
     for child in children:

@@ -1,7 +1,7 @@
 """The step method for the parameters of `VonMisesGamma` in a user's own model."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -49,7 +49,7 @@ class VonMisesGammaStep(BlockedStep):
 
     name = "von_mises_gamma"
     default_blocked = True
-    stats_dtypes_shapes = {"shape_acceptance": (np.float64, [])}  # noqa: RUF012
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"shape_acceptance": (np.float64, [])}
     _state_class = StepMethodState
 
     def __init__(

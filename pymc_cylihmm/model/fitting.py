@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -66,9 +66,9 @@ def fit(
     draws, chains = check_count(draws, "draws"), check_count(chains, "chains")
     tune = check_count(tune, "tune", least=0)
     cores = min(available_cores() if cores is None else check_count(cores, "cores"), chains)
-    if np.ndim(initial_states) and np.size(initial_states) != chains:
+    if isinstance(initial_states, Sized) and len(initial_states) != chains:
         raise ValueError(
-            f"initial_states has {np.size(initial_states)} entries for {chains} chains. Give one "
+            f"initial_states has {len(initial_states)} entries for {chains} chains. Give one "
             "number, or one for each chain."
         )
     if not (random_seed is None or isinstance(random_seed, int | np.integer)):

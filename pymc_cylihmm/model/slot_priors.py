@@ -27,7 +27,7 @@ _FAMILIES = {
 
 def idle_hyperparameters(hyperparameters: dict[str, Any], model: pm.Model) -> dict[str, float]:
     """The fixed values that replace each pair of hyperparameters with a sampled member."""
-    idle = {}
+    idle: dict[str, float] = {}
     for _, names in _FAMILIES.values():
         symbolic = [hyperparameters[name] for name in names if is_symbolic(hyperparameters[name])]
         if set(ancestors(symbolic)) & set(model.free_RVs):

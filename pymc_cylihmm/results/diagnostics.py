@@ -31,7 +31,13 @@ def diagnose(idata: Result, *, name: str | None = None) -> pd.Series:
         ``ess_<x>``, over all draws, for each quantity x that needs no labels.
     """
     stored = Stored(idata, name)
-    aligned = Aligned(stored)
+    report = paper_diagnostics(Aligned(stored))
+    for quantity, chains in _label_free(stored).items():
+        report |= {f"r_hat_{quantity}": r_hat(chains), f"ess_{quantity}": ess(chains)}
+    return pd.Series(report, name="diagnostic")
+
+
+def paper_diagnostics(aligned: Aligned) -> dict[str, float]:
     traces = [
         trace
         for positions in aligned.chains
@@ -43,9 +49,7 @@ def diagnose(idata: Result, *, name: str | None = None) -> pd.Series:
     if traces:
         report["geweke_success_rate"] = float(np.mean([abs(geweke(x)) <= 2 for x in traces]))
         report["median_act"] = float(np.median([autocorr_time(x) for x in traces]))
-    for quantity, chains in _label_free(stored).items():
-        report |= {f"r_hat_{quantity}": r_hat(chains), f"ess_{quantity}": ess(chains)}
-    return pd.Series(report, name="diagnostic")
+    return report
 
 
 def _label_free(stored: Stored) -> dict[str, np.ndarray]:

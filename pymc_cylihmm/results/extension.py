@@ -30,7 +30,7 @@ def extended_draws(
     for position, index in enumerate(indices):
         seen = np.flatnonzero(stored.visited[index]) if slots is None else slots[position]
         left = np.cumprod(np.r_[1.0, rng.random(N_NEW - 1) ** (1 / gamma[index])])
-        sticks = -np.diff(left, append=0.0)
+        sticks = left - np.r_[left[1:], 0.0]
         weights = np.r_[beta[index, seen], beta[index, -1] * sticks]
 
         sharing, staying = alpha[index] * (1 - stickiness[index]), alpha[index] * stickiness[index]
@@ -72,7 +72,7 @@ def _dirichlet(rng: Generator, concentration: float, means: np.ndarray) -> np.nd
 
 
 def covariate_draws(
-    stored: Stored, given: tuple[ArrayLike | None, ArrayLike | None], n_rows: int
+    stored: Stored, given: tuple[ArrayLike | None, ...], n_rows: int
 ) -> list[np.ndarray]:
     """The shift and the scale of new rows in every draw; a scalar per draw if there is none."""
     n_draws, results = stored.n_chains * stored.n_draws, []

@@ -107,7 +107,7 @@ def forecast(
 
 
 def _time_coordinate(data: CylindricalData, horizon: int) -> dict[str, Any]:
-    times = future_times(data, horizon)
+    times: list[Any] = future_times(data, horizon)
     if times[0] is None:
         return {}
     # xarray has no zones in two dimensions, so zoned times are given in UTC and say so.

@@ -35,7 +35,7 @@ class Passes:
         self,
         stored: Stored,
         data: CylindricalData | None,
-        covariates: tuple[ArrayLike | None, ArrayLike | None],
+        covariates: tuple[ArrayLike | None, ...],
     ) -> None:
         self._stored = stored
         if data is None:

@@ -1,6 +1,7 @@
 """Aligned draws in the form that ArviZ takes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -42,8 +43,9 @@ def relabel(
     stored = Stored(idata, name)
     aligned = Aligned(stored, n_states)
     chains, positions = aligned.rectangle()
-    own = {key: (("state",), values) for key, values in aligned.parameters.items()}
-    variables = {stored.prefix + key: value for key, value in own.items()}
+    variables: dict[str, tuple[Any, np.ndarray]] = {
+        stored.prefix + key: (("state",), values) for key, values in aligned.parameters.items()
+    }
     variables[stored.prefix + "transition"] = (
         ("state", "next_state"),
         aligned.transition()[..., :-1],
@@ -52,7 +54,7 @@ def relabel(
         if key in stored:
             variables[stored.prefix + key] = (), stored.draws(key)[aligned.indices]
 
-    coordinates = {}
+    coordinates: dict[Any, Any] = {}
     for variable in _user_variables(stored, var_names):
         values = variable.values.reshape(-1, *variable.shape[2:])[aligned.indices]
         dims = list(variable.dims[2:])

@@ -26,14 +26,15 @@ from pymc_cylihmm.sampler.sweep import PLAIN, Schedule, run_sweeps
 
 # Compiled code cannot be interrupted, so one call draws paths over at most this many steps.
 _STEPS_PER_CALL = 1_000_000
-_MOST_ROUNDS = 8
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 10
 _STEPS_PER_SWEEP = 20_000
 
 
 def schedule_for(n_states: float, n_steps: int) -> Schedule:
     """The default moves. Many states overlap and rearrange slowly, so they get more rounds."""
-    rounds = min(round(n_states**2 / 12), _MOST_ROUNDS, _STEPS_PER_SWEEP // n_steps)
-    return Schedule(beam_paths=1, unsliced_paths=max(rounds, 1), splits_or_merges=1)
+    rounds = min(max(round(n_states**2 / 8), _FEWEST_ROUNDS), _MOST_ROUNDS)
+    rounds = max(min(rounds, _STEPS_PER_SWEEP // n_steps), 1)
+    return Schedule(beam_paths=1, unsliced_paths=rounds, splits_or_merges=(rounds + 1) // 2)
 
 
 class Chain:
@@ -50,7 +51,7 @@ class Chain:
 
     @property
     def n_states(self) -> int:
-        return np.count_nonzero(self.draw.beta[:-1])
+        return int(np.count_nonzero(self.draw.beta[:-1]))
 
     def observe(
         self,

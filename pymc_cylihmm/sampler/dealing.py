@@ -85,12 +85,12 @@ def _joins_previous(series: Series, work: Workspace, i: int) -> bool:
 
 @compiled
 def _before(path: np.ndarray, series: Series, t: int) -> int:
-    return _EDGE if series.is_start[t] else np.int64(path[t - 1])
+    return _EDGE if series.is_start[t] else int(path[t - 1])
 
 
 @compiled
 def _after(path: np.ndarray, series: Series, t: int) -> int:
-    return _EDGE if series.is_start[t + 1] else np.int64(path[t + 1])
+    return _EDGE if series.is_start[t + 1] else int(path[t + 1])
 
 
 @compiled
@@ -128,7 +128,7 @@ def _absorb(path: np.ndarray, series: Series, work: Workspace, start: int, stop:
     """Add a dealt block to the counts."""
     sides, dealt = work.sides, work.dealt
     for i in range(start, stop):
-        t, side = work.times[i], np.int64(dealt[i])
+        t, side = work.times[i], int(dealt[i])
         _add_features(sides, side, series, t)
         if not _joins_previous(series, work, i):
             sides.entering[_before(path, series, t), side] += 1.0

@@ -15,8 +15,11 @@ def predict(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each step's log state probabilities and log density, given the steps before it."""
     log_predicted, log_density = np.empty(table.shape), np.empty(len(table))
-    arrays = (np.array(array, float, order="C") for array in (table, initial, transition))
-    _predict(*arrays, is_start, np.empty((2, len(initial))), log_predicted, log_density)
+    table, initial, transition = (
+        np.array(x, float, order="C") for x in (table, initial, transition)
+    )
+    scratch = np.empty((2, len(initial)))
+    _predict(table, initial, transition, is_start, scratch, log_predicted, log_density)
     return log_predicted, log_density
 
 

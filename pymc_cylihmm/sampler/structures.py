@@ -5,7 +5,7 @@ its position in the stored draw, which it keeps for as long as the path visits i
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -118,7 +118,11 @@ TALLY = np.dtype(
 )
 
 # Numba passes a NumPy record by reference, and reads its fields as attributes.
-Prior = States = Trellis = Sides = Tally = Any
+Prior: TypeAlias = Any
+States: TypeAlias = Any
+Trellis: TypeAlias = Any
+Sides: TypeAlias = Any
+Tally: TypeAlias = Any
 
 
 class Series(NamedTuple):

@@ -25,7 +25,7 @@ class Schedule(NamedTuple):
 
     beam_paths: int
     unsliced_paths: int
-    splits_or_merges: int  # after each unsliced path, or once if there is none
+    splits_or_merges: int
 
 
 PLAIN = Schedule(beam_paths=1, unsliced_paths=0, splits_or_merges=0)
@@ -42,13 +42,13 @@ def _sweep(
     tally: Tally,
     schedule: Schedule,
 ) -> None:
-    for turn in range(max(schedule.beam_paths + schedule.unsliced_paths, 1)):
-        sliced = turn < schedule.beam_paths
-        if turn < schedule.beam_paths + schedule.unsliced_paths:
+    n_paths = schedule.beam_paths + schedule.unsliced_paths
+    for turn in range(max(n_paths, schedule.splits_or_merges)):
+        if turn < n_paths:
+            sliced = turn < schedule.beam_paths
             tally.refused += not update_path(rng, states, path, series, prior, work, sliced)
-        if not sliced or schedule.unsliced_paths == 0:
-            for _ in range(schedule.splits_or_merges):
-                split_or_merge(rng, states, path, series, prior, work, tally)
+        if turn < schedule.splits_or_merges:
+            split_or_merge(rng, states, path, series, prior, work, tally)
         _update_parameters(rng, states, prior, work)
 
 

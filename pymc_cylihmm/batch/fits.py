@@ -1,0 +1,179 @@
+"""One fit for each of many series, on any executor."""
+
+import inspect
+import logging
+import threading
+import warnings
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import closing
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import arviz as az
+from rich.progress import MofNCompleteColumn, Progress
+
+from pymc_cylihmm.arguments import check_count
+from pymc_cylihmm.batch.naming import fingerprint, result_path, root_seed, series_seed
+from pymc_cylihmm.batch.scheduling import Tasks, run_locally, run_on
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.files import atomically, write_netcdf
+from pymc_cylihmm.model.fitting import available_cores, fit
+from pymc_cylihmm.results.stored import Result
+from pymc_cylihmm.sampler.chain import compile_sampler
+
+# PyTensor compiles through global state, so the threads of one process take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Fits:
+    """The results of `fit_many`, in the order of its input.
+
+    Index it by name or, if the input was a list, by position. Iterating gives the results, and
+    `items` gives them with their names. Those in a folder are read when asked for.
+
+    Attributes
+    ----------
+    names : list
+    errors : dict
+        The exception of each series that failed, by name. Its result is None.
+    paths : dict
+        The file of each result, if there is a folder.
+    """
+
+    def __init__(self, names: list[Hashable]) -> None:
+        self.names = names
+        self.errors: dict[Hashable, BaseException] = {}
+        self.paths: dict[Hashable, Path] = {}
+        self._results: dict[Hashable, Result] = dict.fromkeys(names)
+
+    def __getitem__(self, name: Any) -> Result:
+        if name not in self._results and isinstance(name, int):
+            name = self.names[name]
+        if name not in self.paths:
+            return self._results[name]
+        return az.from_netcdf(self.paths[name])
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __iter__(self) -> Iterator[Result]:
+        return map(self.__getitem__, self.names)
+
+    def items(self) -> Iterator[tuple[Hashable, Result]]:
+        return zip(self.names, self, strict=True)
+
+    def __repr__(self) -> str:
+        return f"Fits({len(self) - len(self.errors)} done, failed: {list(self.errors)})"
+
+
+def fit_many(
+    datasets: Mapping[Any, CylindricalData] | Iterable[CylindricalData],
+    *,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    folder: str | PathLike[str] | None = None,
+    random_seed: int | None = None,
+    progressbar: bool = True,
+    **fit_options: Any,
+) -> Fits:
+    """Fit each series by itself, in parallel. A series that fails is reported and loses no other.
+
+    In a script, call it under ``if __name__ == "__main__":``.
+
+    Parameters
+    ----------
+    datasets : dict or list of CylindricalData
+    executor : concurrent.futures.Executor, optional
+        Such as ``client.get_executor()`` of a Dask cluster. The default is local processes.
+    workers : int, optional
+        The number of local processes. The default is one for each core.
+    folder : path, optional
+        Save each result there as it finishes, and keep none in memory. A rerun skips the series
+        whose file was made from the same data, options, seed and version.
+    random_seed : int, optional
+        Each series' seed derives from this one and its name, whatever the executor. A folder
+        remembers the one that it drew for None.
+    progressbar : bool
+    **fit_options
+        As in `fit`. Each fit runs its chains in one process.
+
+    Returns
+    -------
+    Fits
+    """
+    named = dict(datasets) if isinstance(datasets, Mapping) else dict(enumerate(datasets))
+    if executor is not None and workers is not None:
+        raise ValueError("workers is the number of local processes. Leave it out with an executor.")
+    workers = available_cores() if workers is None else check_count(workers, "workers")
+    options = _fit_options(fit_options)
+    directory = None if folder is None else Path(folder)
+    root = root_seed(random_seed, directory)
+
+    fits, paths = Fits(list(named)), {}
+    tasks: Tasks = {}
+    for name, data in named.items():
+        seeded = options | {"random_seed": series_seed(root, name)}
+        if directory is not None and isinstance(data, CylindricalData):
+            paths[name] = result_path(directory, name, fingerprint(name, data, seeded))
+        if name in paths and paths[name].exists():
+            fits.paths[name] = paths[name]
+        else:
+            tasks[name] = partial(_fit_quietly, data, seeded)
+    if tasks and executor is None:
+        compile_sampler()
+
+    outcomes = run_locally(tasks, workers) if executor is None else run_on(executor, tasks)
+    notes: dict[Hashable, list[str]] = {}
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, disable=not progressbar) as progress, closing(outcomes):
+        bar = progress.add_task("Fitting", total=len(named), completed=len(fits.paths))
+        for name, outcome in outcomes:
+            if isinstance(outcome, BaseException):
+                fits.errors[name] = outcome
+            elif name in paths:
+                idata, notes[name] = outcome
+                # Written here, since a cluster's workers need not see the folder.
+                with atomically(paths[name]) as unfinished:
+                    write_netcdf(idata, unfinished)
+                fits.paths[name] = paths[name]
+            else:
+                fits._results[name], notes[name] = outcome
+            progress.advance(bar)
+
+    for name in named:
+        if (error := fits.errors.get(name)) is not None:
+            notes[name] = [
+                f"The fit failed, so its result is None. {type(error).__name__}: {error}"
+            ]
+        for note in notes.get(name, ()):
+            warnings.warn(f"Series {name!r}: {note}", stacklevel=2)
+    return fits
+
+
+def _fit_options(given: dict[str, Any]) -> dict[str, Any]:
+    """All options that shape a result, so that spelling out a default changes no fingerprint."""
+    arguments = inspect.signature(fit).bind(None, **given)
+    arguments.apply_defaults()
+    options = {name: value for name, value in arguments.kwargs.items() if name != "progressbar"}
+    return options | {"cores": 1}
+
+
+def _fit_quietly(data: CylindricalData, options: dict[str, Any]) -> tuple[Result, list[str]]:
+    """The result and its warnings, which nobody would see in a worker."""
+    logger = logging.getLogger("pymc")
+    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        level = logger.level
+        logger.setLevel(logging.ERROR)
+        try:
+            idata = fit(data, **options, progressbar=False)
+        finally:
+            logger.setLevel(level)
+    posterior = idata.posterior
+    if (posterior.sizes["chain"], posterior.sizes["draw"]) != (options["chains"], options["draws"]):
+        # `fit` returns what it has after Ctrl-C, which must not be saved as a finished result.
+        raise InterruptedError("The fit was interrupted. Run it again.")
+    return idata, [str(warning.message) for warning in caught]

@@ -1,0 +1,63 @@
+"""The seeds and file names of a batch of fits."""
+
+import dataclasses
+import hashlib
+import json
+import re
+import secrets
+from collections.abc import Hashable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pymc_cylihmm.arguments import check_count
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.record import to_record
+from pymc_cylihmm.files import atomically
+
+_SEED_FILE = "random_seed.txt"
+
+
+def root_seed(random_seed: int | None, folder: Path | None) -> int:
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+    if random_seed is not None:
+        return check_count(random_seed, "random_seed", least=0)
+    if folder is None:
+        return secrets.randbits(63)
+    if not (folder / _SEED_FILE).exists():
+        with atomically(folder / _SEED_FILE) as unfinished:
+            unfinished.write_text(f"{secrets.randbits(63)}\n")
+    return int((folder / _SEED_FILE).read_text())
+
+
+def series_seed(root: int, name: Hashable) -> int:
+    """Adding, dropping or reordering other named series leaves it unchanged."""
+    return int(hashlib.sha256(_as_json([root, name])).hexdigest()[:15], 16)
+
+
+def fingerprint(name: Hashable, data: CylindricalData, options: dict[str, Any]) -> str:
+    """A digest of everything that a result depends on."""
+    description, rows = to_record(data)
+    digest = hashlib.sha256(_as_json([name, description, options, version("pymc_cylihmm")]))
+    # NaN has many bit patterns; no value is negative.
+    for array in (rows, np.nan_to_num(data.angle, nan=-1), np.nan_to_num(data.magnitude, nan=-1)):
+        digest.update(array.tobytes())
+    return digest.hexdigest()[:16]
+
+
+def result_path(folder: Path, name: Hashable, digest: str) -> Path:
+    """The name is only there for people, so characters that paths treat specially become _."""
+    readable = re.sub(r"[^\w-]", "_", str(name))[:50]
+    return folder / f"{readable}-{digest}.nc"
+
+
+def _as_json(value: Any) -> bytes:
+    def plain(item: Any) -> Any:
+        if dataclasses.is_dataclass(item) and not isinstance(item, type):
+            return dataclasses.asdict(item)
+        return item.tolist() if hasattr(item, "tolist") else str(item)
+
+    return json.dumps(value, default=plain, sort_keys=True).encode()

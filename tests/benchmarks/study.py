@@ -1,0 +1,86 @@
+"""The paper's simulation study: python -m tests.benchmarks.study --help
+
+Scores are saved after every batch of fits, so the same command resumes an interrupted run.
+"""
+
+import argparse
+import itertools
+import multiprocessing
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+
+import pymc_cylihmm as cy
+from pymc_cylihmm.files import atomically
+from pymc_cylihmm.sampler.chain import compile_sampler
+from tests.benchmarks.scoring import score_fit
+from tests.benchmarks.study_tables import write_results
+from tests.designs import design
+
+DESIGNS = list(itertools.product((0.95, 0.70), (2, 4), (100, 500, 1000)))
+CONFIGURATIONS = {
+    "paper": {"priors": "paper", "extra_moves": False, "initial_states": 5},
+    "default": {},
+}
+_BATCH = 50
+
+
+def run_batch(executor, configuration, key, replications, lengths):
+    stay, count, length = key
+    truth, series, states = design(count, stay), {}, {}
+    for replication in replications:
+        seed = [round(100 * stay), count, length, replication]
+        series[str(seed)], states[str(seed)] = cy.simulate(truth, length, random_seed=seed)
+    options = CONFIGURATIONS[configuration] | lengths | {"chains": 1, "max_states": 12}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Series .*(disagree|effective sample size)")
+        fits = cy.fit_many(series, executor=executor, random_seed=0, progressbar=False, **options)
+    if fits.errors:
+        raise next(iter(fits.errors.values()))
+    scores = executor.map(score_fit, fits, itertools.repeat(truth), states.values())
+    labels = {"configuration": configuration, "stay": stay, "K": count, "T": length}
+    return pd.DataFrame(
+        labels | {"replication": replication} | row
+        for replication, row in zip(replications, scores, strict=True)
+    )
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--runs", type=Path, default=Path("study-runs"), help="for finished batches"
+    )
+    parser.add_argument("--out", type=Path, default=Path("notebooks/study"), help="for the results")
+    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--designs", type=int, nargs="+", default=range(len(DESIGNS)))
+    parser.add_argument("--paper-sweeps", type=int, nargs=2, default=(500, 2500), help="tune, kept")
+    parser.add_argument("--default-sweeps", type=int, nargs=2, default=(300, 1700))
+    parser.add_argument("--thin", type=int, default=1, help="the ACT is per sweep only for 1")
+    parser.add_argument("--workers", type=int, default=2)
+    args = parser.parse_args(argv)
+
+    compile_sampler()
+    args.runs.mkdir(parents=True, exist_ok=True)
+    sweeps, batches = {"paper": args.paper_sweeps, "default": args.default_sweeps}, []
+    with ProcessPoolExecutor(args.workers, multiprocessing.get_context("spawn")) as executor:
+        for first, index, configuration in itertools.product(
+            range(0, args.replications, _BATCH), args.designs, CONFIGURATIONS
+        ):
+            replications = range(first, min(first + _BATCH, args.replications))
+            tune, draws = (count // args.thin for count in sweeps[configuration])
+            lengths = {"tune": tune, "draws": draws, "thin": args.thin}
+            parts = configuration, *DESIGNS[index], first, replications.stop, *lengths.values()
+            path = args.runs / f"{'_'.join(map(str, parts))}_{cy.__version__}.csv"
+            if not path.exists():
+                batch = run_batch(executor, configuration, DESIGNS[index], replications, lengths)
+                with atomically(path) as unfinished:
+                    batch.to_csv(unfinished, index=False)
+                print("finished", path.name, flush=True)
+            batches.append(pd.read_csv(path))
+    write_results(pd.concat(batches, ignore_index=True), args.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+"""The paper's simulation designs, and others unlike them."""
+
+import numpy as np
+
+import pymc_cylihmm as cy
+
+PI = np.pi
+# mu, kappa, shape and rate
+FAMILIES = {
+    "paper 2": ([0, PI / 2], [10, 0.5], [4, 4], [2, 8]),
+    "paper 4": ([1.5 * PI, PI, PI / 2, 0], [1, 2, 0.5, 10], [4, 4, 4, 4], [8, 2, 4, 1.33]),
+    "one state": ([1], [2], [2], [0.4]),
+    "animal": ([PI, 0, 0], [0.3, 1, 30], [0.8, 1.5, 3], [0.04, 0.005, 0.001]),
+    "direction only": ([0, 2, 4], [6, 6, 6], [15, 15, 15], [2, 2, 2]),
+    "concentrated": ([0.5, 3], [200, 2], [40, 3], [4, 1]),
+    "six winds": (
+        np.arange(6) * PI / 3,
+        [3, 8, 2, 20, 5, 4],
+        [3, 6, 10, 20, 5, 8],
+        [1, 0.75, 2, 1.7, 2.5, 1.1],
+    ),
+}
+
+
+def design(family, stay=0.95, **changes):
+    mu, kappa, shape, rate = FAMILIES[f"paper {family}" if isinstance(family, int) else family]
+    count = len(mu)
+    transition = np.where(np.eye(count), stay, (1 - stay) / (count - 1)) if count > 1 else [[1]]
+    values = {"mu": mu, "kappa": kappa, "shape": shape, "rate": rate, "transition": transition}
+    return cy.Parameters(**values | changes)
+
+
+def simulated(family, length=500, stay=0.95, seed=0, **changes):
+    """The data and the true states."""
+    return cy.simulate(design(family, stay, **changes), length, random_seed=seed)
