@@ -14,7 +14,7 @@ from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph.rewriting.basic import node_rewriter, out2in
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.scan.op import Scan
-from pytensor.tensor.basic import MakeVector
+from pytensor.tensor.basic import MakeVector, ScalarFromTensor
 from pytensor.tensor.elemwise import CAReduce
 from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.math import All
@@ -193,7 +193,7 @@ def _with_local_checks(term: Tensor) -> Tensor:
 
 
 def _conditions(condition: Tensor) -> Iterator[Tensor]:
-    if condition.owner and isinstance(condition.owner.op, All | MakeVector):
+    if condition.owner and isinstance(condition.owner.op, All | MakeVector | ScalarFromTensor):
         for part in condition.owner.inputs:
             yield from _conditions(part)
     else:

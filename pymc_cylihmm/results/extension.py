@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
-from scipy.special import softmax
 
 from pymc_cylihmm import layout
 from pymc_cylihmm.arguments import check_covariate
@@ -14,42 +13,71 @@ from pymc_cylihmm.results.stored import Stored
 from pymc_cylihmm.sampler.generative import fill_emissions
 from pymc_cylihmm.sampler.structures import EMISSION_NAMES, HYPERPARAMETERS, N_EMISSION, PRIOR
 
-# Sticks broken from the unvisited mass. The last takes all that is left, so no mass is lost.
+# Draws from the prior that stand for all unvisited states.
 N_NEW = 8
 
 
 def extended_draws(
     rng: Generator, stored: Stored, indices: np.ndarray, slots: np.ndarray | None = None
 ) -> Iterator[Parameters]:
-    """For each draw, its visited states in the order of `slots`, then new ones from the prior."""
+    """For each draw, its visited states in the order of `slots`, then new ones from the prior.
+
+    The stored mass of the unvisited states is nearly always tiny, and now and then large, so a few
+    hundred draws would miss it. Its expectation given the path's table counts takes its place.
+    """
     beta, transition = stored.draws("beta"), stored.draws("transition")
-    alpha, gamma = stored.draws("alpha"), stored.draws("gamma")
+    alphas, gammas = stored.draws("alpha"), stored.draws("gamma")
     stickiness = stored.draws("stickiness") if "stickiness" in stored else np.zeros(len(beta))
+    paths = stored.draws(layout.PATH if layout.PATH in stored else "states")
     emissions = {name: stored.draws(name) for name in EMISSION_NAMES if name in stored}
-    new_emissions = _draw_new_emissions(rng, stored, indices)
+    new_emissions, ends = _draw_new_emissions(rng, stored, indices), stored.data._layout.ends
     for position, index in enumerate(indices):
         seen = np.flatnonzero(stored.visited[index]) if slots is None else slots[position]
-        left = np.cumprod(np.r_[1.0, rng.random(N_NEW - 1) ** (1 / gamma[index])])
-        sticks = left - np.r_[left[1:], 0.0]
-        weights = np.r_[beta[index, seen], beta[index, -1] * sticks]
+        alpha, gamma, sticking = alphas[index], gammas[index], stickiness[index]
+        moves = _count_moves(paths[index], ends, stored.n_slots)[np.ix_(seen, seen)]
+        sharing = alpha * (1 - sticking)
+        tables = len(ends) + _draw_tables(rng, moves, sharing * beta[index, seen], alpha * sticking)
 
-        sharing, staying = alpha[index] * (1 - stickiness[index]), alpha[index] * stickiness[index]
-        rows = transition[index, seen]
-        split = _dirichlet(rng, sharing * beta[index, -1], np.tile(sticks, (len(seen), 1)))
-        new_rows = sharing * weights + staying * np.eye(N_NEW, len(weights), len(seen))
+        unvisited = gamma / (gamma + tables)
+        weights = _with_new_states(beta[index, seen], unvisited)
+        entering = sharing * unvisited / (alpha + moves.sum(axis=1, keepdims=True))
+        # A new state, once entered, has one table of its own.
+        staying = sticking + (1 - sticking) / (gamma + tables + 1)
+        new_rows = (1 - staying) * weights + staying * np.eye(N_NEW, len(weights), len(seen))
+        rows = _with_new_states(transition[index][np.ix_(seen, seen)], entering, weights)
         yield Parameters(
             initial=weights,
-            transition=np.vstack(
-                [
-                    np.hstack([rows[:, seen], rows[:, -1:] * split]),
-                    _dirichlet(rng, alpha[index], new_rows / alpha[index]),
-                ]
-            ),
+            transition=np.vstack([rows, new_rows]),
             **{
                 name: np.r_[values[index, seen], new_emissions[position, :, column]]
                 for column, (name, values) in enumerate(emissions.items())
             },
         )
+
+
+def _count_moves(path: np.ndarray, ends: np.ndarray, n_slots: int) -> np.ndarray:
+    pairs = np.delete(path[:-1].astype(int) * n_slots + path[1:], ends[:-1] - 1)
+    return np.bincount(pairs, minlength=n_slots**2).reshape(n_slots, n_slots)
+
+
+def _draw_tables(rng: Generator, moves: np.ndarray, shared: np.ndarray, sticking: float) -> int:
+    """How many of the moves were fresh draws from beta."""
+    source, target = np.divmod(np.repeat(np.arange(moves.size), moves.ravel()), len(moves))
+    earlier = np.arange(len(source)) - np.repeat(moves.cumsum() - moves.ravel(), moves.ravel())
+    total = shared[target] + sticking * (source == target) + earlier
+    return int(np.sum(rng.random(len(source)) * total < shared[target]))
+
+
+def _with_new_states(
+    visited: np.ndarray, unvisited: ArrayLike, mean: ArrayLike = 0.0
+) -> np.ndarray:
+    """Probabilities in which the new states share `unvisited`, and the others the rest."""
+    count = visited.shape[-1]
+    # The row of a state that is never left may have had all its mass on unvisited states.
+    visited = np.where(visited.any(axis=-1, keepdims=True), visited, np.resize(mean, count))
+    known = visited / visited.sum(axis=-1, keepdims=True) * np.subtract(1, unvisited)
+    new = np.broadcast_to(np.divide(unvisited, N_NEW), (*visited.shape[:-1], N_NEW))
+    return np.concatenate([known, new], axis=-1)
 
 
 def _draw_new_emissions(rng: Generator, stored: Stored, indices: np.ndarray) -> np.ndarray:
@@ -60,15 +88,6 @@ def _draw_new_emissions(rng: Generator, stored: Stored, indices: np.ndarray) -> 
     emissions = np.empty((len(indices), N_NEW, N_EMISSION))
     fill_emissions(rng, priors.repeat(N_NEW), emissions.reshape(-1, N_EMISSION))
     return emissions
-
-
-def _dirichlet(rng: Generator, concentration: float, means: np.ndarray) -> np.ndarray:
-    """One draw for each row of means, right also as the concentration underflows."""
-    with np.errstate(divide="ignore", over="ignore"):
-        waits = rng.standard_exponential(means.shape) / means
-        waits -= waits.min(axis=1, keepdims=True)
-        drops = np.divide(waits, concentration, out=np.zeros_like(waits), where=waits > 0)
-    return softmax(np.log(rng.gamma(concentration * means + 1)) - drops, axis=1)
 
 
 def covariate_draws(

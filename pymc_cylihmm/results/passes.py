@@ -16,7 +16,7 @@ from pymc_cylihmm.results.extension import covariate_draws, extended_draws
 from pymc_cylihmm.results.stored import Stored, evenly_spaced
 from pymc_cylihmm.sampler.structures import start_flags
 
-_MOST_DRAWS, _FEWEST_DRAWS, _STEPS_IN_ALL = 400, 40, 400_000
+_FEWEST_DRAWS, _STEPS_IN_ALL = 40, 400_000
 
 
 class Pass(NamedTuple):
@@ -49,12 +49,12 @@ class Passes:
         self._shift, self._scale = covariate_draws(stored, covariates, len(self.data))
 
     def __call__(
-        self, indices: np.ndarray | None = None, slots: np.ndarray | None = None
+        self, indices: np.ndarray | None = None, slots: np.ndarray | None = None, most: int = 400
     ) -> Iterator[Pass]:
         ends = self.data._layout.ends
         if indices is None:
             indices = np.arange(len(self._stored.visited))
-        most = min(max(_STEPS_IN_ALL // ends[-1], _FEWEST_DRAWS), _MOST_DRAWS)
+        most = min(max(_STEPS_IN_ALL // ends[-1], _FEWEST_DRAWS), most)
         some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
         # A fixed seed for the unvisited states makes the result a function of its arguments.
         draws = extended_draws(

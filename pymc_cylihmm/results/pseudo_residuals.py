@@ -17,6 +17,8 @@ from pymc_cylihmm.sampler.smoothing import predict
 
 # A probability this near 0 or 1 is rounding error; it is reported as a residual of 7.9.
 _RESOLUTION = 1e-15
+# Distribution functions are costly, and vary little between draws.
+_MOST_DRAWS = 50
 
 
 def residuals(
@@ -50,9 +52,11 @@ def residuals(
     passes = Passes(stored, data, (angle_shift, magnitude_scale))
     data, fitted = passes.data, stored.data.angle
     centre = float(circular_mean(fitted[~np.isnan(fitted)]))
-    angle_place, magnitude_place = np.random.default_rng(random_seed).random((2, len(data)))
+    # A child stream, which is unrelated to data simulated from the same seed.
+    rng = np.random.default_rng(random_seed).spawn(1)[0]
+    angle_place, magnitude_place = rng.random((2, len(data)))
     sums = np.zeros((4, len(data)))
-    for each in passes():
+    for each in passes(most=_MOST_DRAWS):
         weights = np.exp(predict(*each.problem)[0][data._layout.step_of_row])
         below, calm = _magnitude_levels(each, data, magnitude_place)
         # An angle is only seen when it is not calm, which makes calm states less likely.

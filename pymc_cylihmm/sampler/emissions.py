@@ -169,7 +169,9 @@ def update_shape(
         shape, current = proposal, proposed
 
     # Miller's right tail is lighter than the target's: a random walk frees a chain caught there.
-    proposal = shape * math.exp(rng.standard_normal() * 2.0 / math.sqrt(miller_shape))
+    # Its scale lies anywhere between 1 and the conditional's own.
+    scale = (2.0 / math.sqrt(miller_shape)) ** rng.random()
+    proposal = shape * math.exp(scale * rng.standard_normal())
     if accept(rng, _shape_log_density(proposal, count, power, decay) - current):
         return proposal
     return shape

@@ -13,7 +13,7 @@ from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.structures import new_prior
 from tests.enumeration import SPREAD
 from tests.monte_carlo import assert_matches
-from tests.sampler.chains import SCHEDULES
+from tests.sampler.chains import SCHEDULES, new_chain
 
 H, STARTS, LENGTH = SPREAD, (0, 9), 16
 NO_ANGLE, NO_MAGNITUDE = [2, 5, 12], [5, 7]
@@ -101,3 +101,16 @@ def test_sweeps_keep_the_prior(kind, schedule):
         ends[:, 0] = np.cos(ends[:, 0] - H["mu_location"])
         rows.append([*path_statistics(draw.path, draw.concentrations), *ends.ravel()])
     assert_matches(rows[200:], *prior_moments(sticky))
+
+
+def test_the_concentrations_fit_the_weights_drawn_with_them():
+    """Without data, the first state's weight is one stick: Beta(1, gamma), for the drawn gamma."""
+    rng, missing = np.random.default_rng(6), np.full(4, np.nan)
+    chain = new_chain(rng, missing, missing, H)
+    draw, levels = chain.draw, []
+    for _ in range(10_000):
+        chain.advance(rng, SCHEDULES["beam"], 3)
+        gamma = draw.concentrations[1]
+        level = (1 - draw.beta[draw.path[0]]) ** gamma - 0.5
+        levels.append([level, level * np.log(gamma), level**2 - 1 / 12])
+    assert_matches(levels, 0.0)

@@ -1,0 +1,86 @@
+"""Message passing against a sum over all paths."""
+
+import itertools
+
+import numba
+import numpy as np
+import pytest
+from scipy.special import logsumexp, softmax
+
+from pymc_cylihmm.sampler.messages import sample_path
+from pymc_cylihmm.sampler.smoothing import predict, smooth
+from pymc_cylihmm.sampler.start import cluster, find_medoids
+from pymc_cylihmm.sampler.structures import new_workspace, start_flags
+from tests.monte_carlo import assert_matches
+
+IS_START = start_flags(np.array([3, 4]))
+
+
+def problem(count, extreme):
+    rng = np.random.default_rng(count)
+    table, transition = rng.normal(size=(4, count)), rng.dirichlet(np.ones(count), count)
+    if extreme:
+        # State 0 is by far the best at first, but leads only to a worse dead end.
+        table[0, 0], table[1, 0], transition[0] = 2000, -5000, np.eye(count)[0]
+    return table, rng.dirichlet(np.ones(count)), transition
+
+
+def by_all_paths(table, initial, transition):
+    paths = np.array(list(itertools.product(range(len(initial)), repeat=4)))
+    moves = np.where(IS_START[:4], initial[paths], transition[np.roll(paths, 1, axis=1), paths])
+    with np.errstate(divide="ignore"):
+        scores = (np.log(moves) + table[np.arange(4), paths]).sum(axis=1)
+    return logsumexp(scores), np.tensordot(softmax(scores), np.eye(len(initial))[paths], 1)
+
+
+@numba.njit
+def draw_paths(rng, is_start, work, sliced, paths):
+    for i in range(len(paths)):
+        sample_path(rng, is_start, work, sliced)
+        for t in range(4):
+            paths[i, t] = work.proposal[t]
+
+
+@pytest.mark.parametrize("extreme", [False, True])
+@pytest.mark.parametrize("sliced", [False, True])
+@pytest.mark.parametrize("count", [3, 11, 17])
+def test_sampled_paths(count, sliced, extreme):
+    (table, initial, transition), work = problem(count, extreme), new_workspace(4, 20)
+    trellis, width = work.trellis, -(-count // 8) * 8
+    padded = np.pad(transition, (0, width - count))
+    trellis["count"], trellis["width"], trellis["initial"][:count] = count, width, initial
+    trellis["forward"][: width**2], trellis["backward"][: width**2] = (
+        padded.ravel(),
+        padded.T.ravel(),
+    )
+    work.table[: 4 * width] = np.pad(
+        table, [(0, 0), (0, width - count)], constant_values=-1e300
+    ).ravel()
+    work.slices[:] = level = 0.5 / count
+    paths = np.empty((8000, 4), int)
+    draw_paths(np.random.default_rng(0), IS_START, work, sliced, paths)
+    if sliced:
+        initial, transition = 1.0 * (initial > level), 1.0 * (transition > level)
+    assert_matches(np.eye(count)[paths], by_all_paths(table, initial, transition)[1].ravel())
+
+
+@pytest.mark.parametrize("extreme", [False, True])
+def test_filtering_and_smoothing(extreme):
+    evidence, marginals = by_all_paths(*problem(4, extreme))
+    assert predict(*problem(4, extreme), IS_START)[1].sum() == pytest.approx(evidence)
+    np.testing.assert_allclose(smooth(*problem(4, extreme), IS_START), marginals, atol=1e-12)
+
+
+def test_no_swap_improves_the_medoids():
+    points = np.random.default_rng(0).random(25)
+    distances = np.abs(points[:, None] - points)
+    medoids = find_medoids(distances, 3)
+    swaps = [[*kept, other] for kept in itertools.combinations(medoids, 2) for other in range(25)]
+    assert distances[medoids].min(0).sum() == min(distances[swap].min(0).sum() for swap in swaps)
+
+
+def test_the_start_clusters_across_zero_and_fills_gaps():
+    angle = np.array([0.1, 6.2, np.nan, 3.0, 3.2, np.nan, 6.25])
+    magnitude = np.array([1.0, 1.1, np.nan, 5.0, np.nan, 4.9, np.nan])
+    labels = cluster(np.random.default_rng(0), angle, magnitude, 2)
+    np.testing.assert_array_equal(labels == labels[0], [1, 1, 1, 0, 0, 0, 1])

@@ -1,0 +1,128 @@
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+
+import pymc_cylihmm as cy
+from pymc_cylihmm.batch import fits as batch
+from pymc_cylihmm.batch.scheduling import run_locally
+from tests.designs import simulated
+from tests.fits import values
+
+pytestmark = pytest.mark.filterwarnings("ignore:Series .*(disagree|effective sample size)")
+
+SERIES = {
+    name: simulated(2, 60, seed=i)[0] for i, name in enumerate(["a/b", "../c", "=SUM(A1)", "d"])
+}
+OPTIONS = {"draws": 10, "tune": 10, "chains": 1, "random_seed": 7, "progressbar": False}
+
+
+class Counting(ThreadPoolExecutor):
+    submitted = 0
+
+    def submit(self, *args):
+        self.submitted += 1
+        return super().submit(*args)
+
+
+def in_threads(series=SERIES, **options):
+    with Counting(2) as executor:
+        return cy.fit_many(series, executor=executor, **OPTIONS | options), executor.submitted
+
+
+def kappas(fits):
+    return [values(idata, "kappa") for idata in fits]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return kappas(in_threads()[0])
+
+
+def test_one_bad_series_is_named_and_loses_no_other(expected):
+    with pytest.warns(UserWarning, match="Series 'bad': The fit failed.*CylindricalData"):
+        fits, _ = in_threads({"bad": [1, 2], "d": SERIES["d"]})
+    assert fits["bad"] is None and list(fits.errors) == ["bad"]
+    np.testing.assert_array_equal(values(fits["d"], "kappa"), expected[-1])
+
+
+def test_a_list_comes_back_in_order_with_a_seed_each():
+    fits, _ = in_threads([SERIES["d"], SERIES["d"][:30], SERIES["d"]])
+    assert [len(cy.decode(idata)) for idata in fits] == [60, 30, 60]
+    assert not np.array_equal(values(fits[0], "kappa"), values(fits[-1], "kappa"))
+    with pytest.raises(TypeError, match="sweeps"):
+        in_threads(sweeps=3)
+
+
+def test_an_interrupted_run_resumes_to_the_same_results(expected, tmp_path, monkeypatch):
+    def write_two(idata, path, write=batch.write_netcdf):
+        write(idata, path)
+        if len(list(tmp_path.iterdir())) == 3:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(batch, "write_netcdf", write_two)
+        in_threads(folder=tmp_path)
+    fits, submitted = in_threads(folder=tmp_path)
+    assert submitted == 2 and sorted(tmp_path.iterdir()) == sorted(fits.paths.values())
+    np.testing.assert_array_equal(kappas(fits), expected)
+
+
+def test_a_result_is_reused_only_for_the_same_data_and_options(tmp_path):
+    one, other = {"x": SERIES["d"]}, {"x": SERIES["a/b"]}
+    runs = [(one, {}), (one, {"sticky": False}), (other, {}), (one, {"random_seed": None})]
+    runs += [(one, {"random_seed": None}), (one, {"priors": cy.Priors(gamma_rate=2)})]
+    counts = [in_threads(series, folder=tmp_path, **options)[1] for series, options in runs]
+    assert counts == [1, 0, 1, 1, 0, 1]
+
+
+@pytest.mark.slow
+def test_a_task_that_always_kills_its_worker_fails_alone():
+    outcomes = dict(run_locally({"fatal": partial(os._exit, 1), "fine": partial(abs, -2)}, 2))
+    assert outcomes["fine"] == 2 and "terminated abruptly" in str(outcomes["fatal"])
+
+
+def kill_after_first_result(folder, find_pid):
+    def watch():
+        deadline = time.monotonic() + 300
+        while not list(folder.glob("[!.]*.nc")) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        os.kill(find_pid(), signal.SIGKILL)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    return watcher
+
+
+@pytest.mark.slow
+def test_local_processes_survive_a_killed_worker(expected, tmp_path):
+    others = set(multiprocessing.active_children())
+    watcher = kill_after_first_result(
+        tmp_path, lambda: (set(multiprocessing.active_children()) - others).pop().pid
+    )
+    fits = cy.fit_many(SERIES, folder=tmp_path, workers=1, **OPTIONS)
+    watcher.join()
+    np.testing.assert_array_equal(kappas(fits), expected)
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_survives_a_killed_worker(expected, tmp_path):
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        pid = next(iter(client.run(os.getpid).values()))
+        watcher = kill_after_first_result(tmp_path, lambda: pid)
+        fits = cy.fit_many(SERIES, executor=client.get_executor(), folder=tmp_path, **OPTIONS)
+        watcher.join()
+        assert pid not in client.run(os.getpid, on_error="ignore").values()
+    np.testing.assert_array_equal(kappas(fits), expected)
