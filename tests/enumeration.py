@@ -201,7 +201,7 @@ def _cached_path_prior(path, starts, structure, sticky):
 
 
 def partition_features(paths):
-    """For each path: whether K is 1, 2 and so on, then whether each pair of steps shares a state."""
+    """For each path: whether K is 1, 2 and so on, then whether each pair of steps is together."""
     length = paths.shape[-1]
     counts = 1 + np.count_nonzero(np.diff(np.sort(paths, axis=-1)), axis=-1)
     first, second = np.triu_indices(length, 1)

@@ -83,6 +83,7 @@ def test_a_result_is_reused_only_for_the_same_data_and_options(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_a_task_that_always_kills_its_worker_fails_alone():
     outcomes = dict(run_locally({"fatal": partial(os._exit, 1), "fine": partial(abs, -2)}, 2))
     assert outcomes["fine"] == 2 and "terminated abruptly" in str(outcomes["fatal"])
@@ -101,6 +102,7 @@ def kill_after_first_result(folder, find_pid):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_local_processes_survive_a_killed_worker(expected, tmp_path):
     others = set(multiprocessing.active_children())
     watcher = kill_after_first_result(

@@ -69,6 +69,7 @@ def test_earlier_output_survives_a_rerun_and_a_failure(station, tmp_path, capsys
 
 
 @pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("name", "flags", "rows"),
     [

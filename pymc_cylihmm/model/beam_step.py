@@ -36,7 +36,7 @@ _STATISTICS = {
 # The weight of the latest draw in the running mean of K that sets the moves while tuning.
 _FORGETTING = 0.02
 _STEPS_PER_DRAW = 10_000
-_MOST_THINNING = 20
+_MOST_THINNING = 16
 
 
 @dataclass_state
@@ -55,7 +55,7 @@ class BeamStep(BlockedStep):
     vars : list of variables, optional
         All variables of one or more blocks. The default is those of every block in the model.
     thin : int, optional
-        Sweeps per stored draw. The default is 10,000 over the number of steps, from 1 to 20.
+        Sweeps per stored draw. The default is 10,000 over the number of steps, from 1 to 16.
     initial_states : int or sequence of int, optional
         The number of starting clusters, for all chains or for each in turn. By default every
         chain has a different one, from 1 to 12.

@@ -82,7 +82,7 @@ def find_problems(stored: Stored) -> list[str]:
             f"their most frequent numbers of states are {modes}), so the result may depend on "
             f"where they started. {remedy}"
         )
-    elif not sizes[scarcest] >= _LOWEST_ESS:
+    if not sizes[scarcest] >= _LOWEST_ESS:
         size = "too few draws to tell" if np.isnan(sizes[scarcest]) else f"{sizes[scarcest]:.0f}"
         problems.append(
             f"The effective sample size (ESS) for {_PLAIN_NAMES.get(scarcest, scarcest)} is low "

@@ -56,9 +56,10 @@ class Passes:
             indices = np.arange(len(self._stored.visited))
         most = min(max(_STEPS_IN_ALL // ends[-1], _FEWEST_DRAWS), most)
         some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
-        # A fixed seed for the unvisited states makes the result a function of its arguments.
+        # Seeding the unvisited states from the draws makes the result a function of its arguments.
+        rng = np.random.default_rng(self._stored.draws("alpha")[indices[some]].view(np.uint32))
         draws = extended_draws(
-            np.random.default_rng(0),
+            rng,
             self._stored,
             indices[some],
             None if slots is None else slots[some],

@@ -68,7 +68,8 @@ def compare_moves(name, priors, seconds):
             traces.append(trace)
         counts = np.array([trace[: min(map(len, traces))] for trace in traces])
         print(
-            f"{name} {priors} {label}: R-hat {r_hat(counts):.2f}, ESS/s {ess(counts) / seconds:.1f}",
+            f"{name} {priors} {label}:",
+            f"R-hat {r_hat(counts):.2f}, ESS/s {ess(counts) / seconds:.1f}",
             flush=True,
         )
 

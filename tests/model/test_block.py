@@ -160,5 +160,5 @@ def test_bad_options(options, message):
 
 
 def test_part_of_a_block_cannot_be_sampled():
-    with pm.Model(), pytest.raises(ValueError, match="x_alpha.*fixed or assigned to another"):
+    with pm.Model(), pytest.raises(ValueError, match=r"x_alpha.*fixed or assigned to another"):
         cy.BeamStep([cy.CylindricalIHMM("x", observed=exact_data(ANGLE, MAGNITUDE)).states])

@@ -31,6 +31,7 @@ def assert_same_posterior(first, second):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_one_sample_agrees_with_nuts():
     with pm.Model():
         variables = parameters()

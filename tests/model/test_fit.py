@@ -65,7 +65,7 @@ def test_a_seed_fixes_the_draws_whatever_the_processes(method):
     assert not np.array_equal(*expected["kappa"].values[:2])
 
 
-@pytest.mark.filterwarnings("ignore:More chains")
+@pytest.mark.filterwarnings("ignore:More chains|Found chain dimension")
 @pytest.mark.parametrize("cores", [1, 2])
 def test_each_chain_has_its_own_start(cores):
     data, options = simulated(4, 1000)[0], {"draws": 1, "tune": 0, "thin": 1, "extra_moves": False}
@@ -91,12 +91,13 @@ def test_dispersed_chains_agree_and_say_nothing():
     assert 0 < idata.sample_stats["split_acceptance"].mean() < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:The (chains disagree|effective sample size)")
 def test_warnings_in_plain_words():
     data, options = simulated(4, 1000)[0], {"draws": 50, "tune": 0, "chains": 2, "cores": 1}
     options |= {"thin": 1, "progressbar": False, "random_seed": 0}
-    with pytest.warns(UserWarning, match="chains disagree.*raise thin"):
+    with pytest.warns(UserWarning, match=r"chains disagree.*raise thin"):
         cy.fit(data, initial_states=[1, 8], extra_moves=False, **options)
-    with pytest.warns(UserWarning, match="reached max_states=2.*larger max_states"):
+    with pytest.warns(UserWarning, match=r"reached max_states=2.*larger max_states"):
         assert cy.n_states(quick_fit(data, max_states=2)).index.max() == 2
     with pytest.warns(UserWarning, match="effective sample size"):
         cy.fit(S2, **options | {"draws": 20, "tune": 200, "thin": 5, "chains": 1})

@@ -37,6 +37,7 @@ TESTS = (
 
 
 @pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("error", ERRORS)
 def test_an_error_of_the_paper_is_caught(error, tmp_path):
     for folder in (Path(pymc_cylihmm.__file__).parent, Path(__file__).parents[1]):

@@ -1,0 +1,157 @@
+"""Speed, as ratios to peers in the same run: python -m tests.benchmarks.speed --help"""
+
+import argparse
+import resource
+import time
+import timeit
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+import pymc_cylihmm as cy
+from pymc_cylihmm.finite import emission_table
+from pymc_cylihmm.results.mixing import ess
+from tests.designs import design, simulated
+from tests.fits import quick_fit, quick_sample
+
+TRUTH, (DATA, _) = design(4), simulated(4, 1000)
+
+
+def per_sweep(data, sweeps, **options):
+    """Seconds per sweep on one core, with the time that `pm.sample` takes for each draw."""
+    thin = min(50, sweeps // 5)
+    idata = quick_fit(
+        data, draws=sweeps // thin, tune=0, thin=thin, chains=1, initial_states=4, **options
+    )
+    return idata.posterior.attrs["sampling_time"] / sweeps
+
+
+def sweep():
+    import jax
+    from dynamax.hidden_markov_model import hmm_posterior_sample
+    from hmmlearn import _hmmc
+
+    table = emission_table(TRUTH, DATA)
+    likelihoods, key = np.exp(table), jax.random.key(0)
+    on_device = [jax.numpy.asarray(array) for array in (TRUTH.initial, TRUTH.transition, table)]
+    draw_path = jax.jit(hmm_posterior_sample)
+    rounded = cy.CylindricalData(
+        np.radians(np.degrees(DATA.angle).round(-1)), DATA.magnitude.round()
+    )
+
+    def per_call(function, number):
+        return timeit.timeit(function, number=number) / number
+
+    contenders = {
+        "hmmlearn forward pass": lambda: per_call(
+            lambda: _hmmc.forward_scaling(TRUTH.initial, TRUTH.transition, likelihoods), 5000
+        ),
+        "dynamax path draw": lambda: per_call(
+            lambda: jax.block_until_ready(draw_path(key, *on_device)), 300
+        ),
+        "plain sweep": lambda: per_sweep(DATA, 10_000, extra_moves=False),
+        "plain sweep, rounded": lambda: per_sweep(rounded, 5000, extra_moves=False),
+        "default sweep": lambda: per_sweep(DATA, 2500),
+        "default sweep, rounded": lambda: per_sweep(rounded, 2500),
+    }
+    # Interleaved, so that a slow spell of the machine hits all of them.
+    best = np.min([[measure() for measure in contenders.values()] for _ in range(5)], axis=0)
+    for name, seconds in zip(contenders, best, strict=True):
+        print(
+            f"{name}: {seconds * 1e6:.0f} us,",
+            f"{seconds / best[0]:.2f} x hmmlearn, {seconds / best[1]:.3f} x dynamax",
+        )
+
+
+def finite_model():
+    """The true K, with the path summed out by the forward algorithm."""
+    with pm.Model() as model:
+        mu = pm.VonMises("mu", 0, 1e-3, shape=4)
+        kappa, shape = pm.Exponential("kappa", 0.2, shape=4), pm.Gamma("shape", 2, 0.4, shape=4)
+        mean = pm.LogNormal("mean", 0, 1.5, shape=4)
+        transition = pm.Dirichlet("transition", np.ones((4, 4)))
+        observed = np.column_stack([DATA.angle, DATA.magnitude])[:, None]
+        table = pm.logp(cy.VonMisesGamma.dist(mu, kappa, shape, shape / mean), observed)
+
+        def forward(row, previous, matrix):
+            return pt.logsumexp(previous[:, None] + matrix, axis=0) + row
+
+        steps = {"sequences": table[1:], "outputs_info": table[0] - np.log(4)}
+        messages = pytensor.scan(
+            forward, **steps, non_sequences=pt.log(transition), return_updates=False
+        )
+        pm.Potential("y", pt.logsumexp(messages[-1]))
+    return model
+
+
+def nuts():
+    """Both sides pay for their tuning, and neither for compiling. NUTS starts at the truth."""
+    start = {
+        "mu": 0.99 * np.angle(np.exp(1j * TRUTH.mu)),
+        "kappa": TRUTH.kappa,
+        "shape": TRUTH.shape,
+    }
+    start |= {"mean": TRUTH.shape / TRUTH.rate, "transition": TRUTH.transition}
+    with finite_model():
+        theirs = quick_sample(500, tune=500, initvals=start, init="adapt_diag", nuts_sampler="pymc")
+    fits = {"NUTS": theirs}
+    for thin in (1, 2, None):
+        fits[f"default moves, thin={thin}"] = quick_fit(
+            DATA, draws=2000, tune=500, thin=thin, chains=1
+        )
+    rates = []
+    for name, idata in fits.items():
+        posterior = (idata if name == "NUTS" else cy.relabel(idata)).posterior
+        lowest = min(ess(posterior[x].values[..., k]) for x in ("kappa", "mean") for k in range(4))
+        rates.append(lowest / idata.posterior.attrs["sampling_time"])
+        print(
+            f"{name}: lowest ESS {lowest:.0f}, {rates[-1]:.1f} per second,",
+            f"{rates[-1] / rates[0]:.0f} x NUTS",
+        )
+
+
+def peak_gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def scaling():
+    for length in (1000, 10_000, 100_000, 1_000_000):
+        data, sweeps = simulated(4, length)[0], max(10**7 // length, 50)
+        times = [
+            per_sweep(data, sweeps, extra_moves=extra) / length * 1e9 for extra in (False, True)
+        ]
+        print(
+            f"T={length}: {times[0]:.0f} ns a step plain, {times[1]:.0f} default;",
+            f"peak {peak_gigabytes():.2f} GB",
+        )
+
+
+def results():
+    for length in (1000, 100_000):
+        data, start = simulated(4, length)[0], time.perf_counter()
+        idata = cy.fit(data, random_seed=0, progressbar=False)
+        middle = time.perf_counter()
+        cy.summary(idata), cy.decode(idata)
+        print(
+            f"T={length}: fit {middle - start:.1f} s, summary and decode",
+            f"{time.perf_counter() - middle:.1f} s, peak {peak_gigabytes():.2f} GB,",
+            cy.n_states(idata).round(2).to_dict(),
+        )
+
+
+def batch():
+    series, seconds = [simulated(4, 1000, seed=seed)[0] for seed in range(12)], []
+    for workers in (1, 2):
+        start = time.perf_counter()
+        cy.fit_many(series, workers=workers, chains=2, random_seed=0, progressbar=False)
+        seconds.append(time.perf_counter() - start)
+    print(f"one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s: {seconds[0] / seconds[1]:.2f} x")
+
+
+if __name__ == "__main__":
+    benchmarks = {f.__name__: f for f in (sweep, nuts, scaling, results, batch)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=list(benchmarks))
+    benchmarks[parser.parse_args().what]()

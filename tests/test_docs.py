@@ -1,0 +1,76 @@
+"""The examples in the docs, docstrings and notebooks run, and the reference is current."""
+
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import pandas as pd
+import pymc as pm
+import pytest
+
+import pymc_cylihmm as cy
+from tests import reference
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_reference_matches_the_docstrings():
+    message = "Run python -m tests.reference"
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.render(), message
+
+
+def test_docstring_examples():
+    modules = {getattr(cy, name).__module__ for name in cy.__all__}
+    results = [doctest.testmod(importlib.import_module(module)) for module in modules]
+    assert sum(result.attempted for result in results) > 5
+    assert not any(result.failed for result in results)
+
+
+def test_links_lead_somewhere():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["README.md", "docs/composing.md"])
+def test_a_pages_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
+    # The pages use the default run length, which a test has no need of.
+    sample = pm.sample
+    short = {"draws": 30, "tune": 30, "chains": 1, "progressbar": False}
+    monkeypatch.setattr(pm, "sample", lambda *_, **options: sample(**options | short))
+    namespace = {}
+    exec("\n".join(blocks), namespace)
+    assert namespace["idata"].posterior.sizes["draw"] == 30
+
+
+@pytest.mark.slow
+@pytest.mark.once
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_runs_and_was_saved_with_figures(path, monkeypatch):
+    import nbformat
+    from nbclient import NotebookClient
+
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    assert '"image/png"' in path.read_text(encoding="utf-8")
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=1800, resources={"metadata": {"path": path.parent}}).execute()
+    assert "image/png" in nbformat.writes(notebook)
+
+
+@pytest.mark.slow
+@pytest.mark.once
+def test_a_miniature_of_the_study(tmp_path, capsys):
+    from tests.benchmarks import study
+
+    arguments = ["--runs", str(tmp_path / "runs"), "--out", str(tmp_path), "--replications", "3"]
+    study.main([*arguments, "--designs", "1", "4"])
+    scores = pd.read_csv(tmp_path / "replications.csv")
+    assert len(scores) == 12 and scores["ari"].median() > 0.85
+    assert list(scores) == list(pd.read_csv(ROOT / "notebooks/study/replications.csv"))
+    assert capsys.readouterr().out.count("finished") == 4
+    study.main([*arguments, "--designs", "1", "4"])
+    assert "finished" not in capsys.readouterr().out
