@@ -189,7 +189,8 @@ def test_requests_that_cannot_work_are_refused():
 
 
 INTERRUPTED = """
-import sys, pymc_cylihmm as cy
+import signal, sys, pymc_cylihmm as cy
+signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs inherit "ignore"
 from pymc_cylihmm.model.beam_step import BeamStep
 step, count = BeamStep.step, [0]
 def announce(self, point):
@@ -216,6 +217,7 @@ def test_ctrl_c_returns_the_draws_so_far(cores):
             assert "sampling" in run.stdout.readline()
             os.killpg(run.pid, signal.SIGINT)
             _, draws, rows = run.communicate(timeout=120)[0].split()[-3:]
-        finally:
-            run.kill()
+        except BaseException:
+            os.killpg(run.pid, signal.SIGKILL)
+            raise
     assert 40 < int(draws) < 20_000 and rows == "364"
