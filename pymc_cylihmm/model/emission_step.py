@@ -112,6 +112,11 @@ class VonMisesGammaStep(BlockedStep):
         for observed, components in zip(values[12::2], values[13::2], strict=True):
             if np.any(components != components[0]):
                 raise ValueError("VonMisesGammaStep needs one index for all four parameters.")
+            if np.any(observed[..., 1] <= 0):
+                raise ValueError(
+                    "VonMisesGamma needs positive magnitudes, but one is "
+                    f"{np.nanmin(observed[..., 1])}. Mark zeros as NaN, or use CylindricalIHMM."
+                )
             np.add.at(sums, components[0].ravel(), features_of(*observed.reshape(-1, 2).T))
         return priors, sums, emissions
 

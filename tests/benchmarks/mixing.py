@@ -1,4 +1,4 @@
-"""Do dispersed chains agree on K? python -m tests.benchmarks.mixing [agreement | ten | moves]"""
+"""Do dispersed chains agree on K? python -m tests.benchmarks.mixing agreement | moves"""
 
 import argparse
 import time
@@ -31,7 +31,16 @@ def run(name, priors, seed, cores, **options):
     """Chains of 20,000 sweeps, of which the first 2,000 are tuning."""
     data, start = SERIES[name](seed), time.perf_counter()
     idata = quick_fit(
-        data, priors=priors, tune=100, draws=900, thin=20, random_seed=seed, cores=cores, **options
+        data,
+        chains=4,
+        initial_states=STARTS,
+        priors=priors,
+        tune=100,
+        draws=900,
+        thin=20,
+        random_seed=seed,
+        cores=cores,
+        **options,
     )
     counts = idata.posterior["n_states"].values
     print(
@@ -76,7 +85,7 @@ def compare_moves(name, priors, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["agreement", "ten", "moves"])
+    parser.add_argument("what", choices=["agreement", "moves"])
     parser.add_argument("--series", nargs="+", default=list(SERIES), choices=list(SERIES))
     parser.add_argument("--priors", nargs="+", default=["paper", "auto"])
     parser.add_argument("--seeds", nargs="+", type=int, default=range(5))
@@ -90,11 +99,8 @@ def main():
             if args.what == "moves":
                 compare_moves(name, priors, args.seconds)
                 continue
-            chains = (
-                {"chains": 10} if args.what == "ten" else {"chains": 4, "initial_states": STARTS}
-            )
             for seed in args.seeds:
-                run(name, priors, seed, args.cores, extra_moves=not args.beam_only, **chains)
+                run(name, priors, seed, args.cores, extra_moves=not args.beam_only)
 
 
 if __name__ == "__main__":

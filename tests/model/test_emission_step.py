@@ -75,3 +75,11 @@ def test_a_transformed_parameter_is_refused():
         cy.VonMisesGamma("y", mu, 2 * kappa, alpha, beta, observed=OBSERVED)
         with pytest.raises(ValueError, match="as it is or indexed"):
             cy.VonMisesGammaStep([mu, kappa, alpha, beta])
+
+
+def test_a_zero_magnitude_is_refused():
+    with pm.Model():
+        variables = parameters()
+        cy.VonMisesGamma("y", *variables, observed=[[1.0, 2.0], [1.0, 0.0]])
+        with pytest.raises(ValueError, match="positive magnitudes"):
+            cy.VonMisesGammaStep(variables, compile_kwargs={"mode": "FAST_COMPILE"})
