@@ -16,7 +16,9 @@ def draw_bessel_exponential(rng: Generator, power: float, tilt: float) -> float:
         raise ValueError("The density of kappa is improper: it needs rho >= 0 and rho + chi > 0.")
     if power == 0.0:
         return rng.standard_exponential() / tilt
-    if 0.5 <= power <= 1e6 and -0.999999 <= tilt / power <= 10.0:
+    # Forbes and Mardia's working point misses the mode by a few percent, so beyond some thousands
+    # of observations their sampler almost never accepts.
+    if 0.5 <= power <= 2000.0 and -0.999999 <= tilt / power <= 10.0:
         return _forbes_mardia(rng, power, tilt / power)
     return _concave_rejection(rng, power, power + tilt)
 

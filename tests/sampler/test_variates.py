@@ -43,10 +43,25 @@ def test_the_vector_exponential(rng):
     np.testing.assert_allclose(exponentiate(x.copy()), np.exp(x), rtol=1e-15 * 4)
 
 
-@pytest.mark.parametrize("power", [1e-6, 0.1, 0.499, 0.5, 1, 7, 1e3, 1e6, 1e8])
+@pytest.mark.parametrize("power", [1e-6, 0.1, 0.499, 0.5, 1, 7, 2000, 2001, 1e6, 1e8])
 def test_kappa_matches_quadrature_over_its_whole_range(rng, power):
     draws = np.empty(8000)
-    for beta0 in (-1 + 1e-8, -0.999999, -0.99, -0.5, -0.01, 0, 0.01, 1, 10, 10.1, 1e3, 1e6):
+    for beta0 in (
+        -1 + 1e-8,
+        -0.999999,
+        -0.99,
+        -0.93,
+        -0.8,
+        -0.5,
+        -0.01,
+        0,
+        0.01,
+        1,
+        10,
+        10.1,
+        1e3,
+        1e6,
+    ):
         fill_bessel_exponential(
             rng, np.full(8000, float(power)), np.full(8000, power * beta0 * 1.0), draws
         )
