@@ -183,7 +183,7 @@ def test_the_hour_that_occurs_twice(write, form, order):
         (HEADER, {}, "no rows of data"),
         (ROWS, {}, "no header line"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" * 9, {}, "not a text file"),
-        (gzip.compress(CLEAN.encode())[:-9], {}, "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "damaged gzip"),
         (b"PK\x03\x04broken", {}, r"\.xlsx workbook|openpyxl"),
         ("A title\n" + CLEAN, {"angle": "directon"}, "in line 2 are 'time'.*mean 'direction'"),
         (CLEAN, {"angle": "speed"}, "both name the column"),
