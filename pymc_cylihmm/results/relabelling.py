@@ -59,7 +59,9 @@ def relabel(
         values = variable.values.reshape(-1, *variable.shape[2:])[aligned.indices]
         dims = list(variable.dims[2:])
         if (axis := _slot_axis(variable, stored, var_names)) is not None:
-            slots = np.expand_dims(aligned.slots, [1 + i for i in range(len(dims)) if i != axis])
+            slots = np.expand_dims(
+                aligned.slots, tuple(1 + i for i in range(len(dims)) if i != axis)
+            )
             values, dims[axis] = np.take_along_axis(values, slots, axis + 1), "state"
         coordinates |= {dim: variable[dim].values for dim in dims if dim in variable.coords}
         variables[str(variable.name)] = tuple(dims), values
