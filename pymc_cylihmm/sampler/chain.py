@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.interrupts import deferring_ctrl_c
 from pymc_cylihmm.sampler.compilation import announcing_compilation
 from pymc_cylihmm.sampler.emissions import features_of
 from pymc_cylihmm.sampler.structures import (
@@ -88,7 +89,10 @@ class Chain:
         paths = 1 + schedule.unsliced_paths
         per_call = max(_STEPS_PER_CALL // (len(self._path) * paths), 1)
         for done in range(0, n_sweeps, per_call):
-            self._run(rng, tally, schedule, min(per_call, n_sweeps - done), from_path_alone=False)
+            with deferring_ctrl_c():
+                self._run(
+                    rng, tally, schedule, min(per_call, n_sweeps - done), from_path_alone=False
+                )
         return tally
 
     def _run(

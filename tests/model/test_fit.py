@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 import warnings
 
 import numpy as np
@@ -215,9 +216,10 @@ def test_ctrl_c_returns_the_draws_so_far(cores):
     ) as run:
         try:
             assert "sampling" in run.stdout.readline()
+            time.sleep(0.1)
             os.killpg(run.pid, signal.SIGINT)
             _, draws, rows = run.communicate(timeout=120)[0].split()[-3:]
-        except BaseException:
+        except subprocess.TimeoutExpired:
             os.killpg(run.pid, signal.SIGKILL)
             raise
     assert 40 < int(draws) < 20_000 and rows == "364"
