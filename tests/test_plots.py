@@ -31,12 +31,6 @@ def quick_fit(data):
         return cy.fit(data, draws=20, thin=2, **QUICK)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def wind():
     """Rounded compass data with calms, an outlier, two tracks, and a short and a long gap."""
