@@ -142,10 +142,10 @@ def results():
 
 
 def batch():
-    series, seconds = [simulated(4, 1000, seed=seed)[0] for seed in range(12)], []
+    series, seconds = [simulated(4, 1000, seed=seed)[0] for seed in range(10)], []
     for workers in (1, 2):
         start = time.perf_counter()
-        cy.fit_many(series, workers=workers, chains=2, random_seed=0, progressbar=False)
+        cy.fit_many(series, workers=workers, chains=1, random_seed=0, progressbar=False)
         seconds.append(time.perf_counter() - start)
     print(f"one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s: {seconds[0] / seconds[1]:.2f} x")
 
