@@ -20,10 +20,10 @@ from pymc_cylihmm.model.block import Blueprint
 from pymc_cylihmm.model.block_updater import BlockUpdater
 from pymc_cylihmm.model.densities import Tensor
 from pymc_cylihmm.model.graphs import Point
-from pymc_cylihmm.sampler.chain import compile_sampler, schedule_for
+from pymc_cylihmm.sampler.chain import compile_sampler
+from pymc_cylihmm.sampler.schedule import PLAIN, Schedule, count_by_size, schedule_for
 from pymc_cylihmm.sampler.start import STARTING_CLUSTERS
-from pymc_cylihmm.sampler.structures import MOST_SLOTS, MOVES
-from pymc_cylihmm.sampler.sweep import PLAIN
+from pymc_cylihmm.sampler.structures import MOST_SLOTS, MOVES, UNSLICED
 
 _log = logging.getLogger("pymc_cylihmm")
 
@@ -33,16 +33,15 @@ _STATISTICS = {
     "unsliced_paths": np.int64,
     "refused_paths": np.int64,
 } | {f"{move}_acceptance": np.float64 for move in MOVES}
-# The weight of the latest draw in the running mean of K that sets the moves while tuning.
-_FORGETTING = 0.02
 _STEPS_PER_DRAW = 10_000
-_MOST_THINNING = 16
+_MOST_THINNING = 12
 
 
 @dataclass_state
 class _BeamStepState(StepMethodState):
     tune: bool
-    _typical_states: list[float]
+    _n_tuned: int
+    _mean_counts: list[tuple[float, ...]]
 
 
 class BeamStep(BlockedStep):
@@ -55,7 +54,7 @@ class BeamStep(BlockedStep):
     vars : list of variables, optional
         All variables of one or more blocks. The default is those of every block in the model.
     thin : int, optional
-        Sweeps per stored draw. The default is 10,000 over the number of steps, from 1 to 16.
+        Sweeps per stored draw. The default is 10,000 over the number of steps, from 1 to 12.
     initial_states : int or sequence of int, optional
         The number of starting clusters, for all chains or for each in turn. By default every
         chain has a different one, from 1 to 12.
@@ -92,7 +91,8 @@ class BeamStep(BlockedStep):
         starts = STARTING_CLUSTERS if initial_states is None else np.ravel(initial_states).tolist()
         self._starts = [check_count(count, "initial_states", most=MOST_SLOTS) for count in starts]
         self._extra_moves = bool(extra_moves)
-        self._typical_states = [1.0] * len(blueprints)
+        self._n_tuned = 0
+        self._mean_counts: list[tuple[float, ...]] = [()] * len(blueprints)
 
         # Only blocks with parents or children need a point, and making one is slow.
         point = functools.cache(lambda: initial_point or model.initial_point())
@@ -116,29 +116,30 @@ class BeamStep(BlockedStep):
         n_clusters = self._starts[chain_number % len(self._starts)]
         statistics = {}
         for index, block in enumerate(self._blocks):
-            chain, has_started = block.load(self.rng, point, n_clusters)
-            if has_started:
-                self._typical_states[index] = chain.n_states
-            elif self.tune:
-                change = chain.n_states - self._typical_states[index]
-                self._typical_states[index] += _FORGETTING * change
-            schedule = PLAIN
-            if self._extra_moves:
-                schedule = schedule_for(self._typical_states[index], len(chain.draw.path))
+            chain = block.load(self.rng, point, n_clusters)
+            schedule = self._schedule(index, chain.draw.path) if self._extra_moves else PLAIN
             tally = chain.advance(self.rng, schedule, self._thin)
             point = block.store(point)
 
-            counts = zip(tally["accepted"].tolist(), tally["tried"].tolist(), strict=True)
+            tries = tally["tried"].tolist()
+            counts = zip(tally["accepted"].tolist(), tries, strict=True)
             rates = [accepted / tried if tried else np.nan for accepted, tried in counts]
-            values = (
-                chain.n_states,
-                tally["log_likelihood"],
-                schedule.unsliced_paths,
-                tally["refused"],
-            )
+            rounds = round(tries[UNSLICED] / self._thin)
+            values = chain.n_states, tally["log_likelihood"], rounds, tally["refused"]
             for name, value in zip(_STATISTICS, (*values, *rates), strict=True):
                 statistics[block.blueprint.prefix + name] = value
+        self._n_tuned += self.tune
         return point, [statistics]
+
+    def _schedule(self, index: int, path: np.ndarray) -> Schedule:
+        """A block's moves. They follow its running mean of states by size until tuning ends."""
+        mean = self._mean_counts[index]
+        if self.tune or not mean:
+            # Each draw counts in proportion to its number, so that the start is forgotten.
+            latest, share = count_by_size(path), 2 / (self._n_tuned + 2)
+            updated = share * latest + (1 - share) * np.array(mean or latest)
+            mean = self._mean_counts[index] = tuple(updated.tolist())
+        return schedule_for(mean, len(path))
 
     @staticmethod
     def competence(var: Tensor, has_grad: bool) -> int:

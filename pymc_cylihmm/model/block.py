@@ -17,6 +17,7 @@ from pymc_cylihmm.data.record import ROW_FIELDS, to_record
 from pymc_cylihmm.model.convergence import adapt_convergence_checks
 from pymc_cylihmm.model.densities import Tensor, as_float
 from pymc_cylihmm.model.hidden_chain import hidden_chain
+from pymc_cylihmm.model.memory import guard_trace_allocation
 from pymc_cylihmm.model.observations import observations
 from pymc_cylihmm.model.slot_priors import idle_hyperparameters, slot_variable
 from pymc_cylihmm.priors import Priors, is_symbolic, resolve
@@ -146,6 +147,7 @@ class CylindricalIHMM:
         for free_name in blueprint.free_names:
             model[free_name].tag.ihmm = blueprint
         adapt_convergence_checks()
+        guard_trace_allocation()
 
     def _add_dimensions(self, model: pm.Model, blueprint: Blueprint, dims: str | None) -> None:
         self.time_dim, self.slot_dim = dims or blueprint.prefix + "time", blueprint.prefix + "slot"

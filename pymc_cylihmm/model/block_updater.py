@@ -47,8 +47,8 @@ class BlockUpdater:
         # Buffers are large, must be aligned, and carry nothing over.
         return self.__dict__ | {"_chain": None, "_arrays": {}}
 
-    def load(self, rng: Generator, point: Point, n_clusters: int) -> tuple[Chain, bool]:
-        """The chain at this point, and whether it had to be started."""
+    def load(self, rng: Generator, point: Point, n_clusters: int) -> Chain:
+        """The chain at this point, started if need be."""
         blueprint, is_new = self.blueprint, self._chain is None
         parents = self._read_parents(point) if self._roles else {}
         if is_new or layout.HYPERPARAMETERS in parents:
@@ -66,7 +66,7 @@ class BlockUpdater:
         beta, path = point[blueprint.prefix + "beta"], point[blueprint.path_name]
         if beta.tobytes() == chain.draw.beta.tobytes():
             # Only this step writes these variables, so the chain still holds all of them.
-            return chain, False
+            return chain
         if path.min() < 0 or path.max() >= blueprint.n_slots:
             raise ValueError(
                 f"The initial values of {blueprint.path_name!r} must lie between 0 and "
@@ -81,7 +81,7 @@ class BlockUpdater:
         else:
             for name, array in self._arrays.items():
                 array[...] = point[name]
-        return chain, True
+        return chain
 
     def store(self, point: Point) -> Point:
         """A new point, with the same keys in the same order."""

@@ -25,7 +25,7 @@ def fit(
     sticky: bool = False,
     max_states: int = 32,
     draws: int = 1000,
-    tune: int = 500,
+    tune: int = 300,
     chains: int = 4,
     cores: int | None = None,
     thin: int | None = None,

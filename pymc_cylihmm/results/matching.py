@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from pymc_cylihmm.results.stored import evenly_spaced
+
 _PIVOT_DRAWS = 100
 _PIVOT_ROUNDS = 3
 
@@ -16,7 +18,7 @@ def match_labels(paths: Sequence[np.ndarray], slots: np.ndarray) -> tuple[np.nda
     pivot is the consensus of some of the paths, matched in the same way. Returns the new order,
     and the number of steps that each path spends in each state.
     """
-    some = np.linspace(0, len(paths) - 1, min(len(paths), _PIVOT_DRAWS)).astype(int)
+    some = evenly_spaced(len(paths), _PIVOT_DRAWS)
     sample = [paths[i] for i in some]
     pivot = _as_states(sample[-1], slots[-1])
     for _ in range(_PIVOT_ROUNDS):

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.interrupts import deferring_ctrl_c
 from pymc_cylihmm.sampler.compilation import announcing_compilation
 from pymc_cylihmm.sampler.emissions import features_of
+from pymc_cylihmm.sampler.schedule import PLAIN, Schedule
 from pymc_cylihmm.sampler.structures import (
     HYPERPARAMETERS,
     STATES,
@@ -23,19 +23,10 @@ from pymc_cylihmm.sampler.structures import (
     new_workspace,
     start_flags,
 )
-from pymc_cylihmm.sampler.sweep import PLAIN, Schedule, run_sweeps
+from pymc_cylihmm.sampler.sweep import run_sweeps
 
-# Compiled code cannot be interrupted, so one call draws paths over at most this many steps.
+# Compiled code cannot be interrupted, so one call draws paths over about this many steps.
 _STEPS_PER_CALL = 1_000_000
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 10
-_STEPS_PER_SWEEP = 20_000
-
-
-def schedule_for(n_states: float, n_steps: int) -> Schedule:
-    """The default moves. Many states overlap and rearrange slowly, so they get more rounds."""
-    rounds = min(max(round(n_states**2 / 8), _FEWEST_ROUNDS), _MOST_ROUNDS)
-    rounds = max(min(rounds, _STEPS_PER_SWEEP // n_steps), 1)
-    return Schedule(beam_paths=1, unsliced_paths=rounds, splits_or_merges=(rounds + 1) // 2)
 
 
 class Chain:
@@ -86,33 +77,18 @@ class Chain:
 
     def advance(self, rng: Generator, schedule: Schedule, n_sweeps: int) -> Tally:
         tally = np.zeros(1, TALLY)[0]
-        paths = 1 + schedule.unsliced_paths
+        paths = 1 + schedule.passes * (1 + int(schedule.boosts.max(initial=0)))
         per_call = max(_STEPS_PER_CALL // (len(self._path) * paths), 1)
         for done in range(0, n_sweeps, per_call):
-            with deferring_ctrl_c():
-                self._run(
-                    rng, tally, schedule, min(per_call, n_sweeps - done), from_path_alone=False
-                )
+            self._run(rng, tally, schedule, min(per_call, n_sweeps - done), from_path_alone=False)
         return tally
 
     def _run(
         self, rng: Generator, tally: Tally, schedule: Schedule, n_sweeps: int, from_path_alone: bool
     ) -> None:
-        run_sweeps(
-            rng,
-            self.draw,
-            self._series,
-            self._cells,
-            self.prior,
-            self.idle_prior,
-            self._states,
-            self._path,
-            self._work,
-            tally,
-            schedule,
-            n_sweeps,
-            from_path_alone,
-        )
+        model = self._series, self._cells, self.prior, self.idle_prior
+        buffers = self._states, self._path, self._work
+        run_sweeps(rng, self.draw, *model, *buffers, tally, schedule, n_sweeps, from_path_alone)
 
 
 @functools.cache

@@ -1,15 +1,18 @@
 """How the sampler's functions are compiled and cached."""
 
+import functools
 import hashlib
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import register_jitable
+
+from pymc_cylihmm.interrupts import deferring_ctrl_c
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,9 +42,19 @@ def spliced(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not dispatcher.overloads:
+            # Apart from the call, so that Ctrl-C can stop a compilation.
+            dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        with deferring_ctrl_c():
+            return dispatcher(*arguments)
+
     # Numba only notices changes to the function's own file, not to the files of its callees.
     function.__qualname__ += f"_{_SOURCE_DIGEST}"
-    return numba.njit(cache=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    return cast(Function, call)
 
 
 class _Announcer(event.Listener):

@@ -16,6 +16,7 @@ from pymc_cylihmm.sampler.structures import (
     IS_ZERO,
     KAPPA,
     LOG_MAGNITUDE,
+    LOG_ZERO,
     MAGNITUDE,
     MU,
     ONE,
@@ -30,9 +31,6 @@ from pymc_cylihmm.sampler.structures import (
     aligned_zeros,
 )
 from pymc_cylihmm.sampler.variates import accept, draw_beta, draw_gamma, draw_von_mises
-
-# Stands for log 0 in a coefficient, which a feature of 0 must be able to cancel.
-_LOG_ZERO = -1e300
 
 
 def features_of(angle: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
@@ -52,7 +50,7 @@ def features_of(angle: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
 
 @compiled
 def _log(value: float) -> float:
-    return math.log(value) if value > 0.0 else _LOG_ZERO
+    return math.log(value) if value > 0.0 else LOG_ZERO
 
 
 @compiled
@@ -65,25 +63,36 @@ def set_coefficients(trellis: Trellis, column: int, emission: np.ndarray) -> Non
     weights[HAS_ANGLE, column] = -math.log(TWO_PI) - kappa - bessel(kappa)[0]
     weights[LOG_MAGNITUDE, column] = shape - 1.0
     weights[MAGNITUDE, column] = -rate
-    normaliser = shape * _log(rate) - math.lgamma(shape) if shape > 0.0 else _LOG_ZERO
+    normaliser = shape * _log(rate) - math.lgamma(shape) if shape > 0.0 else LOG_ZERO
     weights[IS_POSITIVE, column] = normaliser + _log(1.0 - emission[P_ZERO])
     weights[IS_ZERO, column] = _log(emission[P_ZERO])
     weights[ONE, column] = 0.0
 
 
 @compiled
-def fill_table(features: np.ndarray, trellis: Trellis, table: np.ndarray) -> None:
-    """The log density of every step under every candidate; padding gets none."""
+def fill_table(features: np.ndarray, n_rows: int, trellis: Trellis, table: np.ndarray) -> None:
+    """The log density of the first rows under every candidate; padding gets none."""
     width, weights = trellis.width, trellis.coefficients
     for column in range(trellis.count, width):
         for feature in range(LANES):
-            weights[feature, column] = _LOG_ZERO if feature == ONE else 0.0
+            weights[feature, column] = LOG_ZERO if feature == ONE else 0.0
     for block in range(0, width, LANES):
-        for t in range(len(features)):
-            density = load(weights, ONE * WIDEST + block)
+        # Loaded here, because LLVM must assume that each store to the table changes them.
+        held = (
+            load(weights, COS * WIDEST + block),
+            load(weights, SIN * WIDEST + block),
+            load(weights, HAS_ANGLE * WIDEST + block),
+            load(weights, LOG_MAGNITUDE * WIDEST + block),
+            load(weights, MAGNITUDE * WIDEST + block),
+            load(weights, IS_POSITIVE * WIDEST + block),
+            load(weights, IS_ZERO * WIDEST + block),
+            load(weights, ONE * WIDEST + block),
+        )
+        for t in range(n_rows):
+            density = held[ONE]
             for feature in range(ONE):
-                weight = load(weights, feature * WIDEST + block)
-                density = add(density, multiply(weight, load_splat(features, t * LANES + feature)))
+                term = multiply(held[feature], load_splat(features, t * LANES + feature))
+                density = add(density, term)
             store(table, t * width + block, density)
 
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from pymc_cylihmm.sampler.compilation import compiled
 from pymc_cylihmm.sampler.special import log_rising
 from pymc_cylihmm.sampler.structures import CAPACITY, Prior, States
-from pymc_cylihmm.sampler.variates import draw_beta, draw_dirichlet, draw_gamma
+from pymc_cylihmm.sampler.variates import draw_beta, draw_dirichlet, draw_gamma, draw_table_count
 
 
 @compiled
@@ -43,9 +43,8 @@ def _draw_tables(rng: Generator, states: States, top_counts: np.ndarray) -> tupl
         for source in range(states.count):
             if states.moves[source, target] == 0:
                 continue
-            weight, opened = pseudo_count(states, source, target), 1
-            for seated in range(1, int(states.moves[source, target])):
-                opened += rng.random() * (weight + seated) < weight
+            weight = pseudo_count(states, source, target)
+            opened = draw_table_count(rng, weight, int(states.moves[source, target]))
             sticking = 0
             if source == target and states.stickiness > 0.0:
                 for _ in range(opened):

@@ -26,16 +26,18 @@ from pymc_cylihmm.sampler.lanes import (
     total,
 )
 from pymc_cylihmm.sampler.structures import Workspace
+from pymc_cylihmm.sampler.variates import fill_uniform
 
 # A step this unlikely could hang on terms that have underflowed, so logarithms take over.
 _UNDERFLOW_RISK = 1e-100
+# Each step of the filter waits for the last. Exponentials for a later step fill that time.
+_LEAD = 4
 
 
 @compiled
 def sample_path(rng: Generator, is_start: np.ndarray, work: Workspace, sliced: bool) -> None:
-    """Draw a path over the trellis's candidates into ``work.proposal``."""
-    for t in range(len(work.uniforms)):
-        work.uniforms[t] = rng.random()
+    """Draw a path over the trellis's candidates into ``work.proposal``, as far as ``is_start``."""
+    fill_uniform(rng, work.uniforms, len(is_start) - 1)
     # With the usual widths as constants, the loops over blocks of lanes disappear.
     if work.trellis.width == LANES:
         drawn = _sample_scaled(is_start, work, sliced, LANES)
@@ -49,7 +51,6 @@ def sample_path(rng: Generator, is_start: np.ndarray, work: Workspace, sliced: b
 
 @inlined
 def _sample_scaled(is_start: np.ndarray, work: Workspace, sliced: bool, width: int) -> bool:
-    _exponentiate(work, width)
     is_safe = _filter_forward(is_start, work, sliced, width)
     if is_safe:
         _sample_backward(is_start, work, sliced, width)
@@ -57,16 +58,15 @@ def _sample_scaled(is_start: np.ndarray, work: Workspace, sliced: bool, width: i
 
 
 @inlined
-def _exponentiate(work: Workspace, width: int) -> None:
-    """Each step's likelihoods, relative to its highest."""
-    for t in range(len(work.proposal)):
-        peak = load(work.table, t * width)
-        for block in range(1, width // LANES):
-            peak = maximum(peak, load(work.table, t * width + block * LANES))
-        shift = splat(-largest(peak))
-        for block in range(width // LANES):
-            offset = t * width + block * LANES
-            store(work.filtered, offset, exp(add(load(work.table, offset), shift)))
+def _exponentiate(work: Workspace, t: int, width: int) -> None:
+    """A step's likelihoods, relative to its highest."""
+    peak = load(work.table, t * width)
+    for block in range(1, width // LANES):
+        peak = maximum(peak, load(work.table, t * width + block * LANES))
+    shift = splat(-largest(peak))
+    for block in range(width // LANES):
+        offset = t * width + block * LANES
+        store(work.filtered, offset, exp(add(load(work.table, offset), shift)))
 
 
 @inlined
@@ -79,7 +79,12 @@ def _moves(probabilities: np.ndarray, offset: int, level: Any, sliced: bool) -> 
 def _filter_forward(is_start: np.ndarray, work: Workspace, sliced: bool, width: int) -> bool:
     trellis, filtered = work.trellis, work.filtered
     mass, pairs = 1.0, (trellis.count + 1) // 2
-    for t in range(len(work.proposal)):
+    n_steps = len(is_start) - 1
+    for t in range(min(_LEAD, n_steps)):
+        _exponentiate(work, t, width)
+    for t in range(n_steps):
+        if t + _LEAD < n_steps:
+            _exponentiate(work, t + _LEAD, width)
         row, level = t * width, load_splat(work.slices, t)
         # Each row is scaled by the sum of the one before, which keeps the division off the
         # critical path. So does summing over the even and the odd sources apart.
@@ -110,7 +115,7 @@ def _filter_forward(is_start: np.ndarray, work: Workspace, sliced: bool, width: 
 def _sample_backward(is_start: np.ndarray, work: Workspace, sliced: bool, width: int) -> None:
     trellis, weights = work.trellis, work.trellis.scratch
     state = 0
-    for t in range(len(work.proposal) - 1, -1, -1):
+    for t in range(len(is_start) - 2, -1, -1):
         masses = splat(0.0)
         for block in range(width // LANES):
             weight = load(work.filtered, t * width + block * LANES)
@@ -146,7 +151,7 @@ def _log_move(probability: float, level: float, sliced: bool) -> float:
 def _sample_in_logs(rng: Generator, is_start: np.ndarray, work: Workspace, sliced: bool) -> None:
     """The same draw, slowly, for likelihoods too far apart for floating point."""
     trellis, filtered = work.trellis, work.filtered
-    count, width, n_steps = trellis.count, trellis.width, len(work.proposal)
+    count, width, n_steps = trellis.count, trellis.width, len(is_start) - 1
     for t in range(n_steps):
         for target in range(count):
             predicted = -math.inf

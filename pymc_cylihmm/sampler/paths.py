@@ -15,10 +15,13 @@ from pymc_cylihmm.sampler.emissions import draw_emission, fill_table, set_coeffi
 from pymc_cylihmm.sampler.hdp import break_stick
 from pymc_cylihmm.sampler.lanes import LANES
 from pymc_cylihmm.sampler.messages import sample_path
-from pymc_cylihmm.sampler.structures import Prior, Series, States, Workspace
+from pymc_cylihmm.sampler.runs import forbid_unstable, merge_steps, spread_over_steps
+from pymc_cylihmm.sampler.structures import UNSLICED, Prior, Series, States, Tally, Workspace
+from pymc_cylihmm.sampler.umbrella import boost_of, weight_of
+from pymc_cylihmm.sampler.variates import fill_uniform
 
 # The weight below which the draw without slices leaves a state alone is log-uniform in this range.
-_LIGHTEST, _HEAVIEST = 0.002, 0.05
+_LIGHTEST, _HEAVIEST = 0.001, 0.03
 
 
 @spliced
@@ -29,9 +32,12 @@ def update_path(
     series: Series,
     prior: Prior,
     work: Workspace,
+    tally: Tally,
     sliced: bool,
-) -> bool:
-    """Redraw the path. Return whether the bound on the number of states allowed it."""
+    boosts: np.ndarray,
+) -> None:
+    """Propose a path from its conditional; only the umbrella and the slots can turn it down."""
+    needed_weight = rng.random() * weight_of(boosts, states)
     visited, chosen = states.count, work.trellis.mapping
     threshold = 0.0
     if sliced:
@@ -46,16 +52,25 @@ def update_path(
         for k in range(states.count):
             chosen[k] = k < visited or states.beta[k] > threshold
 
-    allowed = _build_trellis(rng, states, visited, series, prior, work)
+    allowed, accepted = _build_trellis(rng, states, visited, series, prior, work), False
     if allowed:
-        _tabulate(states, path, series, work, threshold)
-        sample_path(rng, series.is_start, work, sliced)
-        allowed = _adopt(rng, states, path, series, work)
-    if not allowed:
+        if sliced:
+            _draw_on_runs(rng, states, series, work)
+        else:
+            _draw_on_steps(rng, states, path, series, work, threshold)
+        n_visited, weight = _size_up(work, boosts)
+        allowed = n_visited <= series.n_slots
+        accepted = allowed and weight > needed_weight
+    if accepted:
+        _adopt(rng, states, path, series, work)
+    else:
         for k in range(visited + 1, states.count + 1):
             states.beta[visited] += states.beta[k]
         states.count = visited
-    return allowed
+    tally.refused += not allowed
+    if not sliced:
+        tally.tried[UNSLICED] += 1
+        tally.accepted[UNSLICED] += accepted
 
 
 @compiled
@@ -64,12 +79,13 @@ def _draw_slices(
 ) -> tuple[float, float]:
     """Draw every slice; return the lowest at a start and the lowest at a transition."""
     lowest_start, lowest_move = 1.0, 1.0
+    fill_uniform(rng, slices, len(path))
     for t in range(len(path)):
         if is_start[t]:
-            slices[t] = rng.random() * states.beta[path[t]]
+            slices[t] *= states.beta[path[t]]
             lowest_start = min(lowest_start, slices[t])
         else:
-            slices[t] = rng.random() * states.transition[path[t - 1], path[t]]
+            slices[t] *= states.transition[path[t - 1], path[t]]
             lowest_move = min(lowest_move, slices[t])
     return lowest_start, lowest_move
 
@@ -132,15 +148,38 @@ def _build_trellis(
 
 
 @compiled
-def _tabulate(
-    states: States, path: np.ndarray, series: Series, work: Workspace, threshold: float
-) -> None:
-    """Fill the table, and pin the steps of any visited state no heavier than the threshold."""
-    trellis, table, width = work.trellis, work.table, work.trellis.width
-    fill_table(series.features, trellis, table)
+def _add_children(states: States, series: Series, work: Workspace, t: int, row: int) -> None:
+    trellis = work.trellis
+    for column in range(trellis.count):
+        slot = states.slot[trellis.state[column]]
+        work.table[row * trellis.width + column] += series.child_table[t, slot]
+
+
+@spliced
+def _draw_on_runs(rng: Generator, states: States, series: Series, work: Workspace) -> None:
+    n_runs = merge_steps(series, work)
+    fill_table(work.runs.features, n_runs, work.trellis, work.table)
     for t in range(len(series.child_table)):
-        for column in range(trellis.count):
-            table[t * width + column] += series.child_table[t, states.slot[trellis.state[column]]]
+        _add_children(states, series, work, t, np.int64(work.runs.of_step[t]))
+    forbid_unstable(work, n_runs)
+    sample_path(rng, work.runs.is_start[: n_runs + 1], work, np.bool_(True))
+    spread_over_steps(work)
+
+
+@spliced
+def _draw_on_steps(
+    rng: Generator,
+    states: States,
+    path: np.ndarray,
+    series: Series,
+    work: Workspace,
+    threshold: float,
+) -> None:
+    """The steps of a visited state no heavier than the threshold are pinned."""
+    trellis, table, width = work.trellis, work.table, work.trellis.width
+    fill_table(series.features, len(path), trellis, table)
+    for t in range(len(series.child_table)):
+        _add_children(states, series, work, t, t)
     for column in range(trellis.count):
         if states.beta[trellis.state[column]] <= threshold:
             for t in range(len(path)):
@@ -148,24 +187,30 @@ def _tabulate(
                 if path[t] == column:
                     for other in range(trellis.count):
                         table[t * width + other] = 0.0 if other == column else -math.inf
+    sample_path(rng, series.is_start, work, np.bool_(False))
+
+
+@compiled
+def _size_up(work: Workspace, boosts: np.ndarray) -> tuple[int, float]:
+    """Count each candidate's proposed steps; return how many have any, and the umbrella weight."""
+    trellis, sizes = work.trellis, work.trellis.mapping
+    for column in range(trellis.count):
+        sizes[column] = 0
+    for t in range(len(work.proposal)):
+        sizes[work.proposal[t]] += 1
+    n_visited, weight = 0, 1.0
+    for column in range(trellis.count):
+        n_visited += sizes[column] > 0
+        weight += boost_of(boosts, float(sizes[column]))
+    return n_visited, weight
 
 
 @compiled
 def _adopt(
     rng: Generator, states: States, path: np.ndarray, series: Series, work: Workspace
-) -> bool:
-    """Take the proposed path if it fits the slots, and forget the states that it does not visit."""
+) -> None:
+    """Take the path that has been sized up, and forget the states that it does not visit."""
     trellis, renumbered = work.trellis, work.trellis.mapping
-    for column in range(trellis.count):
-        renumbered[column] = 0
-    for t in range(len(path)):
-        renumbered[work.proposal[t]] = 1
-    used = 0
-    for column in range(trellis.count):
-        used += renumbered[column]
-    if used > series.n_slots:
-        return False
-
     kept, column, rest = 0, 0, states.beta[states.count]
     for k in range(states.count):
         is_candidate = column < trellis.count and trellis.state[column] == k
@@ -183,4 +228,3 @@ def _adopt(
     for t in range(len(path)):
         path[t] = renumbered[work.proposal[t]]
     recount(states, series, path)
-    return True

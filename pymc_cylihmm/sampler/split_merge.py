@@ -2,6 +2,8 @@
 
 A split keeps the first side in the old slot and gives the second a free slot. The chance of that
 slot cancels against the exchangeable prior over slots, so neither appears in the ratio.
+
+A birth is a split whose second side is one step, and a death merges such a state into another.
 """
 
 import math
@@ -16,6 +18,8 @@ from pymc_cylihmm.sampler.evidence import log_weight, propose_emission
 from pymc_cylihmm.sampler.hdp import log_path_prior
 from pymc_cylihmm.sampler.special import log_beta_function
 from pymc_cylihmm.sampler.structures import (
+    BIRTH,
+    DEATH,
     MERGE,
     ONE,
     SPLIT,
@@ -25,11 +29,14 @@ from pymc_cylihmm.sampler.structures import (
     Tally,
     Workspace,
 )
+from pymc_cylihmm.sampler.umbrella import weight_of
 from pymc_cylihmm.sampler.variates import accept, draw_beta, draw_index
 
 # A single deal suits states that are far apart, or nearly copies. States that overlap take this
 # many more before the sides settle. Half of the attempts use each.
 _REPEATS = 10
+# In place of a number of repeats: the second side gets its anchor and nothing else.
+_NO_DEAL = -1
 
 
 @spliced
@@ -41,19 +48,28 @@ def split_or_merge(
     prior: Prior,
     work: Workspace,
     tally: Tally,
+    one_step: bool,
+    boosts: np.ndarray,
 ) -> None:
     """One Metropolis-Hastings step. The transition matrix is stale afterwards."""
-    move = SPLIT if rng.random() < 0.5 else MERGE
     first, repeats = draw_index(rng, states.count), _REPEATS if rng.random() < 0.5 else 0
-    if move == SPLIT:
+    if one_step:
+        repeats = _NO_DEAL
+    if rng.random() < 0.5:
         if states.sums[first, ONE] < 2 or states.count == series.n_slots:
             return
-        accepted = _try_split(rng, states, path, series, prior, work, first, repeats)
+        move = BIRTH if one_step else SPLIT
+        accepted = _try_split(rng, states, path, series, prior, work, boosts, first, repeats)
     else:
-        if states.count == 1:
+        if states.count == 1 or (one_step and _count_single_steps(states) == 0):
             return
-        second = (first + 1 + draw_index(rng, states.count - 1)) % states.count
-        accepted = _try_merge(rng, states, path, series, prior, work, first, second, repeats)
+        move, second = DEATH if one_step else MERGE, draw_index(rng, states.count)
+        while one_step and states.sums[second, ONE] != 1:
+            second = draw_index(rng, states.count)
+        first = (second + 1 + draw_index(rng, states.count - 1)) % states.count
+        accepted = _try_merge(
+            rng, states, path, series, prior, work, boosts, first, second, repeats
+        )
     tally.tried[move] += 1
     if accepted:
         tally.accepted[move] += 1
@@ -71,6 +87,7 @@ def _try_split(
     series: Series,
     prior: Prior,
     work: Workspace,
+    boosts: np.ndarray,
     first: int,
     repeats: int,
 ) -> bool:
@@ -79,7 +96,12 @@ def _try_split(
     sides.anchor[0] = draw_index(rng, sides.size)
     sides.anchor[1] = (sides.anchor[0] + 1 + draw_index(rng, sides.size - 1)) % sides.size
     sides.slot[0], sides.slot[1] = states.slot[first], draw_free_slot(rng, states, series.n_slots)
-    log_deal = deal(rng, path, series, prior, work, states.count, repeats, -1)
+    if repeats == _NO_DEAL:
+        log_deal = 0.0
+        for i in range(sides.size):
+            work.dealt[i] = i == sides.anchor[1]
+    else:
+        log_deal = deal(rng, path, series, prior, work, states.count, repeats, -1)
 
     _copy_states(states, trial)
     trial.count, trial.slot[second] = second + 1, sides.slot[1]
@@ -94,6 +116,7 @@ def _try_split(
     propose_emission(rng, prior, trial.sums[first], trial.emission[first])
     propose_emission(rng, prior, trial.sums[second], trial.emission[second])
     log_odds = _log_split_odds(trial, work.proposal, first, second, states, first, series, prior)
+    log_odds += _log_preference(trial, states, boosts, repeats)
     return accept(rng, log_odds - log_deal)
 
 
@@ -105,6 +128,7 @@ def _try_merge(
     series: Series,
     prior: Prior,
     work: Workspace,
+    boosts: np.ndarray,
     first: int,
     second: int,
     repeats: int,
@@ -121,10 +145,10 @@ def _try_merge(
     recount(trial, series, work.proposal)
     propose_emission(rng, prior, trial.sums[merged], trial.emission[merged])
     needed = _log_split_odds(states, path, first, second, trial, merged, series, prior)
-    needed -= rng.standard_exponential()
-    if not needed < 0.0:
+    needed += _log_preference(states, trial, boosts, repeats) - rng.standard_exponential()
+    if repeats == _NO_DEAL or not needed < 0.0:
         # No deal has a probability above 1, so most merges fail without dealing.
-        return False
+        return needed < 0.0
 
     _gather(path, work, first, second)
     for side in range(2):
@@ -169,6 +193,23 @@ def _log_split_odds(
     size = together.sums[merged, ONE]
     choices = apart.count * apart.sums[first, ONE] * apart.sums[second, ONE]
     return odds + math.log(size * (size - 1.0) / choices)
+
+
+@compiled
+def _log_preference(apart: States, together: States, boosts: np.ndarray, repeats: int) -> float:
+    """What the umbrella adds to a split's ratio, and a death's narrower choice to a birth's."""
+    odds = weight_of(boosts, apart) / weight_of(boosts, together)
+    if repeats == _NO_DEAL:
+        odds *= apart.count / _count_single_steps(apart)
+    return math.log(odds)
+
+
+@compiled
+def _count_single_steps(states: States) -> int:
+    count = 0
+    for k in range(states.count):
+        count += states.sums[k, ONE] == 1
+    return count
 
 
 @compiled

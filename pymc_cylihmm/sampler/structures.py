@@ -22,6 +22,8 @@ WIDEST = MOST_SLOTS + 1 + _SPARE_CANDIDATES
 
 # The log emission density is linear in these features of an observation, one per lane.
 COS, SIN, HAS_ANGLE, LOG_MAGNITUDE, MAGNITUDE, IS_POSITIVE, IS_ZERO, ONE = range(LANES)
+# Stands for log 0 where a factor of 0 must be able to cancel it.
+LOG_ZERO = -1e300
 # The emission parameters of one state.
 MU, KAPPA, SHAPE, RATE, P_ZERO = range(5)
 EMISSION_NAMES = ("mu", "kappa", "shape", "rate", "p_zero")
@@ -106,8 +108,8 @@ SIDES = np.dtype(
     align=True,
 )
 
-MOVES = ("split", "merge")
-SPLIT, MERGE = range(len(MOVES))
+MOVES = ("split", "merge", "birth", "death", "unsliced")
+SPLIT, MERGE, BIRTH, DEATH, UNSLICED = range(len(MOVES))
 TALLY = np.dtype(
     [
         ("tried", np.int64, len(MOVES)),
@@ -153,6 +155,15 @@ class Draw(NamedTuple):
     concentrations: np.ndarray  # alpha, gamma, stickiness
 
 
+class Runs(NamedTuple):
+    """Stretches of steps in which the slices allow no change of state."""
+
+    features: np.ndarray  # summed over each run
+    is_start: np.ndarray
+    highest_slice: np.ndarray  # among a run's later steps; negative if it has none
+    of_step: np.ndarray
+
+
 class Workspace(NamedTuple):
     """Buffers whose contents mean nothing between moves."""
 
@@ -162,6 +173,7 @@ class Workspace(NamedTuple):
     slices: np.ndarray
     uniforms: np.ndarray
     proposal: np.ndarray
+    runs: Runs
     trial: States  # what a split or merge proposes
     sides: Sides
     times: np.ndarray  # the steps that it deals
@@ -208,6 +220,12 @@ def new_workspace(n_steps: int, n_slots: int) -> Workspace:
         slices=np.empty(n_steps),
         uniforms=np.empty(n_steps),
         proposal=np.empty(n_steps, np.uint8),
+        runs=Runs(
+            features=aligned_zeros(n_steps * LANES).reshape(-1, LANES),
+            is_start=np.empty(n_steps + 1, bool),
+            highest_slice=np.empty(n_steps),
+            of_step=np.empty(n_steps, np.uint32),
+        ),
         trial=new_record(STATES),
         sides=new_record(SIDES),
         times=np.empty(n_steps, np.int64),

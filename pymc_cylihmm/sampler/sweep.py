@@ -1,7 +1,5 @@
 """One sweep of the sampler, and the compiled call that runs several."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.random import Generator
 
@@ -12,23 +10,14 @@ from pymc_cylihmm.sampler.evidence import propose_emission
 from pymc_cylihmm.sampler.hdp import draw_transitions, update_weights
 from pymc_cylihmm.sampler.paths import update_path
 from pymc_cylihmm.sampler.rounding import impute
+from pymc_cylihmm.sampler.schedule import Schedule
 from pymc_cylihmm.sampler.slots import pack, pack_emissions, unpack
 from pymc_cylihmm.sampler.split_merge import split_or_merge
 from pymc_cylihmm.sampler.structures import Cells, Draw, Prior, Series, States, Tally, Workspace
+from pymc_cylihmm.sampler.umbrella import weight_of
 
 # Rounded values carry little information, so a sweep redraws only one in this many.
 _IMPUTATION_STRIDE = 3
-
-
-class Schedule(NamedTuple):
-    """The moves in one sweep."""
-
-    beam_paths: int
-    unsliced_paths: int
-    splits_or_merges: int
-
-
-PLAIN = Schedule(beam_paths=1, unsliced_paths=0, splits_or_merges=0)
 
 
 @spliced
@@ -42,14 +31,19 @@ def _sweep(
     tally: Tally,
     schedule: Schedule,
 ) -> None:
-    n_paths = schedule.beam_paths + schedule.unsliced_paths
-    for turn in range(max(n_paths, schedule.splits_or_merges)):
-        if turn < n_paths:
-            sliced = turn < schedule.beam_paths
-            tally.refused += not update_path(rng, states, path, series, prior, work, sliced)
-        if turn < schedule.splits_or_merges:
-            split_or_merge(rng, states, path, series, prior, work, tally)
-        _update_parameters(rng, states, prior, work)
+    for turn in range(schedule.beam + schedule.passes):
+        is_beam = turn < schedule.beam
+        boosts = schedule.boosts[: 0 if is_beam else len(schedule.boosts)]
+        while True:
+            if is_beam or schedule.unsliced:
+                update_path(rng, states, path, series, prior, work, tally, is_beam, boosts)
+            choice = rng.random()
+            if not is_beam and choice < schedule.birth_chance + schedule.split_chance:
+                one_step = choice < schedule.birth_chance
+                split_or_merge(rng, states, path, series, prior, work, tally, one_step, boosts)
+            _update_parameters(rng, states, prior, work)
+            if rng.random() * weight_of(boosts, states) < 1.0:
+                break
 
 
 @compiled

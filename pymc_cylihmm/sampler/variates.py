@@ -8,6 +8,8 @@ from numpy.random import Generator
 from pymc_cylihmm.sampler.compilation import compiled
 from pymc_cylihmm.sampler.special import wrap
 
+_WARM_UP = 12
+
 
 @compiled
 def accept(rng: Generator, log_ratio: float) -> bool:
@@ -18,6 +20,29 @@ def accept(rng: Generator, log_ratio: float) -> bool:
 @compiled
 def draw_index(rng: Generator, count: int) -> int:
     return int(rng.random() * count)
+
+
+@compiled
+def fill_uniform(rng: Generator, values: np.ndarray, count: int) -> None:
+    """Fill the first ``count`` values with uniforms, at a quarter of the cost of ``rng.random``."""
+    a = np.uint64(rng.random() * 2.0**53)
+    b = np.uint64(rng.random() * 2.0**53)
+    fill_from_seed(a, b, np.uint64(rng.random() * 2.0**53), values, count)
+
+
+@compiled
+def fill_from_seed(
+    a: np.uint64, b: np.uint64, c: np.uint64, values: np.ndarray, count: int
+) -> None:
+    """NumPy's SFC64 stream, written out so that its state stays in registers."""
+    counter = np.uint64(1)
+    for index in range(-_WARM_UP, count):
+        bits = a + b + counter
+        counter += np.uint64(1)
+        a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
+        if index >= 0:
+            values[np.uint64(index)] = np.int64(bits >> np.uint64(11)) * 2.0**-53
 
 
 @compiled
@@ -50,16 +75,32 @@ def draw_beta(rng: Generator, a: float, b: float) -> tuple[float, float]:
 @compiled
 def draw_dirichlet(rng: Generator, values: np.ndarray, count: int) -> None:
     """Replace the first ``count`` values, the parameters, with a Dirichlet variate."""
-    highest = -math.inf
+    all_tiny, highest, total = True, -math.inf, 0.0
     for k in range(count):
-        values[k] = draw_log_gamma(rng, values[k])
+        all_tiny &= values[k] < 1.0
+    # Logarithms are needed only if every variate could underflow.
+    for k in range(count):
+        values[k] = draw_log_gamma(rng, values[k]) if all_tiny else draw_gamma(rng, values[k], 1.0)
         highest = max(highest, values[k])
-    total = 0.0
     for k in range(count):
-        values[k] = math.exp(values[k] - highest)
+        if all_tiny:
+            values[k] = math.exp(values[k] - highest)
         total += values[k]
     for k in range(count):
         values[k] /= total
+
+
+@compiled
+def draw_table_count(rng: Generator, weight: float, customers: int) -> int:
+    """The number of tables in a Chinese restaurant, in time that grows with that number."""
+    tables, seated = 1, 1.0
+    while seated < customers and weight > 0.0:
+        # The chance of a new table only falls, so skip ahead at the present one, and thin.
+        skipped = np.floor(rng.standard_exponential() / math.log1p(weight / seated))
+        if seated + skipped < customers:
+            tables += rng.random() * (weight + seated + skipped) < weight + seated
+        seated += skipped + 1.0
+    return tables
 
 
 @compiled

@@ -4,14 +4,16 @@ import argparse
 import time
 
 import numpy as np
+import pandas as pd
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.priors import resolve
 from pymc_cylihmm.results.mixing import ess, r_hat
-from pymc_cylihmm.sampler.chain import Chain, compile_sampler, schedule_for
+from pymc_cylihmm.results.stored import evenly_spaced
+from pymc_cylihmm.sampler.chain import Chain, compile_sampler
+from pymc_cylihmm.sampler.schedule import PLAIN, count_by_size, schedule_for
 from pymc_cylihmm.sampler.start import cluster
 from pymc_cylihmm.sampler.structures import new_prior
-from pymc_cylihmm.sampler.sweep import PLAIN, Schedule
 from tests.designs import simulated
 from tests.fits import quick_fit
 from tests.outside import knmi_window, outside_file
@@ -20,6 +22,9 @@ STARTS = [1, 2, 5, 12]
 SERIES = {
     "stay-0.95": lambda seed: simulated(4, 1000, 0.95, seed)[0],
     "stay-0.70": lambda seed: simulated(4, 1000, 0.70, seed)[0],
+    "long": lambda seed: simulated(4, 20_000, 0.95, seed)[0],
+    "wind": lambda _: cy.load_example("wind"),
+    "dwd": lambda _: dwd_daily(),
     "knmi": lambda _: knmi_window(),
     "elk": lambda _: cy.read_positions(
         outside_file("elk.csv"), x="Easting", y="Northing", track="ID"
@@ -27,13 +32,29 @@ SERIES = {
 }
 
 
-def run(name, priors, seed, cores, **options):
+def dwd_daily():
+    """Daily mean speed and vector-mean direction, from the hours of DWD station 2667."""
+    hours = cy.read_csv(
+        outside_file("dwd_hourly.txt"),
+        angle="D",
+        magnitude="F",
+        time="MESS_DATUM",
+        na_values=[-999],
+        units="degrees",
+    )
+    east, north = hours.magnitude * np.cos(hours.angle), hours.magnitude * np.sin(hours.angle)
+    table = pd.DataFrame({"east": east, "north": north, "speed": hours.magnitude}, hours.time)
+    days = table.resample("D").mean()
+    return cy.CylindricalData(np.arctan2(days["north"], days["east"]), days["speed"])
+
+
+def run(name, priors, seed, cores, starts, **options):
     """Chains of 20,000 sweeps, of which the first 2,000 are tuning."""
     data, start = SERIES[name](seed), time.perf_counter()
     idata = quick_fit(
         data,
-        chains=4,
-        initial_states=STARTS,
+        chains=len(starts),
+        initial_states=starts,
         priors=priors,
         tune=100,
         draws=900,
@@ -52,30 +73,56 @@ def run(name, priors, seed, cores, **options):
     )
 
 
+def without(*changes):
+    """The default schedule, less some of its moves."""
+    removals = {
+        "umbrella": {"boosts": np.zeros(0)},
+        "births": {"birth_chance": 0.0},
+        "splits": {"split_chance": 0.0},
+    }
+    fields = {field: value for change in changes for field, value in removals[change].items()}
+    # Without the umbrella a pass is one round, so more of them keep the beam's share the same.
+    factor = 4 if "umbrella" in changes else 1
+    return lambda default: default._replace(passes=factor * default.passes, **fields)
+
+
+MOVES = {
+    "beam": lambda _: PLAIN,
+    "unsliced": without("umbrella", "births", "splits"),
+    "no umbrella": without("umbrella"),
+    "no births": without("births"),
+    "no splits": without("splits"),
+    "default": without(),
+}
+
+
+def timed_trace(data, priors, start, choose, seconds):
+    """K at every fifth sweep, after a fifth of the time has gone to tuning."""
+    rng = np.random.default_rng(start)
+    prior = new_prior(resolve(priors, data), 0 in data.magnitude, False)
+    chain = Chain(data._layout.ends, 32, prior)
+    chain.observe(data.angle, data.magnitude)
+    chain.start(rng, cluster(rng, data.angle, data.magnitude, start))
+    begun, counts, trace = time.process_time(), [], []
+    while (elapsed := time.process_time() - begun) < seconds:
+        if elapsed < seconds / 5:
+            counts.append(count_by_size(chain.draw.path))
+            mean = np.average(counts, axis=0, weights=np.arange(1, len(counts) + 1))
+            schedule = choose(schedule_for(tuple(mean), len(data)))
+        else:
+            trace.append(chain.n_states)
+        chain.advance(rng, schedule, 5)
+    return trace
+
+
 def compare_moves(name, priors, seconds):
     """Each set of moves gets the same processor time, in the bare sampler."""
     data = SERIES[name](0)
-    moves = {
-        "beam": lambda _: PLAIN,
-        "beam + split-merge": lambda _: Schedule(1, 0, 1),
-        "unsliced": lambda _: Schedule(0, 1, 0),
-        "default": lambda count: schedule_for(count, len(data)),
-    }
-    for label, choose in moves.items():
-        traces = []
-        for start in STARTS:
-            rng = np.random.default_rng(start)
-            chain = Chain(data._layout.ends, 32, new_prior(resolve(priors, data), False, False))
-            chain.observe(data.angle, data.magnitude)
-            chain.start(rng, cluster(rng, data.angle, data.magnitude, start))
-            for share in (0.2, 0.8):
-                schedule, trace = choose(chain.n_states), []
-                stop = time.process_time() + share * seconds / len(STARTS)
-                while time.process_time() < stop:
-                    chain.advance(rng, schedule, 5)
-                    trace.append(chain.n_states)
-            traces.append(trace)
-        counts = np.array([trace[: min(map(len, traces))] for trace in traces])
+    for label, choose in MOVES.items():
+        traces = [timed_trace(data, priors, k, choose, seconds / len(STARTS)) for k in STARTS]
+        # Evenly spaced, since a chain with fewer states makes more sweeps in the time.
+        length = min(map(len, traces))
+        counts = np.array([np.take(trace, evenly_spaced(len(trace), length)) for trace in traces])
         print(
             f"{name} {priors} {label}:",
             f"R-hat {r_hat(counts):.2f}, ESS/s {ess(counts) / seconds:.1f}",
@@ -89,6 +136,7 @@ def main():
     parser.add_argument("--series", nargs="+", default=list(SERIES), choices=list(SERIES))
     parser.add_argument("--priors", nargs="+", default=["paper", "auto"])
     parser.add_argument("--seeds", nargs="+", type=int, default=range(5))
+    parser.add_argument("--starts", nargs="+", type=int, default=STARTS, help="one per chain")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=12, help="for each set of moves")
     parser.add_argument("--beam-only", action="store_true")
@@ -100,7 +148,7 @@ def main():
                 compare_moves(name, priors, args.seconds)
                 continue
             for seed in args.seeds:
-                run(name, priors, seed, args.cores, extra_moves=not args.beam_only)
+                run(name, priors, seed, args.cores, args.starts, extra_moves=not args.beam_only)
 
 
 if __name__ == "__main__":

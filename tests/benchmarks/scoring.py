@@ -4,14 +4,52 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
+import pymc_cylihmm as cy
 from pymc_cylihmm.finite import emission_table
-from pymc_cylihmm.results.alignment import Aligned, about
+from pymc_cylihmm.priors import resolve
+from pymc_cylihmm.results.alignment import Aligned, about, unwrap
 from pymc_cylihmm.results.diagnostics import paper_diagnostics
+from pymc_cylihmm.results.matching import match_labels
 from pymc_cylihmm.results.stored import Stored
+from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.sampler.schedule import PLAIN
 from pymc_cylihmm.sampler.smoothing import smooth
-from pymc_cylihmm.sampler.structures import start_flags
+from pymc_cylihmm.sampler.structures import new_prior, start_flags
 
 PARAMETERS = ("mu", "kappa", "shape", "rate")
+_DRAWN = ("states", "beta", "transition", "alpha", "gamma", *PARAMETERS)
+
+
+def unthinned_act(idata, sweeps=2000):
+    """The median ACT per sweep of the plain sampler, continued from a thinned fit's last draw."""
+    stored, rng = Stored(idata), np.random.default_rng(0)
+    data, last = stored.data, {name: stored.draws(name)[-1] for name in _DRAWN}
+    chain = Chain(
+        data._layout.ends, stored.n_slots, new_prior(resolve("paper", data), False, False)
+    )
+    chain.observe(data.angle, data.magnitude)
+    draw = chain.draw
+    draw.path[:], draw.beta[:], draw.transition[:] = (
+        last["states"],
+        last["beta"],
+        last["transition"],
+    )
+    draw.emission[:4] = [last[name] for name in PARAMETERS]
+    draw.concentrations[:2] = last["alpha"], last["gamma"]
+    kept = []
+    for _ in range(sweeps):
+        chain.advance(rng, PLAIN, 1)
+        kept.append((draw.path.copy(), draw.beta[:-1] > 0, draw.emission.copy()))
+    paths, visited, emissions = map(np.array, zip(*kept, strict=True))
+
+    count = np.bincount(visited.sum(axis=1)).argmax()
+    is_modal = visited.sum(axis=1) == count
+    slots, _ = match_labels(paths[is_modal], np.nonzero(visited[is_modal])[1].reshape(-1, count))
+    mu, kappa, shape, rate, _ = np.take_along_axis(emissions[is_modal], slots[:, None], 2).swapaxes(
+        0, 1
+    )
+    traces = np.hstack([unwrap(mu, data), kappa, shape, rate, shape / rate])
+    return np.median([cy.autocorr_time(trace) for trace in traces.T])
 
 
 def score_fit(idata, truth, states):

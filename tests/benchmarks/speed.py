@@ -22,9 +22,9 @@ TRUTH, (DATA, _) = design(4), simulated(4, 1000)
 def per_sweep(data, sweeps, **options):
     """Seconds per sweep on one core, with the time that `pm.sample` takes for each draw."""
     thin = min(50, sweeps // 5)
-    idata = quick_fit(
-        data, draws=sweeps // thin, tune=0, thin=thin, chains=1, initial_states=4, **options
-    )
+    tune = sweeps // thin // 2
+    lengths = {"draws": sweeps // thin - tune, "tune": tune, "thin": thin}
+    idata = quick_fit(data, chains=1, initial_states=4, **lengths, **options)
     return idata.posterior.attrs["sampling_time"] / sweeps
 
 
@@ -52,9 +52,9 @@ def sweep():
             lambda: jax.block_until_ready(draw_path(key, *on_device)), 300
         ),
         "plain sweep": lambda: per_sweep(DATA, 10_000, extra_moves=False),
-        "plain sweep, rounded": lambda: per_sweep(rounded, 5000, extra_moves=False),
-        "default sweep": lambda: per_sweep(DATA, 2500),
-        "default sweep, rounded": lambda: per_sweep(rounded, 2500),
+        "plain sweep, rounded": lambda: per_sweep(rounded, 10_000, extra_moves=False),
+        "default sweep": lambda: per_sweep(DATA, 10_000),
+        "default sweep, rounded": lambda: per_sweep(rounded, 10_000),
     }
     # Interleaved, so that a slow spell of the machine hits all of them.
     best = np.min([[measure() for measure in contenders.values()] for _ in range(5)], axis=0)
@@ -99,7 +99,7 @@ def nuts():
     fits = {"NUTS": theirs}
     for thin in (1, 2, None):
         fits[f"default moves, thin={thin}"] = quick_fit(
-            DATA, draws=2000, tune=500, thin=thin, chains=1
+            DATA, draws=2000, thin=thin, tune=300, chains=1
         )
     rates = []
     for name, idata in fits.items():

@@ -4,6 +4,7 @@ Scores are saved after every batch of fits, so the same command resumes an inter
 """
 
 import argparse
+import functools
 import itertools
 import multiprocessing
 import warnings
@@ -15,7 +16,7 @@ import pandas as pd
 import pymc_cylihmm as cy
 from pymc_cylihmm.files import atomically
 from pymc_cylihmm.sampler.chain import compile_sampler
-from tests.benchmarks.scoring import score_fit
+from tests.benchmarks.scoring import score_fit, unthinned_act
 from tests.benchmarks.study_tables import write_results
 from tests.designs import design
 
@@ -25,6 +26,14 @@ CONFIGURATIONS = {
     "default": {},
 }
 _BATCH = 50
+
+
+def score_run(configuration, thin, truth, idata, states):
+    scores = score_fit(idata, truth, states)
+    if thin > 1:
+        # The ACT is counted in sweeps, which thinned draws cannot resolve.
+        scores["act"] = unthinned_act(idata) if configuration == "paper" else float("nan")
+    return scores
 
 
 def run_batch(executor, configuration, key, replications, lengths):
@@ -39,7 +48,8 @@ def run_batch(executor, configuration, key, replications, lengths):
         fits = cy.fit_many(series, executor=executor, random_seed=0, progressbar=False, **options)
     if fits.errors:
         raise next(iter(fits.errors.values()))
-    scores = executor.map(score_fit, fits, itertools.repeat(truth), states.values())
+    score = functools.partial(score_run, configuration, lengths["thin"], truth)
+    scores = executor.map(score, fits, states.values())
     labels = {"configuration": configuration, "stay": stay, "K": count, "T": length}
     return pd.DataFrame(
         labels | {"replication": replication} | row
@@ -55,9 +65,10 @@ def main(argv=None):
     parser.add_argument("--out", type=Path, default=Path("notebooks/study"), help="for the results")
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--designs", type=int, nargs="+", default=range(len(DESIGNS)))
-    parser.add_argument("--paper-sweeps", type=int, nargs=2, default=(500, 2500), help="tune, kept")
-    parser.add_argument("--default-sweeps", type=int, nargs=2, default=(300, 1700))
-    parser.add_argument("--thin", type=int, default=1, help="the ACT is per sweep only for 1")
+    parser.add_argument("--configurations", nargs="+", default=list(CONFIGURATIONS))
+    sweeps = {"type": int, "nargs": 3, "metavar": ("DISCARDED", "KEPT", "THIN")}
+    parser.add_argument("--paper-sweeps", default=(1000, 50_000, 50), **sweeps)
+    parser.add_argument("--default-sweeps", default=(300, 1700, 1), **sweeps)
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args(argv)
 
@@ -66,11 +77,11 @@ def main(argv=None):
     sweeps, batches = {"paper": args.paper_sweeps, "default": args.default_sweeps}, []
     with ProcessPoolExecutor(args.workers, multiprocessing.get_context("spawn")) as executor:
         for first, index, configuration in itertools.product(
-            range(0, args.replications, _BATCH), args.designs, CONFIGURATIONS
+            range(0, args.replications, _BATCH), args.designs, args.configurations
         ):
             replications = range(first, min(first + _BATCH, args.replications))
-            tune, draws = (count // args.thin for count in sweeps[configuration])
-            lengths = {"tune": tune, "draws": draws, "thin": args.thin}
+            discarded, kept, thin = sweeps[configuration]
+            lengths = {"tune": discarded // thin, "draws": kept // thin, "thin": thin}
             parts = configuration, *DESIGNS[index], first, replications.stop, *lengths.values()
             path = args.runs / f"{'_'.join(map(str, parts))}_{cy.__version__}.csv"
             if not path.exists():

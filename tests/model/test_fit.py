@@ -70,9 +70,11 @@ def test_a_seed_fixes_the_draws_whatever_the_processes(method):
 @pytest.mark.parametrize("cores", [1, 2])
 def test_each_chain_has_its_own_start(cores):
     data, options = simulated(4, 1000)[0], {"draws": 1, "tune": 0, "thin": 1, "extra_moves": False}
-    given = quick_fit(data, chains=3, cores=cores, initial_states=[7, 1, 4], **options)
-    assert values(given, "n_states").tolist() == [7, 1, 4]
-    assert len(set(values(quick_fit(data, chains=4, cores=cores, **options), "n_states"))) == 4
+    given = quick_fit(data, chains=3, cores=cores, initial_states=[9, 1, 5], **options)
+    # The one sweep before the first draw may add or drop a state.
+    np.testing.assert_allclose(values(given, "n_states"), [9, 1, 5], atol=1)
+    default = quick_fit(data, chains=4, cores=cores, **options)
+    np.testing.assert_allclose(values(default, "n_states"), [2, 8, 5, 12], atol=1)
 
 
 def test_initial_states_can_be_given_as_values():
@@ -181,6 +183,9 @@ def test_sticky_transitions_are_learnt():
 def test_requests_that_cannot_work_are_refused():
     with pytest.raises(MemoryError, match=r"result of [\d,.]+ GB.*thin"):
         cy.fit(S2, draws=10**10)
+    with pm.Model(), pytest.raises(MemoryError, match=r"2 chains of 1,000,000,000 draws.*thin"):
+        cy.CylindricalIHMM("x", observed=S2)
+        quick_sample(10**9, chains=2)
     with pytest.raises(ValueError, match="2 entries for 4 chains"):
         cy.fit(S2, initial_states=[1, 2])
     with pytest.raises(ValueError, match="thin must be a whole number"):

@@ -3,15 +3,22 @@
 import numpy as np
 
 from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.sampler.schedule import PLAIN, Schedule
 from pymc_cylihmm.sampler.structures import new_prior
-from pymc_cylihmm.sampler.sweep import PLAIN, Schedule
 
+# An uneven umbrella, which would distort a handful of steps badly if it were not undone.
+UMBRELLA = Schedule(beam=False, passes=1, boosts=np.array([0, 2.0, 0.3, 0, 1.0]))
 SCHEDULES = {
     "beam": PLAIN,
-    "unsliced": Schedule(0, 1, 0),
-    "split-merge": Schedule(0, 0, 1),
-    "all": Schedule(1, 2, 1),
+    "unsliced": UMBRELLA._replace(unsliced=True),
+    "split-merge": UMBRELLA._replace(split_chance=1.0),
+    "birth-death": UMBRELLA._replace(birth_chance=1.0),
+    "all": UMBRELLA._replace(beam=True, unsliced=True, split_chance=0.5, birth_chance=0.5),
 }
+# Sweeps between draws, for about the same work.
+THIN = {"beam": 6, "unsliced": 2, "split-merge": 3, "birth-death": 3, "all": 1}
+# Births and deaths need a spare slot to move a step, so under a tight bound they need help.
+BOUNDED_SCHEDULES = SCHEDULES | {"birth-death": SCHEDULES["birth-death"]._replace(beam=True)}
 
 
 def new_chain(

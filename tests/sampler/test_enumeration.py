@@ -10,7 +10,7 @@ import pytest
 from tests.enumeration import PAPER, SPREAD, Enumeration, partition_features, partitions, path_prior
 from tests.monte_carlo import assert_matches
 from tests.outside import outside_file
-from tests.sampler.chains import SCHEDULES, new_chain, sample_paths
+from tests.sampler.chains import BOUNDED_SCHEDULES, SCHEDULES, THIN, new_chain, sample_paths
 
 NAN = np.nan
 ANGLE, MAGNITUDE = [0.1, 6.2, 3.0, 3.3, 0.2, 2.9], [4.0, 5.0, 0.3, 0.5, 2.5, 0.9]
@@ -48,7 +48,8 @@ def test_the_enumerator_agrees_with_an_independent_one():
 def test_moves_match_enumeration(case, schedule):
     (series, options), rng = CASES[case], np.random.default_rng(1)
     chain = new_chain(rng, *series, SPREAD, **options)
-    paths = sample_paths(rng, chain, SCHEDULES[schedule], 10_000, 3 if schedule == "all" else 8)
+    moves = (BOUNDED_SCHEDULES if case == "bounded" else SCHEDULES)[schedule]
+    paths = sample_paths(rng, chain, moves, 10_000, THIN[schedule])
     assert_matches(partition_features(paths), exact(case))
 
 
@@ -70,5 +71,5 @@ def test_moves_match_enumeration_with_a_likelihood_by_slot(schedule):
 
     chain = new_chain(rng, ANGLE, MAGNITUDE, SPREAD, max_states=3)
     chain.set_child_table(table)
-    paths = sample_paths(rng, chain, SCHEDULES[schedule], 10_000, 10)
+    paths = sample_paths(rng, chain, BOUNDED_SCHEDULES[schedule], 10_000, THIN[schedule])
     assert_matches(features(paths), np.average(features(np.array(labelled)), 0, weights))

@@ -13,7 +13,7 @@ from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.structures import new_prior
 from tests.enumeration import SPREAD
 from tests.monte_carlo import assert_matches
-from tests.sampler.chains import SCHEDULES, new_chain
+from tests.sampler.chains import SCHEDULES, THIN, new_chain
 
 H, STARTS, LENGTH = SPREAD, (0, 9), 16
 NO_ANGLE, NO_MAGNITUDE = [2, 5, 12], [5, 7]
@@ -96,7 +96,7 @@ def test_sweeps_keep_the_prior(kind, schedule):
             )
         angle[magnitude == 0] = angle[NO_ANGLE] = magnitude[NO_MAGNITUDE] = np.nan
         chain.observe(angle, magnitude, *widths)
-        chain.advance(rng, SCHEDULES[schedule], 2 if schedule == "all" else 5)
+        chain.advance(rng, SCHEDULES[schedule], THIN[schedule])
         ends = draw.emission[:, draw.path[[0, -1]]].T
         ends[:, 0] = np.cos(ends[:, 0] - H["mu_location"])
         rows.append([*path_statistics(draw.path, draw.concentrations), *ends.ravel()])

@@ -12,6 +12,7 @@ from pymc_cylihmm.sampler.special import bessel, polygamma
 from pymc_cylihmm.sampler.structures import new_prior
 from tests.densities import BesselExponentialByQuadrature, ByQuadrature
 from tests.enumeration import SPREAD
+from tests.monte_carlo import assert_matches
 
 
 @pytest.fixture
@@ -107,6 +108,35 @@ def test_tiny_dirichlet_parameters_do_not_underflow_together(rng):
         variates.draw_dirichlet(rng, row, 3)
     np.testing.assert_allclose(draws.sum(axis=1), 1)
     np.testing.assert_allclose(draws.mean(axis=0), [0.25, 0.75, 0], atol=5 * 0.43 / 4000**0.5)
+
+
+def test_dirichlet_draws_with_small_and_large_parameters(rng):
+    draws = np.tile([0.05, 0.6, 3.0], (4000, 1))
+    for row in draws:
+        variates.draw_dirichlet(rng, row, 3)
+    assert_follows(draws[:, 0], stats.beta(0.05, 3.6).cdf)
+    assert_follows(draws[:, 1], stats.beta(0.6, 3.05).cdf)
+
+
+def test_bulk_uniforms_are_numpys_sfc64(rng):
+    seeds = np.random.SeedSequence(7)
+    found = np.empty(100)
+    numba.njit(variates.fill_from_seed)(*seeds.generate_state(3, np.uint64), found, 100)
+    np.testing.assert_array_equal(found, np.random.Generator(np.random.SFC64(seeds)).random(100))
+
+    firsts, fill = np.empty((4000, 2)), numba.njit(variates.fill_uniform)
+    for pair in firsts:
+        fill(rng, pair, 2)
+    assert_follows(firsts.sum(axis=1), stats.triang(0.5, scale=2).cdf)
+
+
+@pytest.mark.parametrize(("weight", "customers"), [(0.0, 9), (0.02, 3000), (1.5, 2), (7.0, 400)])
+def test_table_counts(rng, weight, customers):
+    chances = np.ones(1)
+    for seated in range(1, customers):
+        chances = np.convolve(chances, np.array([seated, weight]) / (seated + weight))[:60]
+    draws = [variates.draw_table_count(rng, weight, customers) for _ in range(3000)]
+    assert_matches(np.eye(len(chances))[np.subtract(draws, 1)], chances)
 
 
 def on_interval(log_density, low, high):

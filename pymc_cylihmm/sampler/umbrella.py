@@ -1,0 +1,25 @@
+"""Umbrella sampling of small states, through which new states grow and old ones fade.
+
+The extra moves run on the posterior times a weight ``w >= 1`` that favours small states, and stop
+after each round with probability ``1 / w``. The points at which a chain so stops are a chain of
+their own, whose stationary distribution is the unweighted posterior.
+"""
+
+import numpy as np
+
+from pymc_cylihmm.sampler.compilation import compiled
+from pymc_cylihmm.sampler.structures import ONE, States
+
+
+@compiled
+def boost_of(boosts: np.ndarray, size: float) -> float:
+    """What a state that holds this many steps adds to the weight."""
+    return boosts[int(size)] if size < len(boosts) else 0.0
+
+
+@compiled
+def weight_of(boosts: np.ndarray, states: States) -> float:
+    weight = 1.0
+    for k in range(states.count):
+        weight += boost_of(boosts, states.sums[k, ONE])
+    return weight
