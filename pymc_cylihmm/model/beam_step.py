@@ -116,7 +116,7 @@ class BeamStep(BlockedStep):
         n_clusters = self._starts[chain_number % len(self._starts)]
         statistics = {}
         for index, block in enumerate(self._blocks):
-            chain = block.load(self.rng, point, n_clusters)
+            chain = block.load(self.rng, point, n_clusters, use_pilot=self._extra_moves)
             schedule = self._schedule(index, chain.draw.path) if self._extra_moves else PLAIN
             tally = chain.advance(self.rng, schedule, self._thin)
             point = block.store(point)

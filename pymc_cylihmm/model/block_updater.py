@@ -16,6 +16,8 @@ from pymc_cylihmm.model.graphs import Point, PointFunction
 from pymc_cylihmm.model.hidden_chain import initial_beta
 from pymc_cylihmm.priors import check_ranges
 from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.sampler.pilot import start_from_pilot
+from pymc_cylihmm.sampler.schedule import LONG_SERIES
 from pymc_cylihmm.sampler.start import cluster
 from pymc_cylihmm.sampler.structures import HYPERPARAMETERS, new_prior
 
@@ -47,7 +49,7 @@ class BlockUpdater:
         # Buffers are large, must be aligned, and carry nothing over.
         return self.__dict__ | {"_chain": None, "_arrays": {}}
 
-    def load(self, rng: Generator, point: Point, n_clusters: int) -> Chain:
+    def load(self, rng: Generator, point: Point, n_clusters: int, use_pilot: bool) -> Chain:
         """The chain at this point, started if need be."""
         blueprint, is_new = self.blueprint, self._chain is None
         parents = self._read_parents(point) if self._roles else {}
@@ -74,8 +76,11 @@ class BlockUpdater:
             )
         is_unset = np.array_equal(beta, initial_beta(blueprint.n_slots))
         if is_unset and not path.any():
-            angle, magnitude, *_ = self._observations(parents)
-            chain.start(rng, cluster(rng, angle, magnitude, min(n_clusters, blueprint.n_slots)))
+            observations, count = self._observations(parents), min(n_clusters, blueprint.n_slots)
+            if use_pilot and len(path) > LONG_SERIES:
+                start_from_pilot(rng, chain, count, *observations)
+            else:
+                chain.start(rng, cluster(rng, observations[0], observations[1], count))
         elif is_unset or not np.array_equal(np.flatnonzero(beta[:-1]), np.unique(path)):
             chain.start(rng, path)
         else:

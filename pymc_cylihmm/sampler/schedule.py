@@ -28,7 +28,7 @@ _ROUNDS_PER_CLASS = 0.5
 # Many states overlap and rearrange slowly, so the passes in a sweep grow as K squared.
 _STATES_FOR_ONE_PASS, _MOST_PASSES = 3.7, 3
 # Beyond this many steps the effort falls, so that the extra rounds add a bounded time to a sweep.
-_LONG_SERIES = 3000
+LONG_SERIES = 3000
 
 
 def count_by_size(path: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ def schedule_for(mean_counts: tuple[float, ...], n_steps: int) -> Schedule:
     A class adds its boost times its mean count to the mean length of a pass. So sizes that are
     rare, and hard to cross, are boosted most, and a small state that is always there costs little.
     """
-    effort = min(_LONG_SERIES / n_steps, 1.0)
+    effort = min(LONG_SERIES / n_steps, 1.0)
     passes = effort * min((sum(mean_counts) / _STATES_FOR_ONE_PASS) ** 2, _MOST_PASSES)
     crowding = np.maximum(np.array(mean_counts[:-1]) / _ROUNDS_PER_CLASS, 1 / _HIGHEST_BOOSTS)
     # About one split or merge in each pass.

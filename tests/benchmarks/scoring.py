@@ -20,20 +20,16 @@ PARAMETERS = ("mu", "kappa", "shape", "rate")
 _DRAWN = ("states", "beta", "transition", "alpha", "gamma", *PARAMETERS)
 
 
-def unthinned_act(idata, sweeps=2000):
+def unthinned_act(idata, sweeps=1500):
     """The median ACT per sweep of the plain sampler, continued from a thinned fit's last draw."""
     stored, rng = Stored(idata), np.random.default_rng(0)
     data, last = stored.data, {name: stored.draws(name)[-1] for name in _DRAWN}
-    chain = Chain(
-        data._layout.ends, stored.n_slots, new_prior(resolve("paper", data), False, False)
-    )
+    prior = new_prior(resolve("paper", data), has_zeros=False, sticky=False)
+    chain = Chain(data._layout.ends, stored.n_slots, prior)
     chain.observe(data.angle, data.magnitude)
     draw = chain.draw
-    draw.path[:], draw.beta[:], draw.transition[:] = (
-        last["states"],
-        last["beta"],
-        last["transition"],
-    )
+    draw.path[:], draw.beta[:] = last["states"], last["beta"]
+    draw.transition[:] = last["transition"]
     draw.emission[:4] = [last[name] for name in PARAMETERS]
     draw.concentrations[:2] = last["alpha"], last["gamma"]
     kept = []
@@ -45,9 +41,8 @@ def unthinned_act(idata, sweeps=2000):
     count = np.bincount(visited.sum(axis=1)).argmax()
     is_modal = visited.sum(axis=1) == count
     slots, _ = match_labels(paths[is_modal], np.nonzero(visited[is_modal])[1].reshape(-1, count))
-    mu, kappa, shape, rate, _ = np.take_along_axis(emissions[is_modal], slots[:, None], 2).swapaxes(
-        0, 1
-    )
+    by_state = np.take_along_axis(emissions[is_modal], slots[:, None], axis=2)
+    mu, kappa, shape, rate, _ = by_state.swapaxes(0, 1)
     traces = np.hstack([unwrap(mu, data), kappa, shape, rate, shape / rate])
     return np.median([cy.autocorr_time(trace) for trace in traces.T])
 

@@ -67,8 +67,8 @@ def main(argv=None):
     parser.add_argument("--designs", type=int, nargs="+", default=range(len(DESIGNS)))
     parser.add_argument("--configurations", nargs="+", default=list(CONFIGURATIONS))
     sweeps = {"type": int, "nargs": 3, "metavar": ("DISCARDED", "KEPT", "THIN")}
-    parser.add_argument("--paper-sweeps", default=(1000, 50_000, 50), **sweeps)
-    parser.add_argument("--default-sweeps", default=(300, 1700, 1), **sweeps)
+    parser.add_argument("--paper-sweeps", default=(1000, 50_000, 100), **sweeps)
+    parser.add_argument("--default-sweeps", default=(200, 1300, 1), **sweeps)
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args(argv)
 

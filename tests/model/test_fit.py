@@ -9,6 +9,7 @@ import warnings
 import numpy as np
 import pymc as pm
 import pytest
+from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.priors import resolve
@@ -92,6 +93,16 @@ def test_dispersed_chains_agree_and_say_nothing():
         idata = cy.fit(simulated(4, 600)[0], initial_states=[1, 2, 5, 12], **options)
     assert [np.bincount(chain).argmax() for chain in idata.posterior["n_states"].values] == [4] * 4
     assert 0 < idata.sample_stats["split_acceptance"].mean() < 0.1
+
+
+@pytest.mark.parametrize("observed", [slice(None), slice(7000, 7500)])
+def test_a_long_series_sheds_its_surplus_clusters_at_once(observed):
+    data, truth = simulated(2, 20_000)
+    angle, magnitude = np.full((2, len(data)), np.nan)
+    angle[observed], magnitude[observed] = data.angle[observed], data.magnitude[observed]
+    idata = quick_fit(exact_data(angle, magnitude), initial_states=12, draws=5, tune=5, thin=1)
+    for path in values(idata, "states"):
+        assert adjusted_rand_score(truth[observed], path[observed]) > 0.8
 
 
 @pytest.mark.filterwarnings("ignore:The (chains disagree|effective sample size)")
