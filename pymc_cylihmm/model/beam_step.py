@@ -30,10 +30,11 @@ _log = logging.getLogger("pymc_cylihmm")
 _STATISTICS = {
     "n_states": np.int64,
     "emission_logp": np.float64,
+    "sweeps": np.int64,
     "unsliced_paths": np.int64,
     "refused_paths": np.int64,
 } | {f"{move}_acceptance": np.float64 for move in MOVES}
-_STEPS_PER_DRAW = 10_000
+_STEPS_PER_DRAW = 15_000
 _MOST_THINNING = 12
 
 
@@ -54,7 +55,7 @@ class BeamStep(BlockedStep):
     vars : list of variables, optional
         All variables of one or more blocks. The default is those of every block in the model.
     thin : int, optional
-        Sweeps per stored draw. The default is 10,000 over the number of steps, from 1 to 12.
+        Sweeps per stored draw. The default is 15,000 over the number of steps, from 1 to 12.
     initial_states : int or sequence of int, optional
         The number of starting clusters, for all chains or for each in turn. By default every
         chain has a different one, from 1 to 12.
@@ -125,7 +126,7 @@ class BeamStep(BlockedStep):
             counts = zip(tally["accepted"].tolist(), tries, strict=True)
             rates = [accepted / tried if tried else np.nan for accepted, tried in counts]
             rounds = round(tries[UNSLICED] / self._thin)
-            values = chain.n_states, tally["log_likelihood"], rounds, tally["refused"]
+            values = chain.n_states, tally["log_likelihood"], self._thin, rounds, tally["refused"]
             for name, value in zip(_STATISTICS, (*values, *rates), strict=True):
                 statistics[block.blueprint.prefix + name] = value
         self._n_tuned += self.tune

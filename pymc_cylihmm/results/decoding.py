@@ -1,5 +1,7 @@
 """The states of a series, and how well the fit predicts it."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -43,6 +45,12 @@ def decode(
     aligned = Aligned(Stored(idata, name), n_states)
     count = aligned.n_states
     if data is None:
+        if magnitude_scale is not None or angle_shift is not None:
+            warnings.warn(
+                "magnitude_scale and angle_shift are for new data, and are ignored: the fitted "
+                "rows are decoded from their own draws. Pass data as well to use them.",
+                stacklevel=2,
+            )
         data, probabilities = aligned.data, aligned.probabilities
     else:
         passes = Passes(aligned.stored, data, (angle_shift, magnitude_scale))

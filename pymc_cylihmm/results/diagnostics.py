@@ -1,5 +1,7 @@
 """Whether a fit can be trusted."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,7 @@ from pymc_cylihmm.results.mixing import FEWEST_FOR_GEWEKE, autocorr_time, ess, g
 from pymc_cylihmm.results.stored import Result, Stored
 
 _HIGHEST_R_HAT = 1.05
-_LOWEST_ESS = 100
+_LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
 _PAPER_PARAMETERS = ("mu", "kappa", "shape", "rate", "mean")
 _PLAIN_NAMES = {"n_states": "the number of states", "emission_logp": "the fit to the data"}
 
@@ -74,7 +76,7 @@ def find_problems(stored: Stored) -> list[str]:
     r_hats = {name: r_hat(chains) for name, chains in quantities.items()}
     sizes = {name: ess(chains) for name, chains in quantities.items()}
     worst, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
-    remedy = "Run longer chains: raise thin, which takes no more memory, or draws."
+    remedy = _remedy(stored, sizes[scarcest])
     if r_hats[worst] > _HIGHEST_R_HAT:
         modes = [int(np.bincount(chain).argmax()) for chain in stored.n_states]
         problems.append(
@@ -89,3 +91,14 @@ def find_problems(stored: Stored) -> list[str]:
             f"({size}), so probabilities and intervals are rough. {remedy}"
         )
     return [f"{stored.name}: {problem}" if stored.name else problem for problem in problems]
+
+
+def _remedy(stored: Stored, lowest_ess: float) -> str:
+    sweeps = stored.statistic("sweeps")
+    if sweeps is None or np.isnan(lowest_ess):
+        return "Run longer chains: raise thin, which takes no more memory, or draws."
+    thin, factor = int(sweeps.max()), max(math.ceil(_COMFORTABLE_ESS / lowest_ess), 2)
+    return (
+        f"Run longer chains: raise thin from {thin} to {factor * thin} or more, which takes "
+        f"{factor} times as long and no more memory."
+    )

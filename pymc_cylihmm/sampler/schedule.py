@@ -27,7 +27,9 @@ _HIGHEST_BOOSTS = np.array([20.0, 40.0, 50.0, 50.0, 50.0, 10.0])
 _ROUNDS_PER_CLASS = 0.5
 # Many states overlap and rearrange slowly, so the passes in a sweep grow as K squared.
 _STATES_FOR_ONE_PASS, _MOST_PASSES = 3.7, 3
-# Beyond this many steps the effort falls, so that the extra rounds add a bounded time to a sweep.
+# A bound on passes times steps times states, and so on the time of a sweep.
+_MOST_WORK = 30_000
+# Beyond this many steps the umbrella is lowered, so that it too adds a bounded time.
 LONG_SERIES = 3000
 
 
@@ -44,15 +46,15 @@ def schedule_for(mean_counts: tuple[float, ...], n_steps: int) -> Schedule:
     A class adds its boost times its mean count to the mean length of a pass. So sizes that are
     rare, and hard to cross, are boosted most, and a small state that is always there costs little.
     """
-    effort = min(LONG_SERIES / n_steps, 1.0)
-    passes = effort * min((sum(mean_counts) / _STATES_FOR_ONE_PASS) ** 2, _MOST_PASSES)
+    count, height = sum(mean_counts), min(LONG_SERIES / n_steps, 1.0)
+    passes = min((count / _STATES_FOR_ONE_PASS) ** 2, _MOST_PASSES, _MOST_WORK / (count * n_steps))
     crowding = np.maximum(np.array(mean_counts[:-1]) / _ROUNDS_PER_CLASS, 1 / _HIGHEST_BOOSTS)
     # About one split or merge in each pass.
-    split_chance = 1 / (1 + effort * _ROUNDS_PER_CLASS * len(crowding))
+    split_chance = 1 / (1 + height * _ROUNDS_PER_CLASS * len(crowding))
     return Schedule(
         passes=max(round(passes), 1),
         unsliced=True,
         split_chance=split_chance,
         birth_chance=1 - split_chance,
-        boosts=np.concatenate([[0.0], np.repeat(effort / crowding, np.diff(_SIZE_EDGES))]),
+        boosts=np.concatenate([[0.0], np.repeat(height / crowding, np.diff(_SIZE_EDGES))]),
     )

@@ -2,8 +2,10 @@
 
 import argparse
 import resource
+import tempfile
 import time
 import timeit
+import warnings
 
 import numpy as np
 import pymc as pm
@@ -112,8 +114,8 @@ def nuts():
         )
 
 
-def peak_gigabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+def peak_gigabytes(who=resource.RUSAGE_SELF):
+    return resource.getrusage(who).ru_maxrss / 1e6
 
 
 def scaling():
@@ -137,12 +139,13 @@ def results():
         print(
             f"T={length}: fit {middle - start:.1f} s, summary and decode",
             f"{time.perf_counter() - middle:.1f} s, peak {peak_gigabytes():.2f} GB,",
+            f"and {peak_gigabytes(resource.RUSAGE_CHILDREN):.2f} GB in a worker,",
             cy.n_states(idata).round(2).to_dict(),
         )
 
 
 def batch():
-    series, seconds = [simulated(4, 1000, seed=seed)[0] for seed in range(10)], []
+    series, seconds = [simulated(4, 1000, seed=seed)[0] for seed in range(12)], []
     for workers in (1, 2):
         start = time.perf_counter()
         cy.fit_many(series, workers=workers, chains=1, random_seed=0, progressbar=False)
@@ -150,8 +153,17 @@ def batch():
     print(f"one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s: {seconds[0] / seconds[1]:.2f} x")
 
 
+def folder():
+    """The caller's peak memory after a few results, and after many."""
+    options = {"chains": 1, "tune": 0, "thin": 1, "extra_moves": False, "progressbar": False}
+    for count in (6, 60):
+        with tempfile.TemporaryDirectory() as path, warnings.catch_warnings(action="ignore"):
+            fits = cy.fit_many([DATA] * count, folder=path, **options)
+        print(f"{len(fits.paths)} results: peak {peak_gigabytes():.2f} GB")
+
+
 if __name__ == "__main__":
-    benchmarks = {f.__name__: f for f in (sweep, nuts, scaling, results, batch)}
+    benchmarks = {f.__name__: f for f in (sweep, nuts, scaling, results, batch, folder)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=list(benchmarks))
     benchmarks[parser.parse_args().what]()

@@ -64,6 +64,8 @@ def test_new_data_are_decoded_and_scored(two_states):
     assert -np.inf < cy.score(idata, strange) < cy.score(idata, new) - 2
     with pytest.raises(ValueError, match=r"magnitude 0 in rows \[1\]"):
         cy.score(idata, exact_data([1, 1], [1, 0]))
+    with pytest.warns(UserWarning, match="are for new data, and are ignored"):
+        cy.decode(idata, angle_shift=np.zeros(800))
 
 
 @pytest.mark.parametrize("rounded", [False, True])
