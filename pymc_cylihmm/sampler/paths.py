@@ -20,8 +20,9 @@ from pymc_cylihmm.sampler.structures import UNSLICED, Prior, Series, States, Tal
 from pymc_cylihmm.sampler.umbrella import boost_of, weight_of
 from pymc_cylihmm.sampler.variates import fill_uniform
 
-# The weight below which the draw without slices leaves a state alone is log-uniform in this range.
-_LIGHTEST, _HEAVIEST = 0.001, 0.03
+# The draw without slices leaves alone the states lighter than gamma times a factor that is
+# log-uniform in this range. With gamma in it, few unvisited states are heavier, whatever the prior.
+_LIGHTEST, _HEAVIEST = 0.001, 0.01
 
 
 @spliced
@@ -46,7 +47,7 @@ def update_path(
             break_stick(rng, states)
         _choose_reachable(states, visited, lowest_start, lowest_move, chosen)
     else:
-        threshold = _LIGHTEST * (_HEAVIEST / _LIGHTEST) ** rng.random()
+        threshold = states.gamma * _LIGHTEST * (_HEAVIEST / _LIGHTEST) ** rng.random()
         while states.beta[states.count] > threshold:
             break_stick(rng, states)
         for k in range(states.count):

@@ -23,12 +23,12 @@ PLAIN = Schedule()
 # needs about this many steps to pay for its parameters, however long the series is.
 _SIZE_EDGES = np.array([1, 2, 4, 8, 12, 16, 24])
 _HIGHEST_BOOSTS = np.array([20.0, 40.0, 50.0, 50.0, 50.0, 10.0])
-# The rounds that one class may add to the average pass.
+# The rounds that one class may add to the average pass, at the least effort.
 _ROUNDS_PER_CLASS = 0.5
-# Many states overlap and rearrange slowly, so the passes in a sweep grow as K squared.
-_STATES_FOR_ONE_PASS, _MOST_PASSES = 3.7, 3
+# Many states overlap and rearrange slowly, so from this many on the effort grows as K squared.
+_FEW_STATES, _MOST_EFFORT = 3.7, 2.0
 # A bound on passes times steps times states, and so on the time of a sweep.
-_MOST_WORK = 30_000
+_MOST_WORK = 20_000
 # Beyond this many steps the umbrella is lowered, so that it too adds a bounded time.
 LONG_SERIES = 3000
 
@@ -47,10 +47,12 @@ def schedule_for(mean_counts: tuple[float, ...], n_steps: int) -> Schedule:
     rare, and hard to cross, are boosted most, and a small state that is always there costs little.
     """
     count, height = sum(mean_counts), min(LONG_SERIES / n_steps, 1.0)
-    passes = min((count / _STATES_FOR_ONE_PASS) ** 2, _MOST_PASSES, _MOST_WORK / (count * n_steps))
-    crowding = np.maximum(np.array(mean_counts[:-1]) / _ROUNDS_PER_CLASS, 1 / _HIGHEST_BOOSTS)
-    # About one split or merge in each pass.
-    split_chance = 1 / (1 + height * _ROUNDS_PER_CLASS * len(crowding))
+    effort = min(max((count / _FEW_STATES) ** 2, 1.0), _MOST_EFFORT)
+    passes = min(effort, _MOST_WORK / (count * n_steps))
+    shares = np.array(mean_counts[:-1]) / (effort * _ROUNDS_PER_CLASS)
+    crowding = np.maximum(shares, 1 / _HIGHEST_BOOSTS)
+    # One round in four; more on a long series, whose passes are short.
+    split_chance = 1 / (1 + 3 * height)
     return Schedule(
         passes=max(round(passes), 1),
         unsliced=True,

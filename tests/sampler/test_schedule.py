@@ -28,7 +28,7 @@ def test_an_outlier_does_not_slow_the_sweeps():
     magnitude = np.r_[data.magnitude[:-1], 1e4]
     idata = quick_fit(exact_data(data.angle, magnitude), chains=1)
     assert cy.n_states(idata).idxmax() == 3
-    assert 1 < idata.sample_stats["unsliced_paths"].mean() < 8
+    assert 1 < idata.sample_stats["unsliced_paths"].mean() < 10
 
 
 @pytest.mark.parametrize("tune", [True, False])
