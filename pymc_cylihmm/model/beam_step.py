@@ -35,7 +35,7 @@ _STATISTICS = {
     "refused_paths": np.int64,
 } | {f"{move}_acceptance": np.float64 for move in MOVES}
 _STEPS_PER_DRAW = 15_000
-_MOST_THINNING = 12
+_MOST_THINNING = 10
 
 
 @dataclass_state
@@ -55,7 +55,7 @@ class BeamStep(BlockedStep):
     vars : list of variables, optional
         All variables of one or more blocks. The default is those of every block in the model.
     thin : int, optional
-        Sweeps per stored draw. The default is 15,000 over the number of steps, from 1 to 12.
+        Sweeps per stored draw. The default is 15,000 over the number of steps, from 1 to 10.
     initial_states : int or sequence of int, optional
         The number of starting clusters, for all chains or for each in turn. By default every
         chain has a different one, from 1 to 12.

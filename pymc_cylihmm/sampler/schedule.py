@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Schedule(NamedTuple):
-    """An optional beam update, then passes of extra moves under the umbrella."""
+    """An optional beam update, then rounds of extra moves: flat ones, and under the umbrella."""
 
     beam: bool = True
     passes: int = 0  # each is one or more rounds
@@ -15,6 +15,7 @@ class Schedule(NamedTuple):
     split_chance: float = 0.0  # that it tries a split or a merge
     birth_chance: float = 0.0  # that it tries a birth or a death instead
     boosts: np.ndarray = np.zeros(0)  # what a state adds to the umbrella's weight, by its size
+    flat_rounds: int = 0  # without the umbrella
 
 
 PLAIN = Schedule()
@@ -23,12 +24,13 @@ PLAIN = Schedule()
 # needs about this many steps to pay for its parameters, however long the series is.
 _SIZE_EDGES = np.array([1, 2, 4, 8, 12, 16, 24])
 _HIGHEST_BOOSTS = np.array([20.0, 40.0, 50.0, 50.0, 50.0, 10.0])
-# The rounds that one class may add to the average pass, at the least effort.
-_ROUNDS_PER_CLASS = 0.5
-# Many states overlap and rearrange slowly, so from this many on the effort grows as K squared.
-_FEW_STATES, _MOST_EFFORT = 3.7, 2.0
-# A bound on passes times steps times states, and so on the time of a sweep.
-_MOST_WORK = 20_000
+# Many states overlap and rearrange slowly, so they get more passes under a higher umbrella. With
+# few, the parameters gain more from flat rounds, since most passes are a single round.
+_MANY_STATES = 4.5
+# The rounds that one class may add to the average pass, with few states and with many.
+_LOW_UMBRELLA, _HIGH_UMBRELLA = 0.3, 1.0
+# A bound on steps times states for a second pass, and so on the time of a sweep.
+_MOST_WORK = 13_000
 # Beyond this many steps the umbrella is lowered, so that it too adds a bounded time.
 LONG_SERIES = 3000
 
@@ -47,16 +49,16 @@ def schedule_for(mean_counts: tuple[float, ...], n_steps: int) -> Schedule:
     rare, and hard to cross, are boosted most, and a small state that is always there costs little.
     """
     count, height = sum(mean_counts), min(LONG_SERIES / n_steps, 1.0)
-    effort = min(max((count / _FEW_STATES) ** 2, 1.0), _MOST_EFFORT)
-    passes = min(effort, _MOST_WORK / (count * n_steps))
-    shares = np.array(mean_counts[:-1]) / (effort * _ROUNDS_PER_CLASS)
+    has_many = count > _MANY_STATES
+    shares = np.array(mean_counts[:-1]) / (_HIGH_UMBRELLA if has_many else _LOW_UMBRELLA)
     crowding = np.maximum(shares, 1 / _HIGHEST_BOOSTS)
     # One round in four; more on a long series, whose passes are short.
     split_chance = 1 / (1 + 3 * height)
     return Schedule(
-        passes=max(round(passes), 1),
+        passes=2 if has_many and count * n_steps <= _MOST_WORK else 1,
         unsliced=True,
         split_chance=split_chance,
         birth_chance=1 - split_chance,
         boosts=np.concatenate([[0.0], np.repeat(height / crowding, np.diff(_SIZE_EDGES))]),
+        flat_rounds=0 if has_many or n_steps > LONG_SERIES else 2,
     )

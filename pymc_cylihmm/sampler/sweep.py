@@ -31,9 +31,10 @@ def _sweep(
     tally: Tally,
     schedule: Schedule,
 ) -> None:
-    for turn in range(schedule.beam + schedule.passes):
+    first_pass = schedule.beam + schedule.flat_rounds
+    for turn in range(first_pass + schedule.passes):
         is_beam = turn < schedule.beam
-        boosts = schedule.boosts[: 0 if is_beam else len(schedule.boosts)]
+        boosts = schedule.boosts[: 0 if turn < first_pass else len(schedule.boosts)]
         while True:
             if is_beam or schedule.unsliced:
                 update_path(rng, states, path, series, prior, work, tally, is_beam, boosts)

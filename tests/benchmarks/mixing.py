@@ -82,7 +82,7 @@ def without(*changes):
     }
     fields = {field: value for change in changes for field, value in removals[change].items()}
     # Without the umbrella a pass is one round, so more of them keep the beam's share the same.
-    factor = 4 if "umbrella" in changes else 1
+    factor = 3 if "umbrella" in changes else 1
     return lambda default: default._replace(passes=factor * default.passes, **fields)
 
 

@@ -99,6 +99,7 @@ def nuts():
     with finite_model():
         theirs = quick_sample(500, tune=500, initvals=start, init="adapt_diag", nuts_sampler="pymc")
     fits = {"NUTS": theirs}
+    quick_fit(DATA, chains=1)  # PyMC compiles its recording of a draw on first use
     for thin in (1, 2, None):
         fits[f"default moves, thin={thin}"] = quick_fit(
             DATA, draws=2000, thin=thin, tune=300, chains=1

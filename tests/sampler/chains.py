@@ -13,7 +13,9 @@ SCHEDULES = {
     "unsliced": UMBRELLA._replace(unsliced=True),
     "split-merge": UMBRELLA._replace(split_chance=1.0),
     "birth-death": UMBRELLA._replace(birth_chance=1.0),
-    "all": UMBRELLA._replace(beam=True, unsliced=True, split_chance=0.5, birth_chance=0.5),
+    "all": UMBRELLA._replace(
+        beam=True, flat_rounds=1, unsliced=True, split_chance=0.5, birth_chance=0.5
+    ),
 }
 # Sweeps between draws, for about the same work.
 THIN = {"beam": 6, "unsliced": 2, "split-merge": 3, "birth-death": 3, "all": 1}

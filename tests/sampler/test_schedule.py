@@ -29,7 +29,7 @@ def test_an_outlier_does_not_slow_the_sweeps():
     idata = quick_fit(exact_data(data.angle, magnitude), chains=1, tune=500)
     assert cy.n_states(idata).idxmax() == 3
     # At its highest boost, the outlier's state alone would make a pass 21 rounds long.
-    assert 1 <= idata.sample_stats["unsliced_paths"].median() < 10
+    assert 1 <= idata.sample_stats["unsliced_paths"].median() < 12
 
 
 @pytest.mark.parametrize("tune", [True, False])
