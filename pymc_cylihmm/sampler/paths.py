@@ -56,9 +56,12 @@ def update_path(
     allowed, accepted = _build_trellis(rng, states, visited, series, prior, work), False
     if allowed:
         if sliced:
-            _draw_on_runs(rng, states, series, work)
+            n_runs = _tabulate_runs(states, series, work)
+            sample_path(rng, work.runs.is_start[: n_runs + 1], work, sliced)
+            spread_over_steps(work)
         else:
-            _draw_on_steps(rng, states, path, series, work, threshold)
+            _tabulate_steps(states, path, series, work, threshold)
+            sample_path(rng, series.is_start, work, sliced)
         n_visited, weight = _size_up(work, boosts)
         allowed = n_visited <= series.n_slots
         accepted = allowed and weight > needed_weight
@@ -156,25 +159,19 @@ def _add_children(states: States, series: Series, work: Workspace, t: int, row: 
         work.table[row * trellis.width + column] += series.child_table[t, slot]
 
 
-@spliced
-def _draw_on_runs(rng: Generator, states: States, series: Series, work: Workspace) -> None:
+@compiled
+def _tabulate_runs(states: States, series: Series, work: Workspace) -> int:
     n_runs = merge_steps(series, work)
     fill_table(work.runs.features, n_runs, work.trellis, work.table)
     for t in range(len(series.child_table)):
-        _add_children(states, series, work, t, np.int64(work.runs.of_step[t]))
+        _add_children(states, series, work, t, int(work.runs.of_step[t]))
     forbid_unstable(work, n_runs)
-    sample_path(rng, work.runs.is_start[: n_runs + 1], work, np.bool_(True))
-    spread_over_steps(work)
+    return n_runs
 
 
-@spliced
-def _draw_on_steps(
-    rng: Generator,
-    states: States,
-    path: np.ndarray,
-    series: Series,
-    work: Workspace,
-    threshold: float,
+@compiled
+def _tabulate_steps(
+    states: States, path: np.ndarray, series: Series, work: Workspace, threshold: float
 ) -> None:
     """The steps of a visited state no heavier than the threshold are pinned."""
     trellis, table, width = work.trellis, work.table, work.trellis.width
@@ -188,7 +185,6 @@ def _draw_on_steps(
                 if path[t] == column:
                     for other in range(trellis.count):
                         table[t * width + other] = 0.0 if other == column else -math.inf
-    sample_path(rng, series.is_start, work, np.bool_(False))
 
 
 @compiled

@@ -32,7 +32,7 @@ def start_from_pilot(
     is_observed = ~(np.isnan(angle) & np.isnan(magnitude))
     order = np.argsort(~is_observed, kind="stable")
     # One stretch from each equal part of the observed steps, so that no season is left out.
-    part = max(is_observed.sum() // _STRETCHES, _STRETCH_LENGTH)
+    part = max(int(is_observed.sum()) // _STRETCHES, _STRETCH_LENGTH)
     firsts = part * np.arange(_STRETCHES) + rng.integers(
         part - _STRETCH_LENGTH + 1, size=_STRETCHES
     )

@@ -38,9 +38,9 @@ def merge_steps(series: Series, work: Workspace) -> int:
         count += opens
         first, highest = t if opens else first, -1.0 if opens else max(highest, level)
         sums = add(multiply(sums, splat(1.0 - opens)), load(series.features, t * LANES))
-        run = np.uint64(count - 1)
-        store(runs.features, run * LANES, sums)
-        runs.of_step[t], work.times[run], runs.highest_slice[run] = run, first, highest
+        last = np.uint64(count - 1)
+        store(runs.features, last * LANES, sums)
+        runs.of_step[t], work.times[last], runs.highest_slice[last] = last, first, highest
     for run in range(count):
         work.slices[run] = work.slices[work.times[run]]
         runs.is_start[run] = series.is_start[work.times[run]]
