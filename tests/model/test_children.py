@@ -89,4 +89,6 @@ def test_states_that_only_the_child_tells_apart_are_found_and_relabelled():
     assert effects.dims == ("chain", "draw", "state")
     for state in range(2):
         by_chain = effects.sel(state=state).mean("draw")
-        np.testing.assert_allclose(by_chain, ozone[decoded == state].mean(), atol=0.2)
+        # Four posterior standard deviations; unaligned labels would be off by about twenty.
+        held = ozone[decoded == state]
+        np.testing.assert_allclose(by_chain, held.mean(), atol=4 / np.sqrt(len(held)))
