@@ -21,7 +21,7 @@ from pymc_cylihmm.model.block_updater import BlockUpdater
 from pymc_cylihmm.model.densities import Tensor
 from pymc_cylihmm.model.graphs import Point
 from pymc_cylihmm.sampler.chain import compile_sampler
-from pymc_cylihmm.sampler.schedule import PLAIN, Schedule, count_by_size, schedule_for
+from pymc_cylihmm.sampler.schedule import PLAIN, Schedule, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.start import STARTING_CLUSTERS
 from pymc_cylihmm.sampler.structures import MOST_SLOTS, MOVES, UNSLICED
 
@@ -136,10 +136,7 @@ class BeamStep(BlockedStep):
         """A block's moves. They follow its running mean of states by size until tuning ends."""
         mean = self._mean_counts[index]
         if self.tune or not mean:
-            # Each draw counts in proportion to its number, so that the start is forgotten.
-            latest, share = count_by_size(path), 2 / (self._n_tuned + 2)
-            updated = share * latest + (1 - share) * np.array(mean or latest)
-            mean = self._mean_counts[index] = tuple(updated.tolist())
+            mean = self._mean_counts[index] = update_mean_counts(mean, path, self._n_tuned)
         return schedule_for(mean, len(path))
 
     @staticmethod

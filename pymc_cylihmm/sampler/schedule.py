@@ -41,6 +41,13 @@ def count_by_size(path: np.ndarray) -> np.ndarray:
     return np.bincount(classes, minlength=len(_SIZE_EDGES) + 1)[1:]
 
 
+def update_mean_counts(mean: tuple[float, ...], path: np.ndarray, n_seen: int) -> tuple[float, ...]:
+    """Add a path to a running mean of `count_by_size`, which is empty before the first."""
+    # Each path counts in proportion to its number, so that the start is forgotten.
+    latest, share = count_by_size(path), 2 / (n_seen + 2)
+    return tuple((share * latest + (1 - share) * np.array(mean or latest)).tolist())
+
+
 @functools.lru_cache(maxsize=8)
 def schedule_for(mean_counts: tuple[float, ...], n_steps: int) -> Schedule:
     """The default moves, given the posterior mean of `count_by_size`.

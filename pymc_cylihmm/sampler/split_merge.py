@@ -35,8 +35,6 @@ from pymc_cylihmm.sampler.variates import accept, draw_beta, draw_index
 # A single deal suits states that are far apart, or nearly copies. States that overlap take this
 # many more before the sides settle. Half of the attempts use each.
 _REPEATS = 10
-# In place of a number of repeats: the second side gets its anchor and nothing else.
-_NO_DEAL = -1
 
 
 @spliced
@@ -53,13 +51,13 @@ def split_or_merge(
 ) -> None:
     """One Metropolis-Hastings step. The transition matrix is stale afterwards."""
     first, repeats = draw_index(rng, states.count), _REPEATS if rng.random() < 0.5 else 0
-    if one_step:
-        repeats = _NO_DEAL
     if rng.random() < 0.5:
         if states.sums[first, ONE] < 2 or states.count == series.n_slots:
             return
         move = BIRTH if one_step else SPLIT
-        accepted = _try_split(rng, states, path, series, prior, work, boosts, first, repeats)
+        accepted = _try_split(
+            rng, states, path, series, prior, work, boosts, first, one_step, repeats
+        )
     else:
         if states.count == 1 or (one_step and _count_single_steps(states) == 0):
             return
@@ -68,7 +66,7 @@ def split_or_merge(
             second = draw_index(rng, states.count)
         first = (second + 1 + draw_index(rng, states.count - 1)) % states.count
         accepted = _try_merge(
-            rng, states, path, series, prior, work, boosts, first, second, repeats
+            rng, states, path, series, prior, work, boosts, first, second, one_step, repeats
         )
     tally.tried[move] += 1
     if accepted:
@@ -89,6 +87,7 @@ def _try_split(
     work: Workspace,
     boosts: np.ndarray,
     first: int,
+    one_step: bool,
     repeats: int,
 ) -> bool:
     trial, sides, second = work.trial, work.sides, states.count
@@ -96,7 +95,7 @@ def _try_split(
     sides.anchor[0] = draw_index(rng, sides.size)
     sides.anchor[1] = (sides.anchor[0] + 1 + draw_index(rng, sides.size - 1)) % sides.size
     sides.slot[0], sides.slot[1] = states.slot[first], draw_free_slot(rng, states, series.n_slots)
-    if repeats == _NO_DEAL:
+    if one_step:
         log_deal = 0.0
         for i in range(sides.size):
             work.dealt[i] = i == sides.anchor[1]
@@ -116,7 +115,7 @@ def _try_split(
     propose_emission(rng, prior, trial.sums[first], trial.emission[first])
     propose_emission(rng, prior, trial.sums[second], trial.emission[second])
     log_odds = _log_split_odds(trial, work.proposal, first, second, states, first, series, prior)
-    log_odds += _log_preference(trial, states, boosts, repeats)
+    log_odds += _log_preference(trial, states, boosts, one_step)
     return accept(rng, log_odds - log_deal)
 
 
@@ -131,6 +130,7 @@ def _try_merge(
     boosts: np.ndarray,
     first: int,
     second: int,
+    one_step: bool,
     repeats: int,
 ) -> bool:
     trial, sides, last = work.trial, work.sides, states.count - 1
@@ -145,8 +145,8 @@ def _try_merge(
     recount(trial, series, work.proposal)
     propose_emission(rng, prior, trial.sums[merged], trial.emission[merged])
     needed = _log_split_odds(states, path, first, second, trial, merged, series, prior)
-    needed += _log_preference(states, trial, boosts, repeats) - rng.standard_exponential()
-    if repeats == _NO_DEAL or not needed < 0.0:
+    needed += _log_preference(states, trial, boosts, one_step) - rng.standard_exponential()
+    if one_step or not needed < 0.0:
         # No deal has a probability above 1, so most merges fail without dealing.
         return needed < 0.0
 
@@ -196,10 +196,10 @@ def _log_split_odds(
 
 
 @compiled
-def _log_preference(apart: States, together: States, boosts: np.ndarray, repeats: int) -> float:
+def _log_preference(apart: States, together: States, boosts: np.ndarray, one_step: bool) -> float:
     """What the umbrella adds to a split's ratio, and a death's narrower choice to a birth's."""
     odds = weight_of(boosts, apart) / weight_of(boosts, together)
-    if repeats == _NO_DEAL:
+    if one_step:
         odds *= apart.count / _count_single_steps(apart)
     return math.log(odds)
 

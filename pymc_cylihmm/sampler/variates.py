@@ -24,7 +24,7 @@ def draw_index(rng: Generator, count: int) -> int:
 
 @compiled
 def fill_uniform(rng: Generator, values: np.ndarray, count: int) -> None:
-    """Fill the first ``count`` values with uniforms, at a quarter of the cost of ``rng.random``."""
+    """Fill the first ``count`` values with uniforms, at most half as dear as ``rng.random``."""
     a = np.uint64(rng.random() * 2.0**53)
     b = np.uint64(rng.random() * 2.0**53)
     fill_from_seed(a, b, np.uint64(rng.random() * 2.0**53), values, count)

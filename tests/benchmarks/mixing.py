@@ -11,7 +11,7 @@ from pymc_cylihmm.priors import resolve
 from pymc_cylihmm.results.mixing import ess, r_hat
 from pymc_cylihmm.results.stored import evenly_spaced
 from pymc_cylihmm.sampler.chain import Chain, compile_sampler
-from pymc_cylihmm.sampler.schedule import PLAIN, count_by_size, schedule_for
+from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.start import cluster
 from pymc_cylihmm.sampler.structures import new_prior
 from tests.designs import simulated
@@ -22,7 +22,6 @@ STARTS = [1, 2, 5, 12]
 SERIES = {
     "stay-0.95": lambda seed: simulated(4, 1000, 0.95, seed)[0],
     "stay-0.70": lambda seed: simulated(4, 1000, 0.70, seed)[0],
-    "long": lambda seed: simulated(4, 20_000, 0.95, seed)[0],
     "wind": lambda _: cy.load_example("wind"),
     "dwd": lambda _: dwd_daily(),
     "knmi": lambda _: knmi_window(),
@@ -103,12 +102,11 @@ def timed_trace(data, priors, start, choose, seconds):
     chain = Chain(data._layout.ends, 32, prior)
     chain.observe(data.angle, data.magnitude)
     chain.start(rng, cluster(rng, data.angle, data.magnitude, start))
-    begun, counts, trace = time.process_time(), [], []
+    begun, mean, n_tuned, trace = time.process_time(), (), 0, []
     while (elapsed := time.process_time() - begun) < seconds:
         if elapsed < seconds / 5:
-            counts.append(count_by_size(chain.draw.path))
-            mean = np.average(counts, axis=0, weights=np.arange(1, len(counts) + 1))
-            schedule = choose(schedule_for(tuple(mean), len(data)))
+            mean, n_tuned = update_mean_counts(mean, chain.draw.path, n_tuned), n_tuned + 1
+            schedule = choose(schedule_for(mean, len(data)))
         else:
             trace.append(chain.n_states)
         chain.advance(rng, schedule, 5)

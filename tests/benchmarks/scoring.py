@@ -1,15 +1,16 @@
 """Compare a fit with the truth behind simulated data."""
 
+from types import SimpleNamespace
+
 import numpy as np
+import xarray as xr
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
-import pymc_cylihmm as cy
 from pymc_cylihmm.finite import emission_table
 from pymc_cylihmm.priors import resolve
-from pymc_cylihmm.results.alignment import Aligned, about, unwrap
+from pymc_cylihmm.results.alignment import Aligned, about
 from pymc_cylihmm.results.diagnostics import paper_diagnostics
-from pymc_cylihmm.results.matching import match_labels
 from pymc_cylihmm.results.stored import Stored
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.schedule import PLAIN
@@ -17,34 +18,33 @@ from pymc_cylihmm.sampler.smoothing import smooth
 from pymc_cylihmm.sampler.structures import new_prior, start_flags
 
 PARAMETERS = ("mu", "kappa", "shape", "rate")
-_DRAWN = ("states", "beta", "transition", "alpha", "gamma", *PARAMETERS)
 
 
 def unthinned_act(idata, sweeps=1500):
     """The median ACT per sweep of the plain sampler, continued from a thinned fit's last draw."""
     stored, rng = Stored(idata), np.random.default_rng(0)
-    data, last = stored.data, {name: stored.draws(name)[-1] for name in _DRAWN}
+    data = stored.data
     prior = new_prior(resolve("paper", data), has_zeros=False, sticky=False)
     chain = Chain(data._layout.ends, stored.n_slots, prior)
     chain.observe(data.angle, data.magnitude)
     draw = chain.draw
-    draw.path[:], draw.beta[:] = last["states"], last["beta"]
-    draw.transition[:] = last["transition"]
-    draw.emission[:4] = [last[name] for name in PARAMETERS]
-    draw.concentrations[:2] = last["alpha"], last["gamma"]
+    draw.concentrations[:2] = stored.draws("alpha")[-1], stored.draws("gamma")[-1]
+    variables = {"states": draw.path, "beta": draw.beta, "transition": draw.transition}
+    variables |= dict(zip(PARAMETERS, draw.emission, strict=False))
+    for name, value in variables.items():
+        value[:] = stored.draws(name)[-1]
     kept = []
     for _ in range(sweeps):
         chain.advance(rng, PLAIN, 1)
-        kept.append((draw.path.copy(), draw.beta[:-1] > 0, draw.emission.copy()))
-    paths, visited, emissions = map(np.array, zip(*kept, strict=True))
+        kept.append({name: value.copy() for name, value in variables.items()})
 
-    count = np.bincount(visited.sum(axis=1)).argmax()
-    is_modal = visited.sum(axis=1) == count
-    slots, _ = match_labels(paths[is_modal], np.nonzero(visited[is_modal])[1].reshape(-1, count))
-    by_state = np.take_along_axis(emissions[is_modal], slots[:, None], axis=2)
-    mu, kappa, shape, rate, _ = by_state.swapaxes(0, 1)
-    traces = np.hstack([unwrap(mu, data), kappa, shape, rate, shape / rate])
-    return np.median([cy.autocorr_time(trace) for trace in traces.T])
+    posterior = {
+        name: (idata.posterior[name].dims, np.array([[each[name] for each in kept]]))
+        for name in variables
+    }
+    groups = {group: idata[group] for group in ("observed_data", "constant_data")}
+    continued = Stored(SimpleNamespace(posterior=xr.Dataset(posterior), **groups))
+    return paper_diagnostics(Aligned(continued))["median_act"]
 
 
 def score_fit(idata, truth, states):
