@@ -82,6 +82,23 @@ def test_a_result_is_reused_only_for_the_same_data_and_options(tmp_path):
     assert counts == [1, 0, 1, 1, 0, 1]
 
 
+def test_a_rerun_repeats_the_warnings_of_what_it_skips(tmp_path):
+    runs = []
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="Series 'd': The effective sample size") as caught:
+            _, submitted = in_threads({"d": SERIES["d"]}, folder=tmp_path)
+        runs.append((submitted, [str(w.message) for w in caught if w.category is UserWarning]))
+    assert runs == [(1, runs[0][1]), (0, runs[0][1])]
+
+
+def test_a_damaged_file_is_fitted_again(expected, tmp_path):
+    path = in_threads({"d": SERIES["d"]}, folder=tmp_path)[0].paths["d"]
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.warns(UserWarning, match=f"{path.name} cannot be read, so it is fitted again"):
+        fits, _ = in_threads({"d": SERIES["d"]}, folder=tmp_path)
+    np.testing.assert_array_equal(kappas(fits), expected[-1:])
+
+
 @pytest.mark.slow
 @pytest.mark.once
 def test_a_task_that_always_kills_its_worker_fails_alone():

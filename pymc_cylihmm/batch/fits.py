@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import arviz as az
+import xarray as xr
 from rich.progress import MofNCompleteColumn, Progress
 
 from pymc_cylihmm.arguments import check_count
@@ -21,7 +22,8 @@ from pymc_cylihmm.batch.scheduling import Tasks, run_locally, run_on
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.files import atomically, write_netcdf
 from pymc_cylihmm.model.fitting import available_cores, fit
-from pymc_cylihmm.results.stored import Result
+from pymc_cylihmm.results.diagnostics import find_problems
+from pymc_cylihmm.results.stored import Result, Stored
 from pymc_cylihmm.sampler.chain import compile_sampler
 
 # PyTensor compiles through global state, so the threads of one process take turns.
@@ -92,7 +94,8 @@ def fit_many(
         The number of local processes. The default is one for each core.
     folder : path, optional
         Save each result there as it finishes, and keep none in memory. A rerun skips the series
-        whose file was made from the same data, options, seed and version.
+        whose file was made from the same data, options, seed and version, and repeats their
+        warnings.
     random_seed : int, optional
         Each series' seed derives from this one and its name, whatever the executor. A folder
         remembers the one that it drew for None.
@@ -114,19 +117,19 @@ def fit_many(
 
     fits, paths = Fits(list(named)), {}
     tasks: Tasks = {}
+    notes: dict[Hashable, list[str]] = {}
     for name, data in named.items():
         seeded = options | {"random_seed": series_seed(root, name)}
         if directory is not None and isinstance(data, CylindricalData):
             paths[name] = result_path(directory, name, fingerprint(name, data, seeded))
-        if name in paths and paths[name].exists():
-            fits.paths[name] = paths[name]
+        if name in paths and (problems := _problems_of_saved(paths[name])) is not None:
+            fits.paths[name], notes[name] = paths[name], problems
         else:
             tasks[name] = partial(_fit_quietly, data, seeded)
     if tasks and executor is None:
         compile_sampler()
 
     outcomes = run_locally(tasks, workers) if executor is None else run_on(executor, tasks)
-    notes: dict[Hashable, list[str]] = {}
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, disable=not progressbar) as progress, closing(outcomes):
         bar = progress.add_task("Fitting", total=len(named), completed=len(fits.paths))
@@ -159,6 +162,18 @@ def _fit_options(given: dict[str, Any]) -> dict[str, Any]:
     arguments.apply_defaults()
     options = {name: value for name, value in arguments.kwargs.items() if name != "progressbar"}
     return options | {"cores": 1}
+
+
+def _problems_of_saved(path: Path) -> list[str] | None:
+    """The warnings of an earlier run, which may have ended before it gave them. None to fit."""
+    if not path.exists():
+        return None
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as saved:
+            return find_problems(Stored(saved))
+    except (OSError, ValueError) as error:
+        warnings.warn(f"{path} cannot be read, so it is fitted again: {error}", stacklevel=3)
+        return None
 
 
 def _fit_quietly(data: CylindricalData, options: dict[str, Any]) -> tuple[Result, list[str]]:

@@ -74,6 +74,7 @@ def fit(
     if not (random_seed is None or isinstance(random_seed, int | np.integer)):
         # Chains are numbered by their place among the children of a fresh seed.
         random_seed = int(np.random.default_rng(random_seed).integers(2**62))
+    # `pm.sample` checks this too, but only after the sampler is compiled.
     check_memory(data, check_count(max_states, "max_states"), draws, tune, chains)
 
     with pm.Model():

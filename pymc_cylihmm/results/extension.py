@@ -61,7 +61,7 @@ def _count_moves(path: np.ndarray, ends: np.ndarray, n_slots: int) -> np.ndarray
 
 
 def _draw_tables(rng: Generator, moves: np.ndarray, shared: np.ndarray, sticking: float) -> int:
-    """How many of the moves were fresh draws from beta."""
+    """How many of the moves were fresh draws from beta. In NumPy, to spare a compilation."""
     source, target = np.divmod(np.repeat(np.arange(moves.size), moves.ravel()), len(moves))
     earlier = np.arange(len(source)) - np.repeat(moves.cumsum() - moves.ravel(), moves.ravel())
     total = shared[target] + sticking * (source == target) + earlier

@@ -82,13 +82,14 @@ def test_states_that_only_the_child_tells_apart_are_found_and_relabelled():
         regimes = cy.CylindricalIHMM("x", observed=data, max_states=12)
         effect = pm.Normal("effect", 0, 2, shape=regimes.max_states)
         normal(effect[regimes.states], ozone)
-        idata = quick_sample(tune=200, chains=2, beam={"thin": 2})
+        # NUTS would diverge if a state changed its slot after tuning.
+        idata = quick_sample(tune=200, chains=2, step=pm.Slice([effect]), beam={"thin": 2})
     decoded = cy.decode(idata)["state"].to_numpy()
     assert adjusted_rand_score(states, decoded) > 0.85
     effects = cy.relabel(idata).posterior["effect"]
     assert effects.dims == ("chain", "draw", "state")
     for state in range(2):
         by_chain = effects.sel(state=state).mean("draw")
-        # Four posterior standard deviations; unaligned labels would be off by about twenty.
+        # One posterior standard deviation; unaligned labels would be off by about twenty.
         held = ozone[decoded == state]
-        np.testing.assert_allclose(by_chain, held.mean(), atol=4 / np.sqrt(len(held)))
+        np.testing.assert_allclose(by_chain, held.mean(), atol=1 / np.sqrt(len(held)))

@@ -13,6 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.priors import resolve
+from pymc_cylihmm.sampler.chain import Chain
 from tests.designs import simulated
 from tests.enumeration import PAPER, Enumeration, partition_features
 from tests.fits import exact_data, quick_fit, quick_sample, values
@@ -68,14 +69,20 @@ def test_a_seed_fixes_the_draws_whatever_the_processes(method):
 
 
 @pytest.mark.filterwarnings("ignore:More chains|Found chain dimension")
-@pytest.mark.parametrize("cores", [1, 2])
-def test_each_chain_has_its_own_start(cores):
-    data, options = simulated(4, 1000)[0], {"draws": 1, "tune": 0, "thin": 1, "extra_moves": False}
-    given = quick_fit(data, chains=3, cores=cores, initial_states=[9, 1, 5], **options)
-    # The one sweep before the first draw may add or drop a state.
-    np.testing.assert_allclose(values(given, "n_states"), [9, 1, 5], atol=1)
-    default = quick_fit(data, chains=4, cores=cores, **options)
-    np.testing.assert_allclose(values(default, "n_states"), [2, 8, 5, 12], atol=1)
+@pytest.mark.parametrize(("given", "expected"), [([9, 1, 5], [9, 1, 5]), (None, [2, 8, 5, 12])])
+def test_each_chain_has_its_own_start(given, expected, monkeypatch):
+    data, starts = simulated(4, 1000)[0], []
+    options = {"draws": 1, "tune": 0, "thin": 1, "chains": len(expected), "initial_states": given}
+    in_parallel = quick_fit(data, cores=2, **options)
+
+    def start(chain, rng, slots, original=Chain.start):
+        starts.append(len(np.unique(slots)))
+        original(chain, rng, slots)
+
+    monkeypatch.setattr(Chain, "start", start)
+    in_turn = quick_fit(data, cores=1, **options)
+    assert starts == expected
+    np.testing.assert_array_equal(values(in_parallel, "states"), values(in_turn, "states"))
 
 
 def test_initial_states_can_be_given_as_values():
