@@ -1,8 +1,10 @@
+import gc
 import multiprocessing
 import os
 import signal
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -89,6 +91,22 @@ def test_a_rerun_repeats_the_warnings_of_what_it_skips(tmp_path):
             _, submitted = in_threads({"d": SERIES["d"]}, folder=tmp_path)
         runs.append((submitted, [str(w.message) for w in caught if w.category is UserWarning]))
     assert runs == [(1, runs[0][1]), (0, runs[0][1])]
+
+
+def test_saved_results_leave_memory(tmp_path, monkeypatch):
+    saved = []
+
+    def write(idata, path, original=batch.write_netcdf):
+        original(idata, path)
+        saved.append(weakref.ref(idata.posterior["transition"].values))
+
+    monkeypatch.setattr(batch, "write_netcdf", write)
+    gc.disable()
+    try:
+        in_threads(folder=tmp_path)
+        assert len(saved) == 4 and [array() is None for array in saved[:3]] == [True] * 3
+    finally:
+        gc.enable()
 
 
 def test_a_damaged_file_is_fitted_again(expected, tmp_path):

@@ -1,5 +1,6 @@
 """One fit for each of many series, on any executor."""
 
+import gc
 import inspect
 import logging
 import threading
@@ -142,6 +143,8 @@ def fit_many(
                 with atomically(paths[name]) as unfinished:
                     write_netcdf(idata, unfinished)
                 fits.paths[name] = paths[name]
+                # A tree's nodes refer to each other, so only the collector frees their arrays.
+                gc.collect()
             else:
                 fits._results[name], notes[name] = outcome
             progress.advance(bar)
