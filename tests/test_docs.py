@@ -11,6 +11,7 @@ import pytest
 
 import pymc_cylihmm as cy
 from tests import reference
+from tests.benchmarks import study_page
 
 ROOT = Path(__file__).parents[1]
 
@@ -18,6 +19,12 @@ ROOT = Path(__file__).parents[1]
 def test_the_reference_matches_the_docstrings():
     message = "Run python -m tests.reference"
     assert reference.PAGE.read_text(encoding="utf-8") == reference.render(), message
+
+
+def test_the_study_page_matches_its_results():
+    message = "Run python -m tests.benchmarks.study_page"
+    assert study_page.PAGE.read_text(encoding="utf-8") == study_page.render(), message
+    assert study_page.FIGURE.read_bytes() == study_page.box_plots(), message
 
 
 def test_docstring_examples():

@@ -17,13 +17,18 @@ import pymc_cylihmm as cy
 from pymc_cylihmm.files import atomically
 from pymc_cylihmm.sampler.chain import compile_sampler
 from tests.benchmarks.scoring import score_fit, unthinned_act
-from tests.benchmarks.study_tables import write_results
+from tests.benchmarks.study_tables import overview, write_results
 from tests.designs import design
 
 DESIGNS = list(itertools.product((0.95, 0.70), (2, 4), (100, 500, 1000)))
+PLAIN = {"priors": "paper", "extra_moves": False}
 CONFIGURATIONS = {
-    "paper": {"priors": "paper", "extra_moves": False, "initial_states": 5},
+    "paper": PLAIN | {"initial_states": 5},
     "default": {},
+    # These explain differences, and run only when asked for.
+    "paper-from-3": PLAIN | {"initial_states": 3},
+    "paper-priors": {"priors": "paper"},
+    "sticky": {"sticky": True},
 }
 _BATCH = 50
 
@@ -65,22 +70,25 @@ def main(argv=None):
     parser.add_argument("--out", type=Path, default=Path("notebooks/study"), help="for the results")
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--designs", type=int, nargs="+", default=range(len(DESIGNS)))
-    parser.add_argument("--configurations", nargs="+", default=list(CONFIGURATIONS))
+    parser.add_argument(
+        "--configurations", nargs="+", default=["paper", "default"], choices=list(CONFIGURATIONS)
+    )
     sweeps = {"type": int, "nargs": 3, "metavar": ("DISCARDED", "KEPT", "THIN")}
-    parser.add_argument("--paper-sweeps", default=(1000, 50_000, 100), **sweeps)
-    parser.add_argument("--default-sweeps", default=(200, 1300, 1), **sweeps)
+    parser.add_argument("--paper-sweeps", default=(1000, 50_000, 100), help="plain", **sweeps)
+    parser.add_argument("--default-sweeps", default=(200, 1300, 1), help="with moves", **sweeps)
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args(argv)
 
     compile_sampler()
     args.runs.mkdir(parents=True, exist_ok=True)
-    sweeps, batches = {"paper": args.paper_sweeps, "default": args.default_sweeps}, []
+    batches = []
     with ProcessPoolExecutor(args.workers, multiprocessing.get_context("spawn")) as executor:
         for first, index, configuration in itertools.product(
             range(0, args.replications, _BATCH), args.designs, args.configurations
         ):
             replications = range(first, min(first + _BATCH, args.replications))
-            discarded, kept, thin = sweeps[configuration]
+            has_moves = CONFIGURATIONS[configuration].get("extra_moves", True)
+            discarded, kept, thin = args.default_sweeps if has_moves else args.paper_sweeps
             lengths = {"tune": discarded // thin, "draws": kept // thin, "thin": thin}
             parts = configuration, *DESIGNS[index], first, replications.stop, *lengths.values()
             path = args.runs / f"{'_'.join(map(str, parts))}_{cy.__version__}.csv"
@@ -90,7 +98,9 @@ def main(argv=None):
                     batch.to_csv(unfinished, index=False)
                 print("finished", path.name, flush=True)
             batches.append(pd.read_csv(path))
-    write_results(pd.concat(batches, ignore_index=True), args.out)
+    scores = pd.concat(batches, ignore_index=True)
+    write_results(scores, args.out)
+    print(overview(scores).to_string())
 
 
 if __name__ == "__main__":

@@ -8,10 +8,18 @@ from tests.designs import design
 KEYS = ["configuration", "stay", "K", "T"]
 
 
+def overview(scores):
+    """Medians, and the share of runs that select the true K."""
+    groups = scores.assign(right=scores["selected"] == scores["K"]).groupby(KEYS)
+    medians = groups[["ari", "geweke", "act"]].median()
+    return medians.assign(true_k=groups["right"].mean()).round(3)
+
+
 def write_results(scores, folder):
     folder.mkdir(parents=True, exist_ok=True)
     scores = scores.sort_values([*KEYS, "replication"])
-    columns = [*KEYS, "selected", "visited", "ari", "limit", "geweke", "act"]
+    scores = scores.assign(coverage=scores.filter(like="covered").mean(axis=1))
+    columns = [*KEYS, "selected", "visited", "ari", "limit", "geweke", "act", "coverage"]
     scores[columns].round(3).to_csv(folder / "replications.csv", index=False)
 
     rows = []
