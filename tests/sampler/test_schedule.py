@@ -26,10 +26,10 @@ def test_the_umbrella_is_low_over_common_sizes_and_on_long_series():
 def test_an_outlier_does_not_slow_the_sweeps():
     data = simulated(2)[0]
     magnitude = np.r_[data.magnitude[:-1], 1e4]
-    idata = quick_fit(exact_data(data.angle, magnitude), chains=1, tune=500)
+    idata = quick_fit(exact_data(data.angle, magnitude), chains=1)
     assert cy.n_states(idata).idxmax() == 3
     # At its highest boost, the outlier's state alone would make a pass 21 rounds long.
-    assert 1 <= idata.sample_stats["unsliced_paths"].median() < 12
+    assert 1 < idata.sample_stats["unsliced_paths"].mean() < 10
 
 
 @pytest.mark.parametrize("tune", [True, False])
