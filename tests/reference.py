@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.batch.fits import Fits
+from pymc_cylihmm.batch.collection import Fits
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 _LISTS = ("Parameters", "Attributes", "Returns", "Raises")

@@ -2,6 +2,8 @@ import gc
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 import weakref
@@ -60,6 +62,31 @@ def test_a_list_comes_back_in_order_with_a_seed_each():
     assert not np.array_equal(values(fits[0], "kappa"), values(fits[-1], "kappa"))
     with pytest.raises(TypeError, match="sweeps"):
         in_threads(sweeps=3)
+
+
+def test_a_number_that_names_no_station_is_not_taken_for_a_position():
+    fits, _ = in_threads({1: SERIES["d"], 5: SERIES["d"][:30], 7: SERIES["d"][:40]})
+    assert [len(cy.decode(idata)) for idata in (fits[1], *fits[1:])] == [60, 30, 40]
+    assert 5 in fits and 2 not in fits
+    with pytest.raises(KeyError, match=r"No series is named 2.*\[1, 5, 7\]"):
+        fits[2]
+
+
+def test_named_results_have_positions_too():
+    fits, _ = in_threads({"d": SERIES["d"]})
+    assert fits[0] is fits[np.int64(-1)] is fits["d"]
+    with pytest.raises(KeyError, match="No series is named 'e'"):
+        fits["e"]
+
+
+def test_mistakes_in_the_call_name_their_remedy(tmp_path):
+    with pytest.raises(TypeError, match=r"not one CylindricalData.*data\.select"):
+        in_threads(SERIES["d"])
+    with pytest.raises(TypeError, match=r"not a str.*client\.get_executor"):
+        cy.fit_many(SERIES, executor="dask")
+    (tmp_path / "random_seed.txt").write_text("")
+    with pytest.raises(ValueError, match=r"random_seed\.txt should hold.*delete the file"):
+        in_threads(folder=tmp_path, random_seed=None)
 
 
 def test_an_interrupted_run_resumes_to_the_same_results(expected, tmp_path, monkeypatch):
@@ -124,6 +151,18 @@ def test_a_task_that_always_kills_its_worker_fails_alone():
     assert outcomes["fine"] == 2 and "terminated abruptly" in str(outcomes["fatal"])
 
 
+@pytest.mark.slow
+@pytest.mark.once
+def test_a_script_without_a_main_guard_is_told_so_once(tmp_path):
+    script = tmp_path / "unguarded.py"
+    script.write_text(
+        "import pymc_cylihmm as cy\ncy.fit_many(100 * [cy.load_example('wind')], workers=1)\n"
+    )
+    run = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=600)
+    assert run.returncode == 1 and run.stderr.count("call fit_many under `if __name__") == 1
+    assert "The fit failed" not in run.stderr
+
+
 def kill_after_first_result(folder, find_pid):
     def watch():
         deadline = time.monotonic() + 300
@@ -157,6 +196,8 @@ def test_a_dask_cluster_survives_a_killed_worker(expected, tmp_path):
         LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
         Client(cluster) as client,
     ):
+        with pytest.raises(TypeError, match=r"not a Client.*client\.get_executor"):
+            cy.fit_many(SERIES, executor=client)
         pid = next(iter(client.run(os.getpid).values()))
         watcher = kill_after_first_result(tmp_path, lambda: pid)
         fits = cy.fit_many(SERIES, executor=client.get_executor(), folder=tmp_path, **OPTIONS)

@@ -5,7 +5,7 @@ import inspect
 import logging
 import threading
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 from functools import partial
@@ -13,11 +13,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import arviz as az
 import xarray as xr
 from rich.progress import MofNCompleteColumn, Progress
 
 from pymc_cylihmm.arguments import check_count
+from pymc_cylihmm.batch.collection import Fits
 from pymc_cylihmm.batch.naming import fingerprint, result_path, root_seed, series_seed
 from pymc_cylihmm.batch.scheduling import Tasks, run_locally, run_on
 from pymc_cylihmm.data import CylindricalData
@@ -29,47 +29,6 @@ from pymc_cylihmm.sampler.chain import compile_sampler
 
 # PyTensor compiles through global state, so the threads of one process take turns.
 _ONE_AT_A_TIME = threading.Lock()
-
-
-class Fits:
-    """The results of `fit_many`, in the order of its input.
-
-    Index it by name or, if the input was a list, by position. Iterating gives the results, and
-    `items` gives them with their names. Those in a folder are read when asked for.
-
-    Attributes
-    ----------
-    names : list
-    errors : dict
-        The exception of each series that failed, by name. Its result is None.
-    paths : dict
-        The file of each result, if there is a folder.
-    """
-
-    def __init__(self, names: list[Hashable]) -> None:
-        self.names = names
-        self.errors: dict[Hashable, BaseException] = {}
-        self.paths: dict[Hashable, Path] = {}
-        self._results: dict[Hashable, Result] = dict.fromkeys(names)
-
-    def __getitem__(self, name: Any) -> Result:
-        if name not in self._results and isinstance(name, int):
-            name = self.names[name]
-        if name not in self.paths:
-            return self._results[name]
-        return az.from_netcdf(self.paths[name])
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def __iter__(self) -> Iterator[Result]:
-        return map(self.__getitem__, self.names)
-
-    def items(self) -> Iterator[tuple[Hashable, Result]]:
-        return zip(self.names, self, strict=True)
-
-    def __repr__(self) -> str:
-        return f"Fits({len(self) - len(self.errors)} done, failed: {list(self.errors)})"
 
 
 def fit_many(
@@ -108,9 +67,9 @@ def fit_many(
     -------
     Fits
     """
-    named = dict(datasets) if isinstance(datasets, Mapping) else dict(enumerate(datasets))
-    if executor is not None and workers is not None:
-        raise ValueError("workers is the number of local processes. Leave it out with an executor.")
+    named = _by_name(datasets)
+    if executor is not None:
+        _check_executor(executor, workers)
     workers = available_cores() if workers is None else check_count(workers, "workers")
     options = _fit_options(fit_options)
     directory = None if folder is None else Path(folder)
@@ -157,6 +116,27 @@ def fit_many(
         for note in notes.get(name, ()):
             warnings.warn(f"Series {name!r}: {note}", stacklevel=2)
     return fits
+
+
+def _by_name(datasets: Any) -> dict[Hashable, Any]:
+    if isinstance(datasets, CylindricalData | str | PathLike):
+        raise TypeError(
+            f"datasets must be a dict or a list of CylindricalData, not one "
+            f"{type(datasets).__name__}. To fit each track of a series by itself, pass "
+            "{track: data.select(track) for track in dict.fromkeys(data.track)}."
+        )
+    return dict(datasets) if isinstance(datasets, Mapping) else dict(enumerate(datasets))
+
+
+def _check_executor(executor: Any, workers: int | None) -> None:
+    # A Dask client has `submit` too, but its futures are not those of `concurrent.futures`.
+    if not hasattr(executor, "submit") or hasattr(executor, "get_executor"):
+        raise TypeError(
+            f"executor must be a concurrent.futures executor, not a {type(executor).__name__}. "
+            "For Dask, pass client.get_executor(); for local processes, leave it out."
+        )
+    if workers is not None:
+        raise ValueError("workers is the number of local processes. Leave it out with an executor.")
 
 
 def _fit_options(given: dict[str, Any]) -> dict[str, Any]:

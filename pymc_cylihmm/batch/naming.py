@@ -30,7 +30,13 @@ def root_seed(random_seed: int | None, folder: Path | None) -> int:
     if not (folder / _SEED_FILE).exists():
         with atomically(folder / _SEED_FILE) as unfinished:
             unfinished.write_text(f"{secrets.randbits(63)}\n")
-    return int((folder / _SEED_FILE).read_text())
+    text = (folder / _SEED_FILE).read_text(errors="replace").strip()
+    if not text.isdecimal():
+        raise ValueError(
+            f"{folder / _SEED_FILE} should hold the seed of the folder's results, but it is not a "
+            "whole number. Pass that seed as random_seed, or delete the file to fit them afresh."
+        )
+    return int(text)
 
 
 def series_seed(root: int, name: Hashable) -> int:

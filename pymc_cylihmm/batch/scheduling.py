@@ -13,6 +13,7 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 Tasks = dict[Hashable, Callable[[], Any]]
@@ -61,10 +62,17 @@ def run_locally(tasks: Tasks, workers: int) -> Outcomes:
             future = wait(running, return_when=FIRST_COMPLETED).done.pop()
             (name, worker), outcome = running.pop(future), _outcome(future)
             idle.append(worker)
-            deaths[name] += isinstance(outcome, BrokenExecutor)
-            is_retried = isinstance(outcome, BrokenExecutor) and deaths[name] < _MOST_DEATHS
+            has_died = isinstance(outcome, BrokenExecutor)
+            deaths[name] += has_died
+            is_retried = has_died and deaths[name] < _MOST_DEATHS
             if is_retried:
                 waiting.appendleft(name)
+            elif has_died:
+                _check_that_workers_start()
+                outcome = BrokenProcessPool(
+                    f"Its worker process was terminated abruptly, {_MOST_DEATHS} times. The usual "
+                    "cause is too little memory: lower workers, draws or max_states."
+                )
             # First, so that no worker waits while the caller saves the result.
             hand_out()
             if not is_retried:
@@ -84,6 +92,15 @@ def _new_worker() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(
         1, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
     )
+
+
+def _check_that_workers_start() -> None:
+    with _new_worker() as worker:
+        if isinstance(_outcome(worker.submit(int)), BrokenExecutor):
+            raise RuntimeError(
+                "The worker processes cannot start, since each first runs the calling script. "
+                'Keep the script in a file, and call fit_many under `if __name__ == "__main__":`.'
+            )
 
 
 def _outcome(future: Future[Any]) -> Any:
