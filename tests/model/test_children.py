@@ -2,6 +2,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from pymc.sampling import mcmc
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
@@ -72,6 +73,22 @@ REFUSED = {
 def test_what_cannot_be_exact_is_refused_by_name(kind):
     with pytest.raises(ValueError, match="'ozone'"):
         table_of(REFUSED[kind])
+
+
+def test_a_chain_that_keeps_diverging_is_given_the_remedy():
+    with pm.Model() as model:
+        cy.CylindricalIHMM("x", observed=DATA, max_states=SLOTS)
+        effect = pm.Normal("effect", shape=SLOTS)
+        idata = quick_sample(20, tune=5, chains=2, step=pm.Slice([effect]))
+
+    def advice(n_divergent):
+        diverging = np.arange(20) < np.array([[1], [n_divergent]])
+        idata.sample_stats["diverging"] = ("chain", "draw"), diverging
+        found = mcmc.run_convergence_checks(idata, model)
+        return [each.message for each in found if "pm.Slice([effect])" in each.message]
+
+    assert advice(1) == []
+    assert "in chains [1]" in advice(15)[0]
 
 
 @pytest.mark.slow
