@@ -73,11 +73,13 @@ def test_a_notebook_runs_and_was_saved_with_figures(path, monkeypatch):
 def test_a_miniature_of_the_study(tmp_path, capsys):
     from tests.benchmarks import study
 
-    arguments = ["--runs", str(tmp_path / "runs"), "--out", str(tmp_path), "--replications", "3"]
-    study.main([*arguments, "--designs", "1", "4"])
+    arguments = ["--runs", str(tmp_path / "runs"), "--out", str(tmp_path), "--designs", "1", "4"]
+    arguments += ["--replications", "3", "--unthinned", "2", "--paper-sweeps", "500", "3000", "10"]
+    study.main(arguments)
     scores = pd.read_csv(tmp_path / "replications.csv")
     assert len(scores) == 12 and scores["ari"].median() > 0.85
+    assert scores.groupby("configuration")["act"].count().to_dict() == {"default": 6, "paper": 4}
     assert list(scores) == list(pd.read_csv(ROOT / "notebooks/study/replications.csv"))
-    assert capsys.readouterr().out.count("finished") == 4
-    study.main([*arguments, "--designs", "1", "4"])
+    assert capsys.readouterr().out.count("finished") == 8
+    study.main(arguments)
     assert "finished" not in capsys.readouterr().out

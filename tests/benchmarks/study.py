@@ -4,7 +4,6 @@ Scores are saved after every batch of fits, so the same command resumes an inter
 """
 
 import argparse
-import functools
 import itertools
 import multiprocessing
 import warnings
@@ -16,7 +15,7 @@ import pandas as pd
 import pymc_cylihmm as cy
 from pymc_cylihmm.files import atomically
 from pymc_cylihmm.sampler.chain import compile_sampler
-from tests.benchmarks.scoring import score_fit, unthinned_act
+from tests.benchmarks.scoring import score_fit
 from tests.benchmarks.study_tables import overview, write_results
 from tests.designs import design
 
@@ -30,15 +29,12 @@ CONFIGURATIONS = {
     "paper-priors": {"priors": "paper"},
     "sticky": {"sticky": True},
 }
-_BATCH = 50
+# An unthinned result of 50,000 sweeps takes about 150 MB.
+_BATCH = 10
 
 
-def score_run(configuration, thin, truth, idata, states):
-    scores = score_fit(idata, truth, states)
-    if thin > 1:
-        # The ACT is counted in sweeps, which thinned draws cannot resolve.
-        scores["act"] = unthinned_act(idata) if configuration == "paper" else float("nan")
-    return scores
+def in_batches(replications):
+    return [replications[first : first + _BATCH] for first in range(0, len(replications), _BATCH)]
 
 
 def run_batch(executor, configuration, key, replications, lengths):
@@ -53,13 +49,14 @@ def run_batch(executor, configuration, key, replications, lengths):
         fits = cy.fit_many(series, executor=executor, random_seed=0, progressbar=False, **options)
     if fits.errors:
         raise next(iter(fits.errors.values()))
-    score = functools.partial(score_run, configuration, lengths["thin"], truth)
-    scores = executor.map(score, fits, states.values())
+    scores = executor.map(score_fit, fits, itertools.repeat(truth), states.values())
     labels = {"configuration": configuration, "stay": stay, "K": count, "T": length}
-    return pd.DataFrame(
+    batch = pd.DataFrame(
         labels | {"replication": replication} | row
         for replication, row in zip(replications, scores, strict=True)
     )
+    # The paper takes these over every sweep, and thinned draws would flatter them.
+    return batch.assign(geweke=None, act=None) if lengths["thin"] > 1 else batch
 
 
 def main(argv=None):
@@ -76,19 +73,22 @@ def main(argv=None):
     sweeps = {"type": int, "nargs": 3, "metavar": ("DISCARDED", "KEPT", "THIN")}
     parser.add_argument("--paper-sweeps", default=(1000, 50_000, 100), help="plain", **sweeps)
     parser.add_argument("--default-sweeps", default=(200, 1300, 1), help="with moves", **sweeps)
+    parser.add_argument("--unthinned", type=int, default=40, help="series that store every sweep")
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args(argv)
 
     compile_sampler()
     args.runs.mkdir(parents=True, exist_ok=True)
-    batches = []
+    series, batches = range(args.replications), []
+    groups = in_batches(series[: args.unthinned]) + in_batches(series[args.unthinned :])
     with ProcessPoolExecutor(args.workers, multiprocessing.get_context("spawn")) as executor:
-        for first, index, configuration in itertools.product(
-            range(0, args.replications, _BATCH), args.designs, args.configurations
+        for replications, index, configuration in itertools.product(
+            groups, args.designs, args.configurations
         ):
-            replications = range(first, min(first + _BATCH, args.replications))
             has_moves = CONFIGURATIONS[configuration].get("extra_moves", True)
             discarded, kept, thin = args.default_sweeps if has_moves else args.paper_sweeps
+            first = replications.start
+            thin = 1 if first < args.unthinned else thin
             lengths = {"tune": discarded // thin, "draws": kept // thin, "thin": thin}
             parts = configuration, *DESIGNS[index], first, replications.stop, *lengths.values()
             path = args.runs / f"{'_'.join(map(str, parts))}_{cy.__version__}.csv"
