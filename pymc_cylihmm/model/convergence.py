@@ -15,7 +15,7 @@ from pymc.stats.convergence import SamplerWarning, WarningType, warn_divergences
 from pymc_cylihmm.results.diagnostics import find_problems
 from pymc_cylihmm.results.stored import Stored, block_names
 
-# The few divergences of an awkward prior stay well below this; a mistuned slot gives far more.
+# A mistuned slot makes most later draws diverge. A few divergences have other causes.
 _MOST_DIVERGENT = 0.1
 
 
