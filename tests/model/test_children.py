@@ -2,6 +2,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from pymc.sampling import mcmc
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
@@ -83,7 +84,7 @@ def test_a_chain_that_keeps_diverging_is_given_the_remedy():
 
     def advice(n_divergent):
         diverging = np.arange(20) < np.array([[1], [n_divergent]])
-        idata.sample_stats["diverging"] = ("chain", "draw"), diverging
+        idata.sample_stats["diverging"] = xr.DataArray(diverging, dims=("chain", "draw"))
         found = mcmc.run_convergence_checks(idata, model)
         return [each.message for each in found if "pm.Slice([effect])" in each.message]
 
