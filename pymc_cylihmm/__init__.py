@@ -13,6 +13,7 @@ from pymc_cylihmm.batch.fits import fit_many
 from pymc_cylihmm.data import (
     CylindricalData,
     example_path,
+    from_components,
     from_positions,
     load_example,
     read_csv,
@@ -63,6 +64,7 @@ __all__ = [
     "fit",
     "fit_many",
     "forecast",
+    "from_components",
     "from_positions",
     "geweke",
     "load_example",

@@ -1,6 +1,6 @@
 """The names under which a model block stores itself in a result. See docs/format.md."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Variables of the group `constant_data`, after the block's prefix. The version's only
 # coordinate holds the settings as JSON: a coordinate is the one place where `pm.sample` keeps text.

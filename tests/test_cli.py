@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import pymc_cylihmm as cy
-from pymc_cylihmm import report
-from pymc_cylihmm.cli import main
+from pymc_cylihmm.cli import main, output
+from tests.data.collars import MOVEBANK, movebank_export
 from tests.designs import simulated
 from tests.outside import outside_file
 
@@ -27,7 +27,7 @@ def test_a_file_goes_to_a_finished_fit(station, tmp_path, capsys):
     assert main([*station, "--degrees", "--track", "id"]) == 0
     printed, folder = capsys.readouterr().out, tmp_path / "station-fit-2"
     assert "Number of states" in printed and "direction (degrees)" in printed
-    assert sorted(path.name for path in folder.iterdir()) == sorted(report.OUTPUT_NAMES)
+    assert sorted(path.name for path in folder.iterdir()) == sorted(output.OUTPUT_NAMES)
     states = pd.read_csv(folder / "states.csv")
     assert states["track"].tolist()[:2] == ["'=SUM(A1)", "b"]
     decoded = cy.decode(az.from_netcdf(folder / "result.nc")).sort_index()
@@ -63,7 +63,7 @@ def test_earlier_output_survives_a_rerun_and_a_failure(station, tmp_path, capsys
     def full_disk(_):
         raise OSError("No space left on device")
 
-    monkeypatch.setitem(report._FIGURES, "overview.png", full_disk)
+    monkeypatch.setitem(output._FIGURES, "overview.png", full_disk)
     assert main([*command, "--overwrite"]) == 1
     assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["earlier"]
 
@@ -92,3 +92,36 @@ def test_real_files(name, flags, rows, tmp_path):
         main(["fit", str(outside_file(name)), *flags.split(), *SHORT, "--out", str(tmp_path)]) == 0
     )
     assert pd.read_csv(tmp_path / "states.csv")["row"].tolist() == list(range(rows))
+
+
+def test_a_movebank_export_gives_the_true_states_on_its_own_rows(tmp_path, capsys):
+    table, path = movebank_export(), tmp_path / "collars.csv"
+    table.drop(columns="truth").to_csv(path, index=False)
+    flags = [part for role, name in MOVEBANK.items() for part in (f"--{role}", name)]
+    command = ["fit", *flags, str(path), "--lonlat", *SHORT, "--tune", "200", "--overwrite"]
+    command += ["--out", str(tmp_path)]
+    assert main(command) == 0
+    assert "tracks 'Ada', 'Bo' are lost" in (warning := capsys.readouterr().err)
+    assert "--step 1h " in warning
+    assert main([*command, "--step", "1h", "--covariates", "event-id"]) == 0
+    joined = table.join(pd.read_csv(tmp_path / "states.csv", index_col="row"))
+    assert joined["line"].tolist() == list(range(2, len(table) + 2))
+    is_hourly = (joined["truth"] >= 0) & (joined["visible"] == "true")
+    assert joined["state"].notna().equals(is_hourly)
+    assert (joined["state"] == joined["truth"])[is_hourly].mean() > 0.95
+
+
+def test_means_of_components_label_every_row(tmp_path):
+    data, path = simulated(2, 96)[0], tmp_path / "mast.csv"
+    vector = data.magnitude * np.exp(1j * data.angle)
+    hours = pd.date_range("2024-01-01", periods=96, freq="h", name="t")
+    pd.DataFrame({"u": vector.real, "v": vector.imag}, hours).to_csv(path)
+    flags = ["--u", "u", "--v", "v", "--time", "t", "--resample", "2h", "--out", str(tmp_path)]
+    assert main(["fit", str(path), *flags, *SHORT]) == 0
+    states = pd.read_csv(tmp_path / "states.csv", parse_dates=["time"])
+    assert states["time"].tolist() == hours.floor("2h").tolist()
+
+
+def test_magnitudes_alone(station, capsys):
+    assert main(["fit", "station.csv", "--magnitude", "1", *SHORT]) == 0
+    assert "direction" not in capsys.readouterr().out

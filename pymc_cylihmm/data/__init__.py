@@ -1,11 +1,12 @@
 """Validating, reading and deriving cylindrical series, with NumPy and pandas alone."""
 
+from pymc_cylihmm.data.components import from_components
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.examples import EXAMPLE_NAMES, example_path, load_example
 from pymc_cylihmm.data.positions import from_positions
 from pymc_cylihmm.data.reading import read_csv, read_positions
 from pymc_cylihmm.data.record import ROW_FIELDS, from_record, future_times, to_record
-from pymc_cylihmm.data.timeline import Layout
+from pymc_cylihmm.data.timing.timeline import Layout
 
 __all__ = [
     "EXAMPLE_NAMES",
@@ -13,6 +14,7 @@ __all__ = [
     "CylindricalData",
     "Layout",
     "example_path",
+    "from_components",
     "from_positions",
     "from_record",
     "future_times",

@@ -17,7 +17,60 @@ _ENOUGH_DISTINCT_ANGLES = 10
 _MOST_DISTINCT_OUTLIERS = 5
 
 
-def check_angles(angle: np.ndarray, units: str, name: str, report: Report) -> None:
+def check_values(
+    angle: np.ndarray, magnitude: np.ndarray, units: str, names: tuple[str, str], report: Report
+) -> None:
+    if _look_swapped(angle[~np.isnan(angle)], magnitude[~np.isnan(magnitude)], units):
+        report.warn(
+            f"{names[1]!r} looks like directions in degrees, and {names[0]!r}, which reaches only "
+            f"{np.nanmax(angle):.6g}, like magnitudes. Check that angle and magnitude are not "
+            "swapped."
+        )
+    elif units == "degrees":
+        _check_unit(np.unique(angle[~np.isnan(angle)]), names[0], report)
+    _check_angles(angle, units, names[0], report)
+    _check_magnitudes(magnitude, names[1], report)
+    for values, name in zip((angle, magnitude), names, strict=True):
+        known = values[~np.isnan(values)]
+        if len(known) > 1 and np.ptp(known) == 0 and _is_nines(known[0]):
+            report.warn(f"Every value of {name!r} is {known[0]:g}. " + _MISSING_CODE_REMEDY)
+
+
+def _is_nines(value: float) -> bool:
+    return re.fullmatch(r"(99+|-9+)(\.9*)?", f"{value:.7g}") is not None
+
+
+def _look_swapped(angle: np.ndarray, magnitude: np.ndarray, units: str) -> bool:
+    if min(len(angle), len(magnitude)) < 10 or angle.min() < 0:
+        return False
+    # A magnitude thins out towards its largest values; a direction runs up to a full turn.
+    if not (330 <= magnitude.max() <= 360 and np.mean(magnitude > 180) >= 0.15):
+        return False
+    if units == "degrees":
+        return bool(angle.max() < 100)
+    return bool(6.3 < angle.max() < 100 or not (magnitude % 10).any())
+
+
+def _check_unit(degrees: np.ndarray, name: str, report: Report) -> None:
+    """`degrees` are the distinct values, rising."""
+    ordinary = (
+        degrees[[not _is_nines(value) for value in degrees]] if len(degrees) < 50 else degrees
+    )
+    if len(ordinary) >= 8 and not (ordinary % 1).any() and 0 <= ordinary[0] < ordinary[-1] <= 36:
+        report.warn(
+            f"The angles in {name!r} are whole numbers from {ordinary[0]:g} to {ordinary[-1]:g}, "
+            'which looks like tens of degrees. If they are, pass units="tens_of_degrees". If they '
+            "number sectors, multiply them by a sector's width."
+        )
+    is_fine = len(degrees) >= _ENOUGH_DISTINCT_ANGLES and (degrees % 1).any()
+    if is_fine and 3 < np.abs(degrees).max() < 6.3:
+        report.warn(
+            f"The angles in {name!r} all lie between {degrees[0]:.3g} and {degrees[-1]:.3g}, "
+            'which looks like radians. If they are, pass units="radians".'
+        )
+
+
+def _check_angles(angle: np.ndarray, units: str, name: str, report: Report) -> None:
     size = np.abs(angle)
     impossible = size > _MOST_TURNS * FULL_TURN["degrees"]
     if impossible.any():
@@ -33,34 +86,30 @@ def check_angles(angle: np.ndarray, units: str, name: str, report: Report) -> No
             "them into one turn, and replace codes for missing data with NaN (in a file, list "
             "them in na_values)."
         )
-    distinct = np.unique(angle[~np.isnan(angle)])
-    if len(distinct) < _ENOUGH_DISTINCT_ANGLES:
-        return
-    if units == "degrees" and 3 < np.nanmax(size) < 6.3 and (distinct % 1).any():
+    for stray in _stray_angles(np.unique(angle[~np.isnan(angle)]), FULL_TURN[units]):
         report.warn(
-            f"The angles in {name!r} all lie between {distinct[0]:.3g} and {distinct[-1]:.3g}, "
-            'which looks like radians. If they are, pass units="radians".'
-        )
-    stray = _stray_angle(distinct, FULL_TURN[units])
-    if stray is not None:
-        report.warn(
-            f"{name!r} has one value outside the range of all the others: "
+            f"{name!r} has a value outside the range of the others: "
             f"{report.cite(angle, angle == stray)}. It is used as an angle. " + _MISSING_CODE_REMEDY
         )
 
 
-def _stray_angle(distinct: np.ndarray, turn: float) -> float | None:
-    """Find a lone value, like -99, well outside the range that the other angles keep to."""
+def _stray_angles(distinct: np.ndarray, turn: float) -> list[float]:
+    """Find the few values, like -99, well outside the range that the other angles keep to."""
     turns = distinct / turn
     outside = [distinct[(turns < low - 0.002) | (turns > low + 1.01)] for low in (0, -0.5)]
-    fewest = min(outside, key=len)
-    if len(fewest) != 1:
-        return None
-    distance = np.abs(distinct[distinct != fewest[0]] - fewest[0]).min()
-    return fewest[0] if distance > turn / 4 or fewest[0] in (-1, -9) else None
+    # Among directions from 0 up, a code is in range only if the range is taken as signed.
+    is_unsigned = 0 < len(outside[0]) <= _MOST_DISTINCT_OUTLIERS and all(map(_is_nines, outside[0]))
+    strays = outside[0] if is_unsigned else min(outside, key=len)
+    others = np.setdiff1d(distinct, strays)
+    if len(distinct) < _ENOUGH_DISTINCT_ANGLES:
+        return strays.tolist() if is_unsigned and len(outside[1]) else []
+    codes = [value for value in strays.tolist() if value == -1 or _is_nines(value)]
+    if len(strays) > min(len(codes) + 1, _MOST_DISTINCT_OUTLIERS):
+        return []
+    return [x for x in strays.tolist() if x in codes or np.abs(others - x).min() > turn / 4]
 
 
-def check_magnitudes(magnitude: np.ndarray, name: str, report: Report) -> None:
+def _check_magnitudes(magnitude: np.ndarray, name: str, report: Report) -> None:
     for kind, wrong in (("infinite", np.isinf(magnitude)), ("negative", magnitude < 0)):
         if wrong.any():
             raise ValueError(
@@ -82,7 +131,7 @@ def _largest_ordinary(positive: np.ndarray) -> float | None:
     for first in range(max(1, len(values) - _MOST_DISTINCT_OUTLIERS), len(values)):
         above = counts[first:].sum()
         below = len(positive) - above
-        if re.fullmatch(r"99+(\.9*)?", f"{values[first]:.7g}"):
+        if _is_nines(values[first]):
             jump = 1.5
         elif below < 3 or above > max(1, 0.02 * len(positive)):
             continue

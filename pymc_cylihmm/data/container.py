@@ -9,34 +9,48 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data.checks import FULL_TURN
-from pymc_cylihmm.data.columns import as_columns
-from pymc_cylihmm.data.contents import Contents, prepare
+from pymc_cylihmm.data.columns import as_table
+from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
 from pymc_cylihmm.data.report import Report, counted, listing
-from pymc_cylihmm.data.timeline import Label, Layout, arrange
+from pymc_cylihmm.data.resampling import resample
+from pymc_cylihmm.data.timing.choosing import Spacing
+from pymc_cylihmm.data.timing.durations import Duration
+from pymc_cylihmm.data.timing.timeline import Layout, arrange
+from pymc_cylihmm.data.tracks import Label, find_track
 
 
 class CylindricalData:
     """A validated series of angles and magnitudes.
 
-    There is one entry for each row given. Entries are grouped by track, in order of first
+    There is one entry for each row kept. Entries are grouped by track, in order of first
     appearance, and are in time order within a track. The object cannot be changed.
 
     Parameters
     ----------
-    angle : array_like
-        Directions, as numbers or as compass points ("N", "NNE", ...). NaN is missing.
-    magnitude : array_like
-        Speeds or step lengths, zero or more. NaN is missing.
-    units : {"radians", "degrees"}
-        The units of `angle`, in which results are also reported.
-    convention : {"math", "compass", "turning"}
-        Anticlockwise from east, clockwise from north, or a turn with 0 straight on. It governs
-        plots and labels and never changes a number. Compass points imply "compass".
+    angle : array_like or None
+        Directions, as numbers or as compass points ("N", "NNE", ...). NaN is missing. None is a
+        series without angles, such as dive depths.
+    magnitude : array_like or None
+        Speeds or step lengths, zero or more. NaN is missing. None is a series without them.
+    units : {"radians", "degrees", "tens_of_degrees"}
+        The units of `angle`, in which results are also reported; tens become degrees.
+    convention : {"math", "compass", "turning"}, optional
+        Anticlockwise from east (the default), clockwise from north, or a turn with 0 straight
+        on. It governs plots and labels and never changes a number. Compass points imply "compass".
+    compass_letters : str, optional
+        The letters for north, east, south and west, if not English: "NOSW" for German.
     time : array_like, optional
-        Dates or numbers on a regular step. Gaps of up to 50 steps become missing steps, and
-        longer ones start a new sequence. Without it, the rows are taken as consecutive.
+        Dates or numbers. Rows off the record's schedule are left out, with a note. Gaps of up to
+        50 steps become missing steps, and longer ones start a new sequence. Without it, the rows
+        are taken as consecutive.
     track : array_like, optional
-        The label of each row's animal or station. Tracks are independent and share states.
+        The label of each row's animal or station, or several columns of labels. Tracks are
+        independent and share states.
+    step, tolerance : str, timedelta or number, optional
+        Keep the nearest row to each point of a regular grid, if it is within the tolerance: a
+        fifth of the step by default. Durations such as "15min" for dates, numbers for numbers.
+    covariates : DataFrame or mapping, optional
+        Columns of numbers, text or categories, with one value for each row given.
     angle_resolution, magnitude_resolution : float, optional
         The width of the grid to which the values were rounded, in their own units. None
         detects it where ties are heavy, and 0 takes the values as exact.
@@ -61,28 +75,30 @@ class CylindricalData:
 
     def __init__(
         self,
-        angle: ArrayLike,
-        magnitude: ArrayLike,
+        angle: ArrayLike | None,
+        magnitude: ArrayLike | None,
         *,
         units: str = "radians",
-        convention: str = "math",
+        convention: str | None = None,
+        compass_letters: str | None = None,
         time: ArrayLike | None = None,
         track: ArrayLike | None = None,
+        step: Duration | None = None,
+        tolerance: Duration | None = None,
+        covariates: Any = None,
         angle_resolution: float | None = None,
         magnitude_resolution: float | None = None,
     ) -> None:
+        given = {"angle": angle, "magnitude": magnitude}
+        if not (values := {role: each for role, each in given.items() if each is not None}):
+            raise ValueError("angle and magnitude are both None. Give at least one of them.")
         report = Report()
-        columns = as_columns(report, angle=angle, magnitude=magnitude, time=time, track=track)
-        self._contents = prepare(
-            columns["angle"],
-            columns["magnitude"],
-            arrange(len(columns["angle"]), columns.get("time"), columns.get("track"), report),
-            report,
-            units=units,
-            convention=convention,
-            angle_resolution=angle_resolution,
-            magnitude_resolution=magnitude_resolution,
+        table = as_table(report, covariates, **values, time=time, track=track)
+        options = ValueOptions(
+            units, convention, compass_letters, angle_resolution, magnitude_resolution
         )
+        timeline = arrange(table, Spacing(step, tolerance), report)
+        self._contents = prepare(table, timeline, options, report)
 
     @classmethod
     def _from_contents(cls, contents: Contents) -> "CylindricalData":
@@ -106,7 +122,7 @@ class CylindricalData:
 
     @property
     def row(self) -> np.ndarray:
-        """The position of each entry in the input, counting from 0."""
+        """The position of each entry in the input, from 0; for a mean, that of its first row."""
         return _read_only(self._contents.timeline.row)
 
     @property
@@ -119,6 +135,12 @@ class CylindricalData:
     def track(self) -> np.ndarray | None:
         """The track label of each entry, or None."""
         return self._track
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """A copy of the covariates, with one row for each entry and `.row` as index, or None."""
+        frame = self._contents.covariates
+        return None if frame is None else frame.set_axis(pd.Index(self.row, name="row")).copy()
 
     @property
     def units(self) -> str:
@@ -181,29 +203,45 @@ class CylindricalData:
             raise ValueError(f"A slice must take consecutive entries, but its step is {stride}.")
         if start >= stop:
             raise ValueError(f"The slice is empty; the data have {counted(len(self), 'row')}.")
-        angle, magnitude, timeline, description = self._contents
-        return self._from_contents(
-            Contents(angle[entries], magnitude[entries], timeline.part(start, stop), description)
-        )
+        return self._from_contents(self._contents.part(start, stop))
 
     def select(self, track: Label) -> "CylindricalData":
         """Return one track, with the same units, resolutions and time step.
 
         Parameters
         ----------
-        track : str or int
-            One of the labels in `.track`.
+        track : str, int or tuple
+            One of the labels in `.track`, or the parts of one made from several columns.
         """
         timeline = self._contents.timeline
         if timeline.track_labels is None:
             raise ValueError(f"There is no track {track!r}: the data were made without track.")
-        if track not in timeline.track_labels:
-            raise ValueError(
-                f"There is no track {track!r}. The tracks are {listing(timeline.track_labels, 20)}."
-            )
-        code = timeline.track_labels.index(track)
+        code = find_track(timeline.track_labels, track)
         start, stop = np.searchsorted(timeline.track_code, [code, code + 1])
         return self[start:stop]
+
+    def resample(
+        self,
+        step: Duration,
+        *,
+        angle_resolution: float | None = None,
+        magnitude_resolution: float | None = None,
+    ) -> "CylindricalData":
+        """Return means over longer steps: the direction of the mean vector, and the mean speed.
+
+        Each mean has the time at which its period starts. Numeric covariates are averaged, and
+        others take their commonest value. For positions, pass `step` to `from_positions` instead.
+
+        Parameters
+        ----------
+        step : str, timedelta or number
+            Such as "6h", "1D" or "1MS". A number if the times are numbers, or a number of rows
+            if there are none.
+        angle_resolution, magnitude_resolution : float, optional
+            Those of the means, as for `CylindricalData`.
+        """
+        means = resample(self._contents, step, angle_resolution, magnitude_resolution)
+        return self._from_contents(means)
 
     def __repr__(self) -> str:
         timeline = self._contents.timeline
@@ -224,6 +262,8 @@ class CylindricalData:
             step = timeline.time_step
             every = "" if step is None else f", every {step.describe(timeline.time)}"
             lines.append(f"  time       {timeline.time.min()} to {timeline.time.max()}{every}")
+        if self._contents.covariates is not None:
+            lines.append(f"  covariates {listing(self._contents.covariates.columns, 10)}")
         return "\n".join(lines)
 
 

@@ -5,13 +5,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.checks import FULL_TURN, check_angles, check_magnitudes
-from pymc_cylihmm.data.numbers import as_angles, as_magnitudes
+from pymc_cylihmm.data.checks import FULL_TURN, check_values
+from pymc_cylihmm.data.columns import Table
+from pymc_cylihmm.data.compass import as_angles
+from pymc_cylihmm.data.numbers import as_magnitudes
 from pymc_cylihmm.data.report import Report, counted
 from pymc_cylihmm.data.resolution import settle_angle_resolution, settle_magnitude_resolution
-from pymc_cylihmm.data.timeline import Timeline
+from pymc_cylihmm.data.timing.timeline import Timeline
 
-_CONVENTIONS = ("math", "compass", "turning")
+CONVENTIONS = ("math", "compass", "turning")
+TENS_OF_DEGREES = "tens_of_degrees"
+UNITS = (*FULL_TURN, TENS_OF_DEGREES)
 
 
 class Description(NamedTuple):
@@ -26,60 +30,99 @@ class Description(NamedTuple):
     notes: tuple[str, ...]
 
 
+class Origin(NamedTuple):
+    """The input that the entries came from. Each array has a value for each of its rows."""
+
+    n_rows: int | None = None
+    has_own_index: bool = False
+    line: np.ndarray | None = None  # in the file
+    mean_row: np.ndarray | None = None  # the `row` of the entry that it was averaged into, or -1
+
+
 class Contents(NamedTuple):
     angle: np.ndarray
     magnitude: np.ndarray
     timeline: Timeline
     description: Description
+    covariates: pd.DataFrame | None = None
+    origin: Origin = Origin()
+
+    def part(self, start: int, stop: int) -> "Contents":
+        return self._replace(
+            angle=self.angle[start:stop],
+            magnitude=self.magnitude[start:stop],
+            timeline=self.timeline.part(start, stop),
+            covariates=None if self.covariates is None else self.covariates.iloc[start:stop],
+        )
 
 
-def prepare(
-    angle_column: pd.Series,
-    magnitude_column: pd.Series,
-    timeline: Timeline,
-    report: Report,
-    *,
-    units: str = "radians",
-    convention: str = "math",
-    angle_resolution: float | None = None,
-    magnitude_resolution: float | None = None,
-) -> Contents:
-    """Validate two columns that are in the user's order, and put them in the timeline's."""
-    _check_choice("units", units, tuple(FULL_TURN))
-    _check_choice("convention", convention, _CONVENTIONS)
-    angle_name, magnitude_name = str(angle_column.name), str(magnitude_column.name)
+class ValueOptions(NamedTuple):
+    """How the angles and magnitudes are written; None means to find out."""
+
+    units: str = "radians"
+    convention: str | None = None
+    compass_letters: str | None = None
+    angle_resolution: float | None = None
+    magnitude_resolution: float | None = None
+
+
+def prepare(table: Table, timeline: Timeline, options: ValueOptions, report: Report) -> Contents:
+    """Validate a table's angles and magnitudes, and put them in the timeline's order."""
+    check_choice("units", options.units, UNITS)
+    if options.convention is not None:
+        check_choice("convention", options.convention, CONVENTIONS)
+    # What is wrong in a row that was left out does no harm.
+    is_kept = np.bincount(timeline.row, minlength=table.n_rows) > 0
+    absent = pd.Series(np.nan, range(table.n_rows))
+    angle_column, magnitude_column = (
+        table.columns.get(role, absent.rename(role)).where(is_kept)
+        for role in ("angle", "magnitude")
+    )
+    names = angle_name, magnitude_name = str(angle_column.name), str(magnitude_column.name)
     magnitude = as_magnitudes(magnitude_column, report)
-    angle, from_compass_points = as_angles(angle_column, units, report)
+    units, factor = ("degrees", 10) if options.units == TENS_OF_DEGREES else (options.units, 1)
+    angle, from_points = as_angles(angle_column, units, factor, options.compass_letters, report)
     calm = magnitude == 0
     ignored = int(np.sum(calm & ~np.isnan(angle)))
     angle[calm] = np.nan
-    check_angles(angle, units, angle_name, report)
-    check_magnitudes(magnitude, magnitude_name, report)
+    check_values(angle, magnitude, units, names, report)
     if ignored:
         report.note(
             f"A magnitude of 0 has no direction: ignored the angle in {counted(ignored, 'row')}."
         )
+    convention = "compass" if from_points else options.convention or "math"
+    if units == "degrees" and convention == "math" and options.convention is None:
+        report.hint(
+            'The degrees are drawn by convention="math": anticlockwise from east. For wind and '
+            'other bearings, clockwise from north, pass convention="compass".'
+        )
     description = Description(
         units,
-        "compass" if from_compass_points else convention,
+        convention,
         angle_name,
         magnitude_name,
-        settle_angle_resolution(angle_resolution, angle, units, angle_name, report),
-        settle_magnitude_resolution(magnitude_resolution, magnitude, magnitude_name, report),
+        settle_angle_resolution(options.angle_resolution, factor, angle, units, angle_name, report),
+        settle_magnitude_resolution(
+            options.magnitude_resolution, magnitude, magnitude_name, report
+        ),
         tuple(report.notes),
     )
+    row = timeline.row
+    covariates = None if table.covariates is None else table.covariates.iloc[row]
+    origin = Origin(table.n_rows, table.has_own_index, report.line_of_row)
     return Contents(
-        _wrap(angle, units)[timeline.row], magnitude[timeline.row], timeline, description
+        wrap(angle, units)[row], magnitude[row], timeline, description, covariates, origin
     )
 
 
-def _check_choice(option: str, given: str, choices: tuple[str, ...]) -> None:
+def check_choice(option: str, given: str, choices: tuple[str, ...]) -> None:
     if given not in choices:
         allowed = " or ".join(f'"{choice}"' for choice in choices)
         raise ValueError(f"{option} must be {allowed}, but is {given!r}.")
 
 
-def _wrap(angle: np.ndarray, units: str) -> np.ndarray:
+def wrap(angle: np.ndarray, units: str) -> np.ndarray:
+    """Radians in [0, 2 pi)."""
     wrapped = angle % FULL_TURN[units]
     radians = np.deg2rad(wrapped) if units == "degrees" else wrapped
     # The remainder of a tiny negative angle rounds up to a whole turn.

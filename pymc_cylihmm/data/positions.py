@@ -1,15 +1,21 @@
 """Deriving step lengths and turning angles from positions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_cylihmm.data.columns import as_columns
+from pymc_cylihmm.data.columns import Table, as_table
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.contents import prepare
+from pymc_cylihmm.data.contents import ValueOptions, prepare
 from pymc_cylihmm.data.numbers import as_numbers
+from pymc_cylihmm.data.position_checks import check_coordinates, warn_of_stand_ins
 from pymc_cylihmm.data.report import Report
-from pymc_cylihmm.data.timeline import arrange
+from pymc_cylihmm.data.timing.choosing import Spacing
+from pymc_cylihmm.data.timing.durations import Duration
+from pymc_cylihmm.data.timing.timeline import Timeline, arrange
+from pymc_cylihmm.data.tracks import name_tracks
 
 
 def from_positions(
@@ -17,8 +23,12 @@ def from_positions(
     y: ArrayLike,
     *,
     lonlat: bool = False,
+    na_position: tuple[float, float] | None = None,
     time: ArrayLike | None = None,
     track: ArrayLike | None = None,
+    step: Duration | None = None,
+    tolerance: Duration | None = None,
+    covariates: Any = None,
     angle_resolution: float | None = None,
     magnitude_resolution: float | None = None,
 ) -> CylindricalData:
@@ -37,8 +47,10 @@ def from_positions(
     lonlat : bool
         Whether `x` and `y` are longitude and latitude. Steps are then geodesics on the WGS 84
         ellipsoid, in metres.
-    time, track, angle_resolution, magnitude_resolution : optional
-        As for `CylindricalData`.
+    na_position : (float, float), optional
+        The position that stands for a failed fix, such as (0, 0).
+    time, track, step, tolerance, covariates, angle_resolution, magnitude_resolution : optional
+        As for `CylindricalData`. Rows are chosen before steps and turns are derived.
 
     Returns
     -------
@@ -51,67 +63,77 @@ def from_positions(
     array([ 3.,  4., nan])
     """
     report = Report()
-    return steps_and_turns(
-        as_columns(report, x=x, y=y, time=time, track=track),
-        lonlat,
-        report,
-        angle_resolution=angle_resolution,
-        magnitude_resolution=magnitude_resolution,
+    table = as_table(report, covariates, x=x, y=y, time=time, track=track)
+    options = ValueOptions(
+        angle_resolution=angle_resolution, magnitude_resolution=magnitude_resolution
     )
+    return steps_and_turns(table, lonlat, na_position, Spacing(step, tolerance), options, report)
 
 
 def steps_and_turns(
-    columns: dict[str, pd.Series],
+    table: Table,
     lonlat: bool,
+    na_position: tuple[float, float] | None,
+    spacing: Spacing,
+    options: ValueOptions,
     report: Report,
-    *,
-    angle_resolution: float | None = None,
-    magnitude_resolution: float | None = None,
 ) -> CylindricalData:
-    x = _coordinate(columns["x"], "longitude", (-180, 360) if lonlat else None, report)
-    y = _coordinate(columns["y"], "latitude", (-90, 90) if lonlat else None, report)
-    timeline = arrange(len(x), columns.get("time"), columns.get("track"), report)
+    x, y = _coordinates(table, lonlat, na_position, report)
+    columns = table.columns | {"x": pd.Series(x), "y": pd.Series(y)}
+    timeline = arrange(table._replace(columns=columns), spacing, report)
     row = timeline.row
+    warn_of_stand_ins(x[row] + 1j * y[row], row, timeline.track_code, report)
     length, leaving, arriving = (_geodesics if lonlat else _straight_lines)(x[row], y[row])
-    length[(np.diff(timeline.step) != 1) | (np.diff(timeline.sequence) != 0)] = np.nan
+    is_joined = (np.diff(timeline.step) == 1) & (np.diff(timeline.sequence) == 0)
+    _note_failed_fixes(is_joined, np.isnan(length), timeline, report)
+    length[~is_joined] = np.nan
     has_heading = length > 0
     turning = np.where(has_heading[:-1] & has_heading[1:], leaving[1:] - arriving[:-1], np.nan)
 
     # In the user's order, so that messages name the user's rows.
-    step, turn = np.full((2, len(row)), np.nan)
+    step, turn = np.full((2, table.n_rows), np.nan)
     step[row[:-1]] = length
     turn[row[1:-1]] = (turning + np.pi) % (2 * np.pi) - np.pi
-    contents = prepare(
-        pd.Series(turn, name="turning angle"),
-        pd.Series(step, name="step length"),
-        timeline,
-        report,
-        convention="turning",
-        angle_resolution=angle_resolution,
-        magnitude_resolution=magnitude_resolution,
+    derived = {
+        "angle": pd.Series(turn, name="turning angle"),
+        "magnitude": pd.Series(step, name="step length"),
+    }
+    options = options._replace(convention="turning")
+    return CylindricalData._from_contents(
+        prepare(table._replace(columns=derived), timeline, options, report)
     )
-    return CylindricalData._from_contents(contents)
 
 
-def _coordinate(
-    column: pd.Series, geographic_name: str, bounds: tuple[int, int] | None, report: Report
-) -> np.ndarray:
-    values = as_numbers(column, report)
-    wrong = np.isinf(values) if bounds is None else (values < bounds[0]) | (values > bounds[1])
-    if wrong.any():
-        expected = "a position" if bounds is None else f"a {geographic_name} in degrees"
-        advice = "" if bounds is None else "With lonlat, x is the longitude and y the latitude. "
-        raise ValueError(
-            f"{column.name!r} has values that cannot be {expected}: {report.cite(values, wrong)}. "
-            f"{advice}Replace codes for missing data with NaN or, when reading a file, list "
-            "them in na_values."
+def _coordinates(
+    table: Table, lonlat: bool, na_position: Any, report: Report
+) -> tuple[np.ndarray, np.ndarray]:
+    columns = table.columns["x"], table.columns["y"]
+    x, y = (as_numbers(column, report) for column in columns)
+    unused = np.zeros(len(x), bool) if table.flagged is None else table.flagged
+    if na_position is not None:
+        if np.shape(na_position) != (2,) or np.asarray(na_position).dtype.kind not in "iuf":
+            raise ValueError(f"na_position must be two numbers, like (0, 0), not {na_position!r}.")
+        if (failed := (x == na_position[0]) & (y == na_position[1])).any():
+            report.note(f"Read as failed fixes: {report.place(failed)}.")
+        unused = unused | failed
+    x[unused] = y[unused] = np.nan
+    check_coordinates(x, y, (str(columns[0].name), str(columns[1].name)), bool(lonlat), report)
+    is_partial = np.isnan(x + y)
+    x[is_partial] = y[is_partial] = np.nan
+    return x, y
+
+
+def _note_failed_fixes(
+    is_joined: np.ndarray, is_lost: np.ndarray, timeline: Timeline, report: Report
+) -> None:
+    codes = timeline.track_code[1:]
+    possible, lost = np.bincount(codes, is_joined), np.bincount(codes, is_joined & is_lost)
+    if len(poor := np.flatnonzero(2 * lost > possible)):
+        report.note(
+            f"Most steps of {name_tracks(timeline.track_labels, poor)} are lost "
+            f"({lost[poor].sum():,.0f} of {possible[poor].sum():,.0f}), because the position at "
+            "one end is missing."
         )
-    if bounds is None and str(column.name).lower().endswith(("latitude", "lat")):
-        report.warn(
-            f"{column.name!r} is taken as a projected coordinate. If the positions are "
-            "longitude and latitude, pass lonlat=True."
-        )
-    return values
 
 
 def _straight_lines(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -13,6 +13,8 @@ track      the position of its label in ``track_labels``; 0 without tracks
 time       ticks since 1970 in UTC, an integer, or the bits of a float64; 0 without times
 =========  ==============================================================================
 
+A column for each covariate follows: an integer, the bits of a float64, or a category's position.
+
 The dictionary holds only what JSON can:
 
 - ``units``, ``convention``, ``angle_name``, ``magnitude_name``, ``angle_resolution``
@@ -20,7 +22,11 @@ The dictionary holds only what JSON can:
 - ``track_labels``: a list, or null;
 - ``time``: null, or ``name``, ``dtype`` ("int64", "float64" or "datetime64[<unit>]") and
   ``zone`` (a name that pandas knows, or null);
-- ``time_step``: null, or ``clock`` and ``size`` as in `TimeStep`.
+- ``time_step``: null, or ``clock`` and ``size`` as in `TimeStep`;
+- ``covariates``, if there are any: for each, ``name`` and ``dtype``, and for the dtype "category"
+  also ``categories`` and ``ordered``;
+- ``origin``: the fields of `Origin`, with each array as runs of equal differences between
+  neighbours, ``[differences, lengths]``. Records without it know nothing of rows left out.
 """
 
 from typing import Any
@@ -29,10 +35,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_cylihmm.data import covariates
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.contents import Contents, Description
-from pymc_cylihmm.data.timeline import Timeline, last_of_each
-from pymc_cylihmm.data.timestep import TimeStep, ticks
+from pymc_cylihmm.data.contents import Contents, Description, Origin
+from pymc_cylihmm.data.timing.durations import ticks
+from pymc_cylihmm.data.timing.timeline import Timeline, last_of_each
+from pymc_cylihmm.data.timing.timestep import TimeStep
 
 ROW_FIELDS = ("row", "step", "sequence", "track", "time")
 
@@ -44,7 +52,7 @@ def to_record(data: CylindricalData) -> tuple[dict[str, Any], np.ndarray]:
     -------
     metadata : dict
         Safe for JSON.
-    table : ndarray of int64, shape (len(data), len(ROW_FIELDS))
+    table : ndarray of int64, with a row for each entry
     """
     timeline = data._contents.timeline
     time, labels, step = timeline.time, timeline.track_labels, timeline.time_step
@@ -53,9 +61,16 @@ def to_record(data: CylindricalData) -> tuple[dict[str, Any], np.ndarray]:
         "track_labels": None if labels is None else list(labels),
         "time": None if time is None else _describe_time(time),
         "time_step": None if step is None else step._asdict(),
+        "origin": {
+            name: _as_runs(value) if isinstance(value, np.ndarray) else value
+            for name, value in data._contents.origin._asdict().items()
+        },
     }
     bits = np.zeros(len(data), np.int64) if time is None else ticks(time).view(np.int64)
-    columns = (timeline.row, timeline.step, timeline.sequence, timeline.track_code, bits)
+    columns = [timeline.row, timeline.step, timeline.sequence, timeline.track_code, bits]
+    if data._contents.covariates is not None:
+        metadata["covariates"], extras = covariates.encode(data._contents.covariates)
+        columns += extras
     return metadata, np.column_stack(columns)
 
 
@@ -71,7 +86,8 @@ def from_record(
     metadata, table
         As returned by `to_record`.
     """
-    row, step, sequence, track_code, bits = np.array(np.asarray(table).T, np.int64, order="C")
+    columns = np.array(np.asarray(table).T, np.int64, order="C")
+    row, step, sequence, track_code, bits, *extras = columns
     labels, time, time_step = (metadata[key] for key in ("track_labels", "time", "time_step"))
     timeline = Timeline(
         row,
@@ -83,12 +99,18 @@ def from_record(
         time_step=None if time_step is None else TimeStep(**time_step),
     )
     description = Description(*(metadata[field] for field in Description._fields))
+    origin: dict[str, Any] = {
+        name: np.repeat(*value).cumsum() if isinstance(value, list) else value
+        for name, value in metadata.get("origin", {}).items()
+    }
     return CylindricalData._from_contents(
         Contents(
             np.asarray(angle).astype(float),
             np.asarray(magnitude).astype(float),
             timeline,
             description._replace(notes=tuple(description.notes)),
+            covariates.decode(metadata["covariates"], extras) if extras else None,
+            Origin(**origin),
         )
     )
 
@@ -105,6 +127,12 @@ def future_times(data: CylindricalData, horizon: int) -> list[pd.Index | None]:
         None if time is None or step is None else step.following(time[: last + 1], horizon)
         for last in last_of_each(timeline.track_code)
     ]
+
+
+def _as_runs(values: np.ndarray) -> list[list[int]]:
+    differences = np.diff(values, prepend=0)
+    firsts = np.flatnonzero(np.diff(differences, prepend=differences[0] - 1))
+    return [differences[firsts].tolist(), np.diff(firsts, append=len(values)).tolist()]
 
 
 def _describe_time(time: pd.Index) -> dict[str, str | None]:

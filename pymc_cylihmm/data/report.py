@@ -22,35 +22,43 @@ class Report:
     def __init__(self) -> None:
         self.notes: list[str] = []
         self._file_name = ""
-        self._line_of_row: np.ndarray | None = None
+        self.line_of_row: np.ndarray | None = None
 
     def refer_to_lines(self, file_name: str, line_of_row: np.ndarray) -> None:
         self._file_name = file_name
-        self._line_of_row = line_of_row
+        self.line_of_row = line_of_row
 
     def note(self, line: str) -> None:
         self.notes.append(line)
         _LOGGER.info("%s", line)
 
+    def hint(self, line: str) -> None:
+        """Say something that is no part of what was done to the input."""
+        _LOGGER.info("%s", line)
+
     def warn(self, message: str) -> None:
-        """Raise a UserWarning that points at the first caller outside the package."""
-        frame, level = inspect.currentframe(), 1
-        while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
-            frame, level = frame.f_back, level + 1
-        warnings.warn(message, UserWarning, stacklevel=level)
+        warn_caller(message)
 
     def place(self, rows: np.ndarray) -> str:
         """Name input rows, given as positions or as a mask."""
         if rows.dtype == bool:
             rows = np.flatnonzero(rows)
         plural = "s" if len(rows) > 1 else ""
-        if self._line_of_row is None:
+        if self.line_of_row is None:
             return f"row{plural} {listing(rows)} (counting from 0)"
-        return f"line{plural} {listing(self._line_of_row[rows])} of {self._file_name}"
+        return f"line{plural} {listing(self.line_of_row[rows])} of {self._file_name}"
 
     def cite(self, values: Any, mask: np.ndarray) -> str:
         """Name the distinct values under a mask, and their rows."""
         return f"{listing(pd.unique(values[mask]))} in {self.place(mask)}"
+
+
+def warn_caller(message: str) -> None:
+    """Raise a UserWarning that points at the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def listing(values: Any, most: int = 5) -> str:

@@ -10,12 +10,12 @@ from pymc_cylihmm.data.report import Report
 
 
 def settle_angle_resolution(
-    given: float | None, angle: np.ndarray, units: str, name: str, report: Report
+    given: float | None, factor: int, angle: np.ndarray, units: str, name: str, report: Report
 ) -> float:
-    """Return the resolution in radians, from `given` and `angle` in the user's units."""
+    """Return the resolution in radians, from `given` times `factor`, and `angle`, in `units`."""
     radians_per_unit = 2 * np.pi / FULL_TURN[units]
     if given is not None:
-        width = _checked(given, "angle_resolution")
+        width = factor * _checked(given, "angle_resolution")
         if width > FULL_TURN[units] / 2:
             raise ValueError(
                 f"angle_resolution={width:g} is more than half a turn. Give it in the units of "

@@ -1,9 +1,14 @@
 """From the rows of the data to the regular steps on which the model runs."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data.container import CylindricalData
+from pymc_cylihmm.data.timing.durations import as_argument
+
+# Jitter moves the step that is found in a few rows by this share.
+_MOST_DIFFERENCE = 0.1
 
 
 def on_steps(data: CylindricalData, values: ArrayLike, fill: float = np.nan) -> np.ndarray:
@@ -11,3 +16,29 @@ def on_steps(data: CylindricalData, values: ArrayLike, fill: float = np.nan) -> 
     placed = np.full(data._layout.ends[-1], fill)
     placed[data._layout.step_of_row] = values
     return placed
+
+
+def check_same_step(new: CylindricalData, fitted: CylindricalData) -> None:
+    """Transitions, steps and turns all mean something else over another length of time."""
+    ours, theirs = new._contents.timeline, fitted._contents.timeline
+    if ours.time_step is None or theirs.time_step is None:
+        return
+    if isinstance(ours.time, pd.DatetimeIndex) != isinstance(theirs.time, pd.DatetimeIndex):
+        return
+    ratio = ours.time_step.length(ours.time) / theirs.time_step.length(theirs.time)
+    if abs(ratio - 1) > _MOST_DIFFERENCE:
+        step, remedy = theirs.time_step, "Bring the new rows to the fit's step"
+        if not step.clock.startswith("month"):
+            spelt = as_argument(step.size, theirs.time)
+            remedy += f", with step={spelt}" + f" or data.resample({spelt})" * (ratio < 1)
+        raise ValueError(
+            f"The model was fitted to a time step of {step.describe(theirs.time)}, but the new "
+            f"rows have a step of {ours.time_step.describe(ours.time)}. {remedy}, or fit them "
+            "by themselves."
+        )
+
+
+def observed_components(data: CylindricalData) -> tuple[str, ...]:
+    """The names of the two components, less one that is never observed."""
+    values = {"angle": data.angle, "magnitude": data.magnitude}
+    return tuple(name for name in values if not np.isnan(values[name]).all()) or tuple(values)

@@ -252,7 +252,8 @@ class CylindricalIHMM:
             "data": description,
         }
         model.add_coord(prefix + layout.SETTINGS, [json.dumps(settings)])
-        model.add_coord(prefix + "row_field", ROW_FIELDS)
+        extras = [f"covariate_{number}" for number in range(rows.shape[1] - len(ROW_FIELDS))]
+        model.add_coord(prefix + "row_field", [*ROW_FIELDS, *extras])
         for name, value, dims in (
             (layout.VERSION, np.array([layout.FORMAT_VERSION]), (prefix + layout.SETTINGS,)),
             (layout.ROWS, rows, (self.time_dim, prefix + "row_field")),

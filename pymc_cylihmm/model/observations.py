@@ -11,7 +11,7 @@ from pytensor.graph.basic import Constant
 from pytensor.tensor.random.basic import uniform
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.rounding import as_recorded
+from pymc_cylihmm.data.snapping import as_recorded
 from pymc_cylihmm.model.compat import draw_with_next_rng
 from pymc_cylihmm.model.densities import (
     Tensor,

@@ -14,9 +14,9 @@ from pymc_cylihmm.arguments import check_count
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.checks import FULL_TURN
 from pymc_cylihmm.data.report import listing
-from pymc_cylihmm.data.timeline import Label
+from pymc_cylihmm.data.tracks import Label
 from pymc_cylihmm.plots.canvas import given_axes, new_figure
-from pymc_cylihmm.plots.labels import angle_range, set_angle_axis
+from pymc_cylihmm.plots.labels import angle_range
 from pymc_cylihmm.plots.states import add_state_legend
 from pymc_cylihmm.plots.window import Window, as_positions
 from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
@@ -58,7 +58,7 @@ def plot_forecast(
     Returns
     -------
     ndarray of Axes
-        Angle and magnitude.
+        Angle and magnitude, less one that was never observed.
     """
     aligned = Aligned(Stored(idata, name), n_states)
     forecast, track = _one_track(forecast, aligned.data, track)
@@ -74,15 +74,18 @@ def plot_forecast(
     half_step = (x[0] - window.x[-1]) / ahead[0] / 2
     edges = np.r_[x[0] - half_step, (x[:-1] + x[1:]) / 2, x[-1] + half_step]
 
+    count = len(aligned.components)
     if axes is None:
-        axes = new_figure(10, 5.5).subplots(2, sharex=True)
-    axes = given_axes(axes, 2, "the angle and the magnitude")
-    window.draw_angles(axes[0])
-    _draw_angle_fan(axes[0], edges, forecast["angle"].values, aligned.data)
-    set_angle_axis(axes[0], aligned.data)
-    add_state_legend(axes[0], aligned, window.entries)
-    window.draw_magnitudes(axes[1])
-    _draw_magnitude_fan(axes[1], edges, forecast["magnitude"].values)
+        axes = new_figure(10, 0.5 + 2.5 * count).subplots(count, sharex=True)
+    axes = given_axes(axes, count, "the angle and the magnitude")
+    for ax, component in zip(axes, aligned.components, strict=True):
+        window.draw(ax, component)
+        if ax is axes[0]:
+            add_state_legend(ax, aligned, window.entries)
+        if component == "angle":
+            _draw_angle_fan(ax, edges, forecast["angle"].values, aligned.data)
+        else:
+            _draw_magnitude_fan(ax, edges, forecast["magnitude"].values)
     window.set_time_axis(axes, end=edges[-1])
     return axes
 
@@ -123,6 +126,8 @@ def _draw_magnitude_fan(ax: Axes, edges: np.ndarray, draws: np.ndarray) -> None:
         band.sticky_edges.y.clear()
     median = ax.stairs(np.median(draws, axis=1), edges, baseline=None, color="0.1", label="median")
     bands = [Patch(color=grey, label=f"{share:.0%}") for share, grey in _BANDS.items()]
+    if (states := ax.get_legend()) is not None:
+        ax.add_artist(states).set_clip_on(False)
     ax.legend(
         handles=[median, *bands],
         title="forecast",

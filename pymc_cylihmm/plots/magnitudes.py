@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.rounding import as_recorded
+from pymc_cylihmm.data.snapping import as_recorded
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
 from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, some_draws
 from pymc_cylihmm.plots.labels import LITERAL
@@ -40,13 +40,18 @@ def plot_magnitudes(
         One for each state.
     """
     aligned = Aligned(Stored(idata, name), n_states)
-    count, label = aligned.n_states, aligned.data.magnitude_name
-    columns = 1
+    aligned.require("magnitude", "plot_magnitudes")
+    count, columns = aligned.n_states, 1
     if axes is None:
         rows, columns = shape = grid_shape(count, 4 if count <= 16 else 6)
         axes = add_grid(new_figure(max(2.7 * columns, 4.5), 2.0 * rows + 0.7), count, shape)
     axes = given_axes(axes, count, "the states")
-    scale = np.ones(len(aligned.data))
+    draw_magnitudes(axes, aligned, columns)
+    return axes
+
+
+def draw_magnitudes(axes: np.ndarray, aligned: Aligned, columns: int) -> None:
+    scale, label = np.ones(len(aligned.data)), aligned.data.magnitude_name
     if (effect := covariate_effect(aligned, "magnitude_scale")) is not None:
         scale, label = np.median(effect, axis=0), f"{label}\nmagnitude_scale taken out"
     for state, ax in enumerate(axes):
@@ -54,7 +59,6 @@ def plot_magnitudes(
         ax.set_title(state_title(aligned, state), fontsize="medium")
         ax.set_xlabel(label, **LITERAL)
         ax.set_ylabel("" if state % columns else "density")
-    return axes
 
 
 def _draw_state(ax: Axes, aligned: Aligned, state: int, scale: np.ndarray) -> None:

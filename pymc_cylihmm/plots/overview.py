@@ -4,7 +4,8 @@ from matplotlib.figure import Figure
 
 from pymc_cylihmm.plots.canvas import add_grid, grid_shape, new_figure
 from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.plots.roses import draw_roses, rose_heading
+from pymc_cylihmm.plots.magnitudes import draw_magnitudes
+from pymc_cylihmm.plots.roses import draw_roses
 from pymc_cylihmm.plots.window import Window
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.stored import Result, Stored
@@ -16,6 +17,7 @@ def plot_overview(idata: Result, *, name: str | None = None, n_states: int | Non
     """A rose for each state, above the magnitude over time coloured by state.
 
     The roses are those of `plot_roses`, and the series is the middle panel of `plot_series`.
+    Without angles, histograms replace the roses; without magnitudes, the series shows the angles.
 
     Parameters
     ----------
@@ -35,9 +37,14 @@ def plot_overview(idata: Result, *, name: str | None = None, n_states: int | Non
     halves = figure.add_gridspec(2, height_ratios=[roses_height, _SERIES_HEIGHT])
     above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     probability = len(aligned.indices) / aligned.stored.n_states.size
-    above.suptitle(f"{rose_heading(aligned)}; P(K = {count}) = {probability:.2f}", **LITERAL)
-    draw_roses(add_grid(above, count, shape, projection="polar"), aligned)
+    component = aligned.components[0]
+    heading = f"{getattr(aligned.data, f'{component}_name')} by state"
+    above.suptitle(f"{heading}; P(K = {count}) = {probability:.2f}", **LITERAL)
+    if component == "angle":
+        draw_roses(add_grid(above, count, shape, projection="polar"), aligned)
+    else:
+        draw_magnitudes(add_grid(above, count, shape), aligned, columns)
     window, ax = Window(aligned), below.add_subplot()
-    window.draw_magnitudes(ax)
+    window.draw(ax, aligned.components[-1])
     window.set_time_axis([ax])
     return figure

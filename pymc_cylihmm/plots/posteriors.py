@@ -70,15 +70,16 @@ def plot_parameters(
         For `mu`, `kappa` and `mean`.
     """
     aligned = Aligned(Stored(idata, name), n_states)
-    if axes is None:
-        height = 1.4 + min(0.5 * aligned.n_states, 2 + 0.2 * aligned.n_states)
-        axes = new_figure(10, height).subplots(1, 3, sharey=True)
-    axes = given_axes(axes, 3, "mu, kappa and mean")
     labels = {
         "mu": f"mu: mean {aligned.data.angle_name} ({aligned.data.units})",
         "kappa": "kappa: concentration",
         "mean": f"mean {aligned.data.magnitude_name}",
     }
+    labels = {name: label for name, label in labels.items() if name in aligned.parameters}
+    if axes is None:
+        height = 1.4 + min(0.5 * aligned.n_states, 2 + 0.2 * aligned.n_states)
+        axes = new_figure(1 + 3 * len(labels), height).subplots(1, len(labels), sharey=True)
+    axes = given_axes(axes, len(labels), ", ".join(labels))
     for ax, (parameter, label) in zip(axes, labels.items(), strict=True):
         _draw_ridges(ax, aligned, parameter)
         label_state_rows(ax, aligned)

@@ -10,10 +10,11 @@ from scipy import special
 
 from pymc_cylihmm.arguments import check_count
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.steps import on_steps
+from pymc_cylihmm.data.steps import observed_components, on_steps
 from pymc_cylihmm.plots.canvas import given_axes, new_figure
 from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.results.pseudo_residuals import residuals
+from pymc_cylihmm.results.passes import Passes
+from pymc_cylihmm.results.pseudo_residuals import residuals_by_component
 from pymc_cylihmm.results.stored import Result, Stored, evenly_spaced
 
 _BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0}
@@ -46,24 +47,19 @@ def plot_residuals(
     Returns
     -------
     ndarray of Axes
-        Of shape (2, 2): the angle above the magnitude, and QQ left of autocorrelation.
+        Of shape (2, 2): the angle above the magnitude, and QQ left of autocorrelation. A
+        component that was never observed has no row.
     """
     lags = np.arange(1, check_count(max_lag, "max_lag") + 1)
-    table = residuals(
-        idata,
-        data,
-        name=name,
-        magnitude_scale=magnitude_scale,
-        angle_shift=angle_shift,
-        random_seed=random_seed,
-    )
-    data = Stored(idata, name).data if data is None else data
+    passes = Passes(Stored(idata, name), data, (angle_shift, magnitude_scale))
+    data, table = passes.data, residuals_by_component(passes, random_seed)
+    components = observed_components(passes.stored.data)
+    count = len(components)
     if axes is None:
-        axes = new_figure(9, 6).subplots(2, 2, width_ratios=[2, 3])
-    axes = given_axes(axes, 4, "two QQ plots and two autocorrelations").reshape(2, 2)
-    titles = {"angle": data.angle_name, "magnitude": data.magnitude_name}
-    for (left, right), (component, title) in zip(axes, titles.items(), strict=True):
-        values = table[component].to_numpy()
+        axes = new_figure(9, 3 * count).subplots(count, 2, width_ratios=[2, 3])
+    axes = given_axes(axes, 2 * count, "the QQ plots and autocorrelations").reshape(count, 2)
+    for (left, right), component in zip(axes, components, strict=True):
+        values, title = table[component], getattr(data, f"{component}_name")
         _draw_quantiles(left, np.sort(values[~np.isnan(values)]))
         _draw_autocorrelation(right, lags, *_autocorrelation(data, values, lags))
         for ax in (left, right):

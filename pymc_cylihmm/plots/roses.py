@@ -7,7 +7,7 @@ from matplotlib.projections.polar import PolarAxes
 from scipy import stats
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.rounding import as_recorded
+from pymc_cylihmm.data.snapping import as_recorded
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
 from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, some_draws
 from pymc_cylihmm.plots.labels import LITERAL, quarter_label
@@ -41,20 +41,17 @@ def plot_roses(
         One for each state.
     """
     aligned = Aligned(Stored(idata, name), n_states)
+    aligned.require("angle", "plot_roses")
     count = aligned.n_states
     if axes is None:
         rows, columns = shape = grid_shape(count, 5 if count <= 15 else 7)
         # Cells wider than tall: the layout only keeps labels clear of circles that fill the height.
         figure = new_figure(max(2.35 * columns, 3.5), 2.2 * rows + 0.3)
-        figure.suptitle(rose_heading(aligned), **LITERAL)
+        figure.suptitle(f"{aligned.data.angle_name} by state", **LITERAL)
         axes = add_grid(figure, count, shape, projection="polar")
     axes = given_axes(axes, count, "the states", polar=True)
     draw_roses(axes, aligned)
     return axes
-
-
-def rose_heading(aligned: Aligned) -> str:
-    return f"{aligned.data.angle_name} by state"
 
 
 def draw_roses(axes: np.ndarray, aligned: Aligned) -> None:

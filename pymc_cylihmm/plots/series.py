@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_cylihmm.data.timeline import Label, last_of_each
+from pymc_cylihmm.data.timing.timeline import last_of_each
+from pymc_cylihmm.data.tracks import Label
 from pymc_cylihmm.plots.canvas import given_axes, new_figure
-from pymc_cylihmm.plots.labels import set_angle_axis
 from pymc_cylihmm.plots.states import colour_of, label_state_rows
 from pymc_cylihmm.plots.window import Window
 from pymc_cylihmm.results.alignment import Aligned
@@ -45,18 +45,20 @@ def plot_series(
     Returns
     -------
     ndarray of Axes
-        Angle, magnitude and probabilities.
+        Angle, magnitude and probabilities, less a component that was never observed.
     """
     aligned = Aligned(Stored(idata, name), n_states)
     window = Window(aligned, track, rows)
+    count = len(aligned.components) + 1
     if axes is None:
-        heights = [2.0, 2.0, 0.5 + 0.15 * aligned.n_states]
-        axes = new_figure(10, sum(heights) + 0.8).subplots(3, sharex=True, height_ratios=heights)
-    axes = given_axes(axes, 3, "the angle, the magnitude and the probabilities")
-    window.draw_angles(axes[0])
-    set_angle_axis(axes[0], aligned.data)
-    window.draw_magnitudes(axes[1])
-    _draw_lanes(axes[2], window)
+        heights = [2.0] * (count - 1) + [0.5 + 0.15 * aligned.n_states]
+        axes = new_figure(10, sum(heights) + 0.8).subplots(
+            count, sharex=True, height_ratios=heights
+        )
+    axes = given_axes(axes, count, "the series and the probabilities")
+    for ax, component in zip(axes, aligned.components, strict=False):
+        window.draw(ax, component)
+    _draw_lanes(axes[-1], window)
     window.set_time_axis(axes)
     return axes
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.report import counted
-from pymc_cylihmm.data.timeline import Label
+from pymc_cylihmm.data.tracks import Label
 from pymc_cylihmm.plots.canvas import one_axes
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import add_state_legend, colour_of, scatter_states

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pymc_cylihmm.data.timeline import Label, last_of_each
-from pymc_cylihmm.plots.labels import LITERAL
+from pymc_cylihmm.data.timing.timeline import last_of_each
+from pymc_cylihmm.data.tracks import Label
+from pymc_cylihmm.plots.labels import LITERAL, set_angle_axis
 from pymc_cylihmm.plots.states import scatter_states
 from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
 
@@ -43,11 +44,15 @@ class Window:
         strides = np.diff(self.x)[self.continues]
         self.step_width = float(np.median(strides)) if len(strides) else 1.0
 
-    def draw_angles(self, ax: Axes) -> None:
+    def draw(self, ax: Axes, component: str) -> None:
+        (self._draw_angles if component == "angle" else self._draw_magnitudes)(ax)
+
+    def _draw_angles(self, ax: Axes) -> None:
         angle = in_user_units(conventional(self.data.angle, self.data), self.data)
         scatter_states(ax, self.aligned, self.entries, self.x, angle)
+        set_angle_axis(ax, self.data)
 
-    def draw_magnitudes(self, ax: Axes) -> None:
+    def _draw_magnitudes(self, ax: Axes) -> None:
         magnitude = self.data.magnitude
         if len(magnitude) <= _MOST_JOINED:
             breaks = np.flatnonzero(~self.continues) + 1

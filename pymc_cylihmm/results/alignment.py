@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.steps import observed_components
 from pymc_cylihmm.results.matching import count_states, match_labels
 from pymc_cylihmm.results.stored import Stored, evenly_spaced
 
@@ -30,8 +31,18 @@ class Aligned:
         self.paths = stored.paths(self.indices)
         visited = np.nonzero(stored.visited[self.indices])[1].reshape(-1, self.n_states)
         self.slots, sizes = match_labels(self.paths, visited)
-        order = np.argsort(np.median(self.mean_magnitude(), axis=0), kind="stable")
+        self.components = observed_components(self.data)
+        has_magnitudes = "magnitude" in self.components
+        key = self.mean_magnitude() if has_magnitudes else unwrap(self.by_state("mu"), self.data)
+        order = np.argsort(np.median(key, axis=0), kind="stable")
         self.slots, self.sizes = self.slots[:, order], sizes[:, order]
+
+    def require(self, component: str, purpose: str) -> None:
+        if component not in self.components:
+            raise ValueError(
+                f"The fitted data have no {component}s, so there is nothing for {purpose} to "
+                "show. Use plot_overview or plot_series."
+            )
 
     def by_state(self, name: str) -> np.ndarray:
         """A variable with one value for each slot, as (draws, states)."""
@@ -50,9 +61,13 @@ class Aligned:
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
         """Everything reported for each state, as (draws, states)."""
-        values = {"mu": in_user_units(unwrap(self.by_state("mu"), self.data), self.data)}
-        values |= {name: self.by_state(name) for name in ("kappa", "shape", "rate")}
-        values["mean"] = self.mean_magnitude()
+        values = {}
+        if "angle" in self.components:
+            values["mu"] = in_user_units(unwrap(self.by_state("mu"), self.data), self.data)
+            values["kappa"] = self.by_state("kappa")
+        if "magnitude" in self.components:
+            values |= {name: self.by_state(name) for name in ("shape", "rate")}
+            values["mean"] = self.mean_magnitude()
         if "p_zero" in self.stored:
             values["p_zero"] = self.by_state("p_zero")
         return values | {"share": self.sizes / len(self.data), "dwell": self._dwell()}

@@ -1,14 +1,16 @@
 """The states of a series, and how well the fit predicts it."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.tracing import for_the_user, row_frame
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.passes import Passes, row_frame
+from pymc_cylihmm.results.passes import Passes
 from pymc_cylihmm.results.stored import Result, Stored
 from pymc_cylihmm.sampler.smoothing import predict, smooth
 
@@ -21,6 +23,7 @@ def decode(
     *,
     name: str | None = None,
     n_states: int | None = None,
+    index: Any = None,
     magnitude_scale: ArrayLike | None = None,
     angle_shift: ArrayLike | None = None,
 ) -> pd.DataFrame:
@@ -32,14 +35,18 @@ def decode(
         As in `summary`, whose labels and choice of draws these are.
     data : CylindricalData, optional
         New rows, decoded under each draw and averaged. The default is the fitted data.
+    index : pandas.Index, optional
+        The index of the table that the data were made from. The result then has that index and
+        order, ready to assign to the table. A row that was left out has no state, and one that
+        was averaged has the state of its mean.
     magnitude_scale, angle_shift : array_like, optional
         The new rows' covariate effects, if the model had them: (row,) or (chain, draw, row).
 
     Returns
     -------
     DataFrame
-        In the data's order and indexed by each row's position in the input, with `track` and
-        `time` if the data have them, `state`, and ``p_0``, ``p_1`` and so on. New data also get
+        Without `index`, in the data's order and indexed by position in the input. It has `track`
+        and `time` if the data do, `state`, and ``p_0``, ``p_1`` and so on. New data also get
         ``p_new`` for the states that the fit never visited; where that is highest, `state` is -1.
     """
     aligned = Aligned(Stored(idata, name), n_states)
@@ -60,7 +67,8 @@ def decode(
         probabilities /= probabilities.sum(axis=1, keepdims=True)
     best = probabilities.argmax(axis=1)
     columns = {f"p_{k}" if k < count else "p_new": p for k, p in enumerate(probabilities.T)}
-    return row_frame(data, {"state": np.where(best < count, best, NEW_STATE)} | columns)
+    frame = row_frame(data, {"state": np.where(best < count, best, NEW_STATE)} | columns)
+    return for_the_user(data, frame, index)
 
 
 def score(

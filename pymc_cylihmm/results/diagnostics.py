@@ -45,6 +45,7 @@ def paper_diagnostics(aligned: Aligned) -> dict[str, float]:
         for positions in aligned.chains
         if len(positions) >= FEWEST_FOR_GEWEKE
         for parameter in _PAPER_PARAMETERS
+        if parameter in aligned.parameters
         for trace in aligned.parameters[parameter][positions].T
     ]
     report = {"geweke_success_rate": np.nan, "median_act": np.nan}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.arguments import check_count
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.record import future_times
-from pymc_cylihmm.data.rounding import as_recorded
+from pymc_cylihmm.data.snapping import as_recorded
 from pymc_cylihmm.finite import draw_categories, draw_observations
 from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
 from pymc_cylihmm.results.decoding import NEW_STATE
@@ -92,6 +92,9 @@ def forecast(
     angle, magnitude = draw_observations(rng, *emission[:, each_draw[..., None], states])
     angle, magnitude = as_recorded(data, angle + shift, magnitude * scale)
     angle = in_user_units(conventional(np.where(magnitude == 0, np.nan, angle), data), data)
+    for component, values in (("angle", angle), ("magnitude", magnitude)):
+        if component not in aligned.components:
+            values[...] = np.nan
 
     dims = ("draw", "track", "horizon")
     result = xr.Dataset(

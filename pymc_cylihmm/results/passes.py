@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm import layout
 from pymc_cylihmm.arguments import check_data
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.record import from_record, to_record
+from pymc_cylihmm.data.steps import check_same_step
 from pymc_cylihmm.finite import Parameters, emission_table
 from pymc_cylihmm.results.extension import covariate_draws, extended_draws
 from pymc_cylihmm.results.stored import Stored, evenly_spaced
@@ -37,7 +37,7 @@ class Passes:
         data: CylindricalData | None,
         covariates: tuple[ArrayLike | None, ...],
     ) -> None:
-        self._stored = stored
+        self.stored = stored
         if data is None:
             self.data = stored.data
             covariates = tuple(
@@ -53,14 +53,14 @@ class Passes:
     ) -> Iterator[Pass]:
         ends = self.data._layout.ends
         if indices is None:
-            indices = np.arange(len(self._stored.visited))
+            indices = np.arange(len(self.stored.visited))
         most = min(max(_STEPS_IN_ALL // ends[-1], _FEWEST_DRAWS), most)
         some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
         # Seeding the unvisited states from the draws makes the result a function of its arguments.
-        rng = np.random.default_rng(self._stored.draws("alpha")[indices[some]].view(np.uint32))
+        rng = np.random.default_rng(self.stored.draws("alpha")[indices[some]].view(np.uint32))
         draws = extended_draws(
             rng,
-            self._stored,
+            self.stored,
             indices[some],
             None if slots is None else slots[some],
         )
@@ -72,6 +72,7 @@ class Passes:
 
 def _like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:
     """New data with the fit's rounding, which a few rows are too few to show."""
+    check_same_step(data, stored.data)
     description, rows = to_record(data)
     for key in ("angle_resolution", "magnitude_resolution"):
         description[key] = description[key] or getattr(stored.data, key)
@@ -83,10 +84,3 @@ def _like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:
             "include zeros."
         )
     return from_record(data.angle, data.magnitude, description, rows)
-
-
-def row_frame(data: CylindricalData, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    """A table in the data's order, with its tracks and times, indexed by the input's rows."""
-    labels = {"track": data.track, "time": data.time}
-    known = {name: values for name, values in labels.items() if values is not None}
-    return pd.DataFrame(known | columns).set_axis(pd.Index(data.row, name="row"))

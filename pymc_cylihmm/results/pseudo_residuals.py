@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.tracing import for_the_user, row_frame
 from pymc_cylihmm.finite import by_distinct_rows
 from pymc_cylihmm.results.alignment import about, circular_mean
-from pymc_cylihmm.results.passes import Pass, Passes, row_frame
+from pymc_cylihmm.results.passes import Pass, Passes
 from pymc_cylihmm.results.stored import Result, Stored
 from pymc_cylihmm.sampler.quadrature import von_mises_winding
 from pymc_cylihmm.sampler.smoothing import predict
@@ -26,6 +27,7 @@ def residuals(
     data: CylindricalData | None = None,
     *,
     name: str | None = None,
+    index: Any = None,
     magnitude_scale: ArrayLike | None = None,
     angle_shift: ArrayLike | None = None,
     random_seed: Any = 0,
@@ -38,7 +40,7 @@ def residuals(
 
     Parameters
     ----------
-    idata, data, name, magnitude_scale, angle_shift
+    idata, data, name, index, magnitude_scale, angle_shift
         As in `decode`.
     random_seed : int or numpy.random.Generator
         Zeros and rounded values get a uniform place within the probability that they cover.
@@ -50,7 +52,12 @@ def residuals(
     """
     stored = Stored(idata, name)
     passes = Passes(stored, data, (angle_shift, magnitude_scale))
-    data, fitted = passes.data, stored.data.angle
+    frame = row_frame(passes.data, residuals_by_component(passes, random_seed))
+    return for_the_user(passes.data, frame, index)
+
+
+def residuals_by_component(passes: Passes, random_seed: Any) -> dict[str, np.ndarray]:
+    data, fitted = passes.data, passes.stored.data.angle
     centre = float(circular_mean(fitted[~np.isnan(fitted)]))
     # A child stream, which is unrelated to data simulated from the same seed.
     rng = np.random.default_rng(random_seed).spawn(1)[0]
@@ -68,7 +75,7 @@ def residuals(
         # An interval across the cut wraps round.
         levels["angle"] %= 1
     bounded = {key: np.clip(value, _RESOLUTION, 1 - _RESOLUTION) for key, value in levels.items()}
-    return row_frame(data, {key: special.ndtri(value) for key, value in bounded.items()})
+    return {key: special.ndtri(value) for key, value in bounded.items()}
 
 
 def _angle_levels(

@@ -76,7 +76,8 @@ def relabel(
         | {"chain": chains, "draw": np.arange(positions.shape[1])}
         | {"state": states, "next_state": states},
     )
-    posterior[stored.prefix + "mu"].attrs["units"] = stored.data.units
+    if "mu" in aligned.parameters:
+        posterior[stored.prefix + "mu"].attrs["units"] = stored.data.units
     if isinstance(idata, xr.DataTree):
         return xr.DataTree.from_dict({"posterior": posterior})
     return type(idata)(posterior=posterior)

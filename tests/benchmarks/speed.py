@@ -1,13 +1,16 @@
 """Speed, as ratios to peers in the same run: python -m tests.benchmarks.speed --help"""
 
 import argparse
+import functools
 import resource
 import tempfile
 import time
 import timeit
+import tracemalloc
 import warnings
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -15,6 +18,7 @@ import pytensor.tensor as pt
 import pymc_cylihmm as cy
 from pymc_cylihmm.finite import emission_table
 from pymc_cylihmm.results.mixing import ess
+from tests.data.collars import minutes
 from tests.designs import design, simulated
 from tests.fits import quick_fit, quick_sample
 
@@ -163,8 +167,32 @@ def folder():
         print(f"{len(fits.paths)} results: peak {peak_gigabytes():.2f} GB")
 
 
+def rows():
+    """Choosing rows, beside pandas' nearest-row match of the same times to a known grid."""
+    rng = np.random.default_rng(0)
+    for length in (10_000, 100_000, 1_000_000):
+        shifts = 20 * (np.arange(length) // 500)
+        on_time = 60 * np.arange(length) + shifts + rng.uniform(0, 3, length)
+        is_special = rng.random(length) < 0.1
+        times = minutes(np.sort(on_time + is_special * rng.uniform(15, 45, length)))
+        values = rng.uniform(1, 2, length)
+        grid = pd.date_range(times[0], times[-1], freq="h")
+        peer = timeit.timeit(lambda: times.get_indexer(grid, "nearest", tolerance="5min"), number=1)  # noqa: B023
+        for options in ({}, {"step": "1h", "tolerance": "5min"}):
+            make = functools.partial(cy.CylindricalData, values, values, time=times, **options)
+            seconds = timeit.timeit(make, number=1)
+            tracemalloc.start()
+            kept, peak = len(make()), tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            print(
+                f"{length} rows, {options or 'no option'}: {seconds / length * 1e6:.1f} us and",
+                f"{peak / length:.0f} bytes a row, {seconds / peer:.0f} x pandas,",
+                f"{kept / np.sum(~is_special):.1%} of the routine rows",
+            )
+
+
 if __name__ == "__main__":
-    benchmarks = {f.__name__: f for f in (sweep, nuts, scaling, results, batch, folder)}
+    benchmarks = {f.__name__: f for f in (sweep, nuts, scaling, results, batch, folder, rows)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=list(benchmarks))
     benchmarks[parser.parse_args().what]()

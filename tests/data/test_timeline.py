@@ -86,10 +86,9 @@ def test_tracks_are_grouped_in_order_of_first_appearance():
         ([1, 2, 2, 3], r"repeated: 2 in rows 1, 2 .*pass track"),
         (["2024-10-27 01:00", "2024-10-27 02:00", "2024-10-27 02:00"], "clocks went back"),
         (
-            [0, 10, 20, 30, 35, 40, 50, 60, 70, 80, 90, 100],
-            r"commonest is 10.* 35, 40 in rows 4, 5",
+            np.random.default_rng(0).exponential(size=50).cumsum(),
+            "no regular step.*step=5 and tolerance=1",
         ),
-        (np.random.default_rng(0).exponential(size=50).cumsum(), "no regular step.*resample"),
         (np.random.default_rng(0).integers(1, 30, size=200).cumsum(), "no regular step"),
         ([1, np.nan, 3], "no time in row 1"),
         ([1, np.inf], "no time in row 1"),

@@ -4,12 +4,15 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from pymc_cylihmm.data.components import directions_and_speeds
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.contents import prepare
+from pymc_cylihmm.data.contents import ValueOptions, prepare
 from pymc_cylihmm.data.positions import steps_and_turns
-from pymc_cylihmm.data.reading.table import FileOptions, MissingCodes, read_columns
+from pymc_cylihmm.data.reading.table import Column, FileOptions, MissingCodes, Wanted, read_table
 from pymc_cylihmm.data.report import Report
-from pymc_cylihmm.data.timeline import arrange
+from pymc_cylihmm.data.timing.choosing import Spacing
+from pymc_cylihmm.data.timing.durations import Duration
+from pymc_cylihmm.data.timing.timeline import arrange
 
 _RESOLUTIONS = ("angle_resolution", "magnitude_resolution")
 
@@ -17,14 +20,20 @@ _RESOLUTIONS = ("angle_resolution", "magnitude_resolution")
 def read_csv(
     path: str | os.PathLike[str],
     *,
-    angle: str,
-    magnitude: str,
-    time: str | Sequence[str] | None = None,
-    track: str | None = None,
+    angle: Column | None = None,
+    magnitude: Column | None = None,
+    u: Column | None = None,
+    v: Column | None = None,
+    direction: str | None = None,
+    time: Column | Sequence[Column] | None = None,
+    track: Column | Sequence[Column] | None = None,
+    step: Duration | None = None,
+    tolerance: Duration | None = None,
+    covariates: Sequence[Column] | None = None,
     na_values: MissingCodes = (),
     **data_options: Any,
 ) -> CylindricalData:
-    """Read angles and magnitudes from delimited text, gzipped text or an .xlsx workbook.
+    """Read angles and magnitudes from delimited text, also as .gz or .zip, or an .xlsx workbook.
 
     The encoding, separator, decimal mark, header line and spelling of dates are found from
     the file. Where it can be read in two ways, an error names the option that settles it.
@@ -32,18 +41,26 @@ def read_csv(
     Parameters
     ----------
     path : str or path-like
-    angle, magnitude : str
-        Column names. Case and padding do not matter, unless case tells two columns apart.
+    angle, magnitude : str, int or tuple of str
+        Column names; one may be left out. Case and padding do not matter, unless case tells two
+        columns apart. A whole number is a position from 0, unless a header has that name. Under
+        a header of several lines, name a column by its parts: ``("nose", "x")`` or "nose x".
+    u, v, direction : optional
+        Instead of those two, the columns of components, as for `from_components`.
     time : str or list of str, optional
         One column; a date and a time of day; or year, month, day, hour, minute and second,
         as far as they go.
-    track : str, optional
-        The column that names each row's animal or station.
+    track : str or list of str, optional
+        The column that names each row's animal or station, or several that do so together.
+    step, tolerance : optional
+        As for `CylindricalData`.
+    covariates : list of str, optional
+        Columns of numbers or text to carry along.
     na_values : list or dict, optional
         Numbers or words that mean missing, beside blanks and the usual words such as NA. A
         dict gives them for each column by name.
     **data_options
-        `units`, `convention`, `angle_resolution` and `magnitude_resolution`, as for
+        `units`, `convention`, `compass_letters` and the two resolutions, as for
         `CylindricalData`, and the options below.
 
     Other Parameters
@@ -53,13 +70,15 @@ def read_csv(
     decimal : {".", ","}
     encoding : str
     sheet : str or int
-        A workbook's sheet, by name or counting from 0.
+        A workbook's sheet, by name or counting from 0; or a file in an archive.
     dayfirst : bool
         Whether 01/02/2024 is the first of February.
     time_format : str
         A `strptime` format for the time columns, joined by spaces.
     timezone : str
         The zone of local times that follow clock changes, such as "Europe/Rome".
+    keep_flagged : bool
+        Use the rows that a Movebank export marks as outliers.
 
     Returns
     -------
@@ -80,23 +99,38 @@ def read_csv(
     >>> len(read_csv(path, angle="direction", magnitude="speed", time="time", units="degrees"))
     364
     """
-    report = Report()
-    file_options, rest = _split_options(data_options, ("units", "convention", *_RESOLUTIONS))
-    names = {"angle": angle, "magnitude": magnitude}
-    columns = read_columns(path, names, time, track, na_values, file_options, report)
-    timeline = arrange(len(columns["angle"]), columns.get("time"), columns.get("track"), report)
-    contents = prepare(columns["angle"], columns["magnitude"], timeline, report, **rest)
+    given = {"angle": angle, "magnitude": magnitude, "u": u, "v": v}
+    names = {role: name for role, name in given.items() if name is not None}
+    has_components = set(names) == {"u", "v"}
+    if not (has_components or (names and u is None and v is None and direction is None)):
+        raise TypeError(
+            "Name the columns, either with angle and magnitude, or with u and v (and perhaps "
+            "direction)."
+        )
+    report, spacing = Report(), Spacing(step, tolerance)
+    for_values = _RESOLUTIONS if has_components else ValueOptions._fields
+    file_options, options = _split_options(data_options, for_values)
+    table = read_table(
+        path, Wanted(names, time, track, covariates, na_values), file_options, report
+    )
+    if has_components:
+        return directions_and_speeds(table, direction or "from", spacing, options, report)
+    contents = prepare(table, arrange(table, spacing, report), options, report)
     return CylindricalData._from_contents(contents)
 
 
 def read_positions(
     path: str | os.PathLike[str],
     *,
-    x: str,
-    y: str,
+    x: Column,
+    y: Column,
     lonlat: bool = False,
-    time: str | Sequence[str] | None = None,
-    track: str | None = None,
+    na_position: tuple[float, float] | None = None,
+    time: Column | Sequence[Column] | None = None,
+    track: Column | Sequence[Column] | None = None,
+    step: Duration | None = None,
+    tolerance: Duration | None = None,
+    covariates: Sequence[Column] | None = None,
     na_values: MissingCodes = (),
     **data_options: Any,
 ) -> CylindricalData:
@@ -104,34 +138,34 @@ def read_positions(
 
     Parameters
     ----------
-    path, time, track, na_values
+    path, time, track, step, tolerance, covariates, na_values
         As for `read_csv`.
     x, y : str
         The columns of the projected coordinates, or of longitude and latitude.
-    lonlat : bool
+    lonlat, na_position
         As for `from_positions`.
     **data_options
-        The options of `read_csv`, except `units` and `convention`.
+        The options of `read_csv`, except `units`, `convention` and `compass_letters`.
 
     Returns
     -------
     CylindricalData
         With the convention "turning".
     """
-    report = Report()
-    file_options, rest = _split_options(data_options, _RESOLUTIONS)
-    columns = read_columns(path, {"x": x, "y": y}, time, track, na_values, file_options, report)
-    return steps_and_turns(columns, lonlat, report, **rest)
+    report, wanted = Report(), Wanted({"x": x, "y": y}, time, track, covariates, na_values)
+    file_options, options = _split_options(data_options, _RESOLUTIONS)
+    table = read_table(path, wanted, file_options, report)
+    return steps_and_turns(table, lonlat, na_position, Spacing(step, tolerance), options, report)
 
 
 def _split_options(
     options: dict[str, Any], for_data: tuple[str, ...]
-) -> tuple[FileOptions, dict[str, Any]]:
+) -> tuple[FileOptions, ValueOptions]:
     known = (*for_data, *FileOptions._fields)
     for name in options:
         if name not in known:
             raise TypeError(f"There is no option {name!r}. The options are {', '.join(known)}.")
     return (
         FileOptions(**{name: options[name] for name in options if name not in for_data}),
-        {name: options[name] for name in options if name in for_data},
+        ValueOptions(**{name: options[name] for name in options if name in for_data}),
     )

@@ -8,16 +8,18 @@ import pandas as pd
 
 from pymc_cylihmm.data.limits import check_row_count
 from pymc_cylihmm.data.numbers import MISSING_WORDS
+from pymc_cylihmm.data.reading.cells import SEPARATOR_NAMES, SPACES, WIDE_SPACES, holds_value
 from pymc_cylihmm.data.reading.header import Header
-from pymc_cylihmm.data.reading.records import SEPARATOR_NAMES, SPACES, WIDE_SPACES, holds_value
 from pymc_cylihmm.data.report import Report, counted, listing
 
-_MOST_FOOTER_LINES = 20
 # Cells that begin like a comment: a spreadsheet's errors, and numbered labels.
 _HASH_VALUE = re.compile(r"#(n/?a|[a-z/0]+[!?]|\d{1,5})", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 # These could also be the name of an animal or a station.
-_STATISTIC = re.compile(r"(avg|min(imum)?|max(imum)?|count):?", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"(avg|min(imum)?|max(imum)?|count|median|rms|s(t?d|t?dev)):?", re.IGNORECASE
+)
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|\d\d?:\d\d|(19|20)\d{6}")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 
 Record = tuple[int, list[str]]
@@ -27,18 +29,28 @@ class RowCollector:
     """Gathers the wanted cells, and accounts for every line that it leaves out."""
 
     def __init__(
-        self, header: Header, values: list[int], times: list[int], track: int | None
+        self,
+        header: Header,
+        values: list[int],
+        times: list[int],
+        tracks: list[int],
+        others: list[int],
     ) -> None:
         self._header = header
-        self._values, self._times, self._track = values, times, track
-        self._wanted = sorted({*values, *times, *([] if track is None else [track])})
+        self._values, self._times, self._starts_with_track = values, times, 0 in tracks
+        self._wanted = sorted({*values, *times, *tracks, *others})
+        self._last_row: list[str] = []
         self._width = len(header.names)
+        # The columns by which a repeat of the header is known. Numbers recur in the data.
+        is_numeric = any(holds_value(header.names[position]) for position in values)
+        self._telling = range(self._width) if is_numeric else values
         self._named_width = max(index for index, name in enumerate(header.names) if name) + 1
         self._cells: dict[int, list[str]] = {position: [] for position in self._wanted}
         self._lines: list[int] = []
         self._skipped: dict[str, list[int]] = defaultdict(list)
         self._short: list[int] = []
         self._has_row_numbers = False
+        self._dated: int | None = None  # the first column that holds dates
         self._follows_header = True
 
     def collect(self, missing_words: set[str], report: Report) -> dict[int, pd.Series]:
@@ -49,32 +61,32 @@ class RowCollector:
             reason = self._reason_to_skip(cells, missing_words)
             if reason is not None:
                 self._skipped[reason].append(line)
-            elif len(pending) < _MOST_FOOTER_LINES and self._may_be_footer(cells, bool(pending)):
+            elif self._may_be_footer(cells, bool(pending)):
                 pending.append((line, cells))
             else:
                 for record in (*pending, (line, cells)):
                     self._add(*record)
                 pending.clear()
-        self._skipped["a footer"] = [line for line, _ in pending]
+        self._skipped["a footer"] = [line for line, cells in pending if cells]
         self._account(report)
         return {
-            position: pd.Series(cells, dtype=object, name=self._header.names[position])
+            position: pd.Series(cells, dtype=object, name=self._header.name_at(position))
             for position, cells in self._cells.items()
         }
 
     def _reason_to_skip(self, cells: list[str], missing_words: set[str]) -> str | None:
         if not "".join(cells).strip():
             if len(cells) < 2:
-                return "blank"
+                return None if self._width == 1 and self._lines else "blank"
             # With nothing but the two values in the table, this is how both are missing.
             return None if self._width == len(self._values) == len(self._wanted) else "empty"
         first = cells[0].strip()
         if first.startswith("#"):
-            is_value = self._track == 0 or _HASH_VALUE.fullmatch(first)
+            is_value = self._starts_with_track or _HASH_VALUE.fullmatch(first)
             if not (is_value and len(cells) == self._width and self._lines_up(cells)):
                 return "comments"
         if len(cells) == self._width and all(
-            cells[position].strip() == self._header.names[position] for position in self._values
+            cells[position].strip() == self._header.names[position] for position in self._telling
         ):
             self._follows_header = True
             return "the header again"
@@ -103,7 +115,14 @@ class RowCollector:
         return any(re.search(r"^\W*\d|\d\d\W", cell) for cell in self._pick(cells, self._times))
 
     def _may_be_footer(self, cells: list[str], follows_footer: bool) -> bool:
+        if not cells:
+            return True  # in a table of one column, a missing value or the end
         first = cells[0].strip()
+        if self._width == 1 and self._lines_up(cells):
+            return False
+        is_total = _SUMMARY.fullmatch(first) and "".join(self._last_row[:1]).strip().isdigit()
+        if is_total or self._lacks_a_date(cells, follows_footer):
+            return True
         if first[:1].isdigit() and not follows_footer and len(cells) > 1:
             return False
         if len(cells) == self._width and self._has_time(cells) and any(cells[1:]):
@@ -114,10 +133,19 @@ class RowCollector:
             return True
         filled = [cell.strip() for cell in cells if cell.strip()]
         if len(filled) == 1 and first:
-            is_label = self._track == 0 and len(cells) == self._width and " " not in first
+            is_label = self._starts_with_track and len(cells) == self._width and " " not in first
             return not is_label and re.search(r"[^\W\d]{4}|^[`=*_]{3}", first) is not None
         is_prose = bool(filled) and not first[:1].isdigit() and len(cells) != self._width
         return is_prose and not self._lines_up(cells)
+
+    def _lacks_a_date(self, cells: list[str], follows_footer: bool) -> bool:
+        """Whether a label stands where the rows above have their dates, or beside that blank."""
+        if self._dated is None or self._dated >= len(cells):
+            return False
+        cell, first = cells[self._dated].strip(), cells[0].strip()
+        if cell.lower() not in MISSING_WORDS:
+            return cell[0].isalpha() and not re.search(r"\d{4}|\d:\d", cell)
+        return follows_footer or (first[:1].isalpha() and first != self._last_row[0].strip())
 
     @staticmethod
     def _pick(cells: list[str], positions: list[int]) -> list[str]:
@@ -128,7 +156,10 @@ class RowCollector:
             cells = self._fit_to_header(line, cells)
         if "\n" in "".join(cells):
             self._refuse_swallowed_rows(line, cells)
-        self._follows_header = False
+        if not self._lines:
+            dated = (index for index, cell in enumerate(cells) if _DATE.match(cell.strip()))
+            self._dated = None if self._has_row_numbers else next(dated, None)
+        self._follows_header, self._last_row = False, cells
         self._lines.append(line)
         check_row_count(len(self._lines))
         for position, column in self._cells.items():
@@ -152,7 +183,7 @@ class RowCollector:
                 f"in line {self._header.line_number} has {self._width}. Give every row one cell "
                 "for each column, with quotes around any cell that holds the separator."
             )
-        if len(cells) < self._named_width:
+        if cells and len(cells) < self._named_width:
             self._short.append(line)
         return cells + [""] * (self._width - len(cells))
 
@@ -178,9 +209,10 @@ class RowCollector:
             raise ValueError(
                 f"{name} has no rows of data below its header in line {self._header.line_number}."
             )
+        where = "with no header, from" if self._header.is_absent else "below the header in"
         report.refer_to_lines(name, np.array(self._lines))
         report.note(
-            f"Read {counted(len(self._lines), 'row')} from {name}, below the header in line "
+            f"Read {counted(len(self._lines), 'row')} from {name}, {where} line "
             f"{self._header.line_number}."
         )
         for reason, lines in self._skipped.items():

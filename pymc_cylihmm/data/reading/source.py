@@ -1,4 +1,4 @@
-"""Getting text out of a file: plain, gzipped or a workbook, in any encoding."""
+"""Getting text out of a file: plain, gzipped, zipped or a workbook, in any encoding."""
 
 import codecs
 import csv
@@ -27,12 +27,13 @@ _COMMON_CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman", "cp850"),
     *("cp932", "gb18030", "cp949", "cp950"),
 )
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab")
 _SAMPLE_BYTES = 100_000
 _SPARE_LINES = 10_000  # for a preamble, comments and a footer
 
 
 class Source(NamedTuple):
-    """A text file, or one sheet of a workbook written out with tabs."""
+    """A text file, alone or in an archive, or one sheet of a workbook written out with tabs."""
 
     name: str
     lines: list[str]
@@ -46,20 +47,51 @@ def load_sources(
     """Return the texts in which the table may be. The column `names` help to find the encoding."""
     content = _read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        return _sheets(content, path.name, sheet)
+        if (members := _archived_texts(content, path.name, sheet)) is None:
+            return _sheets(content, path.name, sheet)
+        return [_text(text, name, names, encoding, report) for name, text in members.items()]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path.name} is an old or locked Excel file. Save it as .xlsx or CSV.")
     if sheet is not None:
         raise ValueError(f"{path.name} is not a workbook, so it has no sheet {sheet!r}.")
+    return [_text(content, path.name, names, encoding, report)]
+
+
+def _text(
+    content: bytes, name: str, names: list[str], encoding: str | None, report: Report
+) -> Source:
     known = encoding or _evident_encoding(content)
     if not known and _is_mostly_utf8(content):
-        report.note(f"{path.name} has bytes that are not UTF-8; each became a replacement mark.")
+        report.note(f"{name} has bytes that are not UTF-8; each became a replacement mark.")
         content, known = content.decode("utf-8", "replace").encode(), "utf-8"
     used = known or _guess_code_page(content, names)
-    text = _decode(content, used, path.name)
+    text = _decode(content, used, name)
     if not known:
-        report.note(f"{path.name} is not UTF-8; read it as {used}. Set encoding to change this.")
-    return [Source(path.name, _split_lines(text), None, None if known else used)]
+        report.note(f"{name} is not UTF-8; read it as {used}. Set encoding to change this.")
+    return Source(name, _split_lines(text), None, None if known else used)
+
+
+def _archived_texts(content: bytes, name: str, sheet: str | int | None) -> dict[str, bytes] | None:
+    """The files of a .zip that may hold a table; None for a workbook, sound or not."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    except zipfile.BadZipFile:
+        return None
+    if "[Content_Types].xml" in archive.namelist():
+        return None
+    limits.check_file_size(sum(member.file_size for member in archive.infolist()), name)
+    files = [x for x in archive.namelist() if not re.search(r"/$|(^|/)(__MACOSX|\.[^/]*$)", x)]
+    texts = [x for x in files if len(files) == 1 or x.lower().endswith(_TEXT_SUFFIXES)]
+    chosen = [x for x in texts if sheet in (None, x, x.rpartition("/")[2])]
+    if not chosen or chosen[0].lower().endswith(".xlsx"):
+        raise ValueError(
+            f"{name} holds no delimited text{'' if sheet is None else f' named {sheet!r}'}, but "
+            f"{listing(files, 10) or 'nothing'}. Unpack it, or set sheet to one of its CSV files."
+        )
+    try:
+        return {f"{name}, file {member!r}": archive.read(member) for member in chosen}
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise ValueError(f"{name} cannot be unpacked: {error}. Unpack it yourself.") from error
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -133,7 +165,7 @@ def _decode(content: bytes, encoding: str, name: str) -> str:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise ValueError(
             f"{name} is damaged or not a text file: line {line} has a zero byte. Give delimited "
-            "text, gzipped text or an .xlsx workbook."
+            "text, also as .gz or .zip, or an .xlsx workbook."
         )
     return text
 
@@ -164,8 +196,7 @@ def _sheets(content: bytes, name: str, sheet: str | int | None) -> list[Source]:
     # The XML parsers' errors are kinds of SyntaxError.
     except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError) as error:
         raise ValueError(
-            f"{name} is not a sound .xlsx workbook. If it is an archive, unpack it; otherwise "
-            "save it again as .xlsx or CSV."
+            f"{name} is not a sound .xlsx workbook or .zip archive. Save it again as .xlsx or CSV."
         ) from error
 
 

@@ -3,26 +3,37 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pymc_cylihmm.data.reading.header import Header, find_header
-from pymc_cylihmm.data.reading.numerals import (
+from pymc_cylihmm.data.columns import Table
+from pymc_cylihmm.data.numbers import as_numbers
+from pymc_cylihmm.data.reading.cells import SPACES
+from pymc_cylihmm.data.reading.flags import flag_positions, flagged_rows
+from pymc_cylihmm.data.reading.formats import foreign_format
+from pymc_cylihmm.data.reading.header import Header, is_position
+from pymc_cylihmm.data.reading.rows import RowCollector
+from pymc_cylihmm.data.reading.search import find_header
+from pymc_cylihmm.data.reading.source import load_sources
+from pymc_cylihmm.data.reading.spelling import (
     blank_missing,
-    find_decimal_mark,
+    find_decimal_marks,
+    holds_numbers,
     missing_words,
     respell,
 )
-from pymc_cylihmm.data.reading.records import SPACES
-from pymc_cylihmm.data.reading.rows import RowCollector
-from pymc_cylihmm.data.reading.source import load_sources
 from pymc_cylihmm.data.reading.timestamps import localize, read_times
 from pymc_cylihmm.data.report import Report, listing
+from pymc_cylihmm.data.tracks import combine_tracks
 
+Column = str | int | tuple[str, ...]
 MissingCodes = str | float | Iterable[str | float] | Mapping[str, Any]
 
+# A time like 2019112700 after a spreadsheet has grouped its thousands.
+_GROUPED_DIGITS = r"\d{1,3}([,.'\s]\d{3}){2,}"
 _SEPARATOR_SPELLINGS = {r"\t": "\t", "tab": "\t", r"\s+": SPACES, "space": SPACES}
 
 
@@ -36,51 +47,88 @@ class FileOptions(NamedTuple):
     dayfirst: bool | None = None
     time_format: str | None = None
     timezone: str | None = None
+    keep_flagged: bool = False
 
 
-def read_columns(
-    path: str | os.PathLike[str],
-    values: dict[str, str],
-    time: str | Sequence[str] | None,
-    track: str | None,
-    na_values: MissingCodes,
-    options: FileOptions,
-    report: Report,
-) -> dict[str, pd.Series]:
-    """Return the columns by role: the keys of `values`, and "time" and "track" if asked for."""
-    time_names = [str(name) for name in _as_list(time)]
-    value_names = [str(name) for name in values.values()]
-    wanted = [*value_names, *time_names, *([] if track is None else [str(track)])]
-    if not all(name.strip() for name in wanted):
-        raise ValueError("A column's name is empty. Name each column as the header does.")
+class Wanted(NamedTuple):
+    """The columns to read, as the user names them."""
+
+    values: dict[str, Column]  # by role
+    time: Column | Sequence[Column] | None
+    track: Column | Sequence[Column] | None
+    covariates: Column | Sequence[Column] | None
+    na_values: MissingCodes
+
+
+def read_table(
+    path: str | os.PathLike[str], wanted: Wanted, options: FileOptions, report: Report
+) -> Table:
     if options.decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", but is {options.decimal!r}.')
-    sources = load_sources(Path(path).expanduser(), wanted, options.encoding, options.sheet, report)
-    header = find_header(sources, wanted, _separator(options.sep))
-
-    value_at = [header.position(name) for name in value_names]
-    time_at = [header.position(name) for name in time_names]
-    track_at = None if track is None else header.position(str(track))
+    if isinstance(wanted.covariates, pd.DataFrame | Mapping):
+        raise TypeError('For a file, covariates are the names of its columns, like ["slope"].')
+    groups = (list(wanted.values.values()), wanted.time, wanted.track, wanted.covariates)
+    names = [[_spelt(name) for name in _as_list(group)] for group in groups]
+    header = _locate(Path(path).expanduser(), [*chain(*names)], options, report)
+    value_at, time_at, track_at, covariate_at = ([*map(header.position, x)] for x in names)
     if len(set(value_at)) < len(value_at):
-        raise ValueError(f"{' and '.join(values)} both name the column {value_names[0]!r}.")
-    codes = _codes_by_position(na_values, header, value_at)
-    words = missing_words(code for own in codes.values() for code in own)
-    text = RowCollector(header, value_at, time_at, track_at).collect(words, report)
+        raise ValueError(f"{' and '.join(wanted.values)} both name the column {names[0][0]!r}.")
+    flag_at = [] if options.keep_flagged else flag_positions(header, "x" in wanted.values)
+    codes = _codes_by_position(wanted.na_values, header, value_at + covariate_at)
+    words = missing_words(code for position in value_at for code in codes[position])
+    collector = RowCollector(header, value_at, time_at, track_at, covariate_at + flag_at)
+    text = collector.collect(words, report)
 
-    numbers = [blank_missing(text[position], codes[position], report) for position in value_at]
-    decimal = options.decimal or find_decimal_mark(numbers, header.separator, report)
-    columns = {
-        role: respell(column, decimal, report) for role, column in zip(values, numbers, strict=True)
-    }
-    if track_at is not None:
-        columns["track"] = _labels(text[track_at], header.source.guessed_encoding, report)
+    numeric = [*value_at, *(at for at in covariate_at if holds_numbers(text[at], codes[at]))]
+    numbers = {at: blank_missing(text[at], codes[at], report) for at in dict.fromkeys(numeric)}
+    marks = [options.decimal] * len(numbers) if options.decimal else []
+    marks = marks or find_decimal_marks([*numbers.values()], header.separator, report)
+    numbers = {at: respell(numbers[at], x, report) for at, x in zip(numbers, marks, strict=True)}
+    columns = {role: numbers[at] for role, at in zip(wanted.values, value_at, strict=True)}
+    if track_at:
+        labels = [_labels(text[at], header.source.guessed_encoding, report) for at in track_at]
+        columns["track"] = labels[0] if len(labels) == 1 else combine_tracks(labels)
     if time_at:
-        parts = [_with_decimal_points(text[position], decimal) for position in time_at]
+        parts = [_with_decimal_points(text[position], marks[0]) for position in time_at]
         columns["time"] = read_times(parts, options.dayfirst, options.time_format, report)
         if options.timezone is not None:
             zone = options.timezone
             columns["time"] = localize(columns["time"], zone, columns.get("track"), report)
-    return columns
+    covariates = {
+        text[at].name if is_position(name) else name: (
+            as_numbers(numbers[at], report) if at in numbers else _categories(text[at], codes[at])
+        )
+        for name, at in zip(names[3], covariate_at, strict=True)
+    }
+    flagged = flagged_rows(header, [text[at] for at in flag_at], report)
+    return Table(columns, pd.DataFrame(covariates) if covariates else None, flagged=flagged)
+
+
+def _locate(path: Path, names: list[str], options: FileOptions, report: Report) -> Header:
+    if not all(name.strip() for name in names):
+        raise ValueError("A column's name is empty. Name each column as the header does.")
+    separator = _separator(options.sep)
+    try:
+        sources = load_sources(path, names, options.encoding, options.sheet, report)
+        header = find_header(sources, names, separator)
+    except ValueError:
+        if (advice := foreign_format(path)) is None:
+            raise
+        raise ValueError(advice) from None
+    if header.takes_positions and not header.is_absent:
+        meant = [header.name_at(int(name)) for name in names if is_position(name)]
+        report.note(f"Took the column numbers as positions from 0: {listing(meant, 10)}.")
+    return header
+
+
+def _spelt(name: Column) -> str:
+    return " ".join(map(str, name)) if isinstance(name, tuple | list) else str(name)
+
+
+def _categories(column: pd.Series, codes: list[Any]) -> pd.Categorical:
+    """Words like "M" and "none" may be categories, so only blanks, NA and codes are missing."""
+    missing = {"", "na", "nan", "#n/a", *(str(code).strip().lower() for code in codes)}
+    return pd.Categorical(column.mask(column.str.lower().isin(missing)))
 
 
 def _as_list(given: Any) -> list[Any]:
@@ -105,9 +153,9 @@ def _codes_by_position(
         return dict.fromkeys(positions, _as_list(na_values))
     codes: dict[int, list[Any]] = {position: [] for position in positions}
     for name, own in na_values.items():
-        if not header.positions(name):
+        if not header.positions(_spelt(name)):
             raise ValueError(f"na_values names {name!r}, which is not in {header.source.name}.")
-        codes[header.position(name)] = _as_list(own)
+        codes[header.position(_spelt(name))] = _as_list(own)
     return codes
 
 
@@ -127,6 +175,8 @@ def _labels(column: pd.Series, guessed_encoding: str | None, report: Report) -> 
 
 def _with_decimal_points(column: pd.Series, decimal: str) -> pd.Series:
     """Respell times that are plain numbers, like 0,5. Dates keep their commas and points."""
+    if re.fullmatch(_GROUPED_DIGITS, column.iloc[0]):
+        return column.map(lambda cell: re.sub(r"[,.'\s]", "", cell))
     if decimal == "," and column.str.fullmatch(r"-?\d+(,\d+)?").all():
         return column.str.replace(",", ".")
     return column

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.dates import as_duration, parse_times, seconds_of_day
 from pymc_cylihmm.data.numbers import MISSING_WORDS, as_numbers, is_number
 from pymc_cylihmm.data.report import Report
-from pymc_cylihmm.data.times import as_times, refuse_missing_times
+from pymc_cylihmm.data.timing.dates import as_duration, parse_times, seconds_of_day
+from pymc_cylihmm.data.timing.times import as_times, refuse_missing_times
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _DAY_OF_YEAR_NAMES = ("doy", "yday", "jday", "julian", "dayofyear", "day_of_year", "day of year")
@@ -66,8 +66,7 @@ def localize(times: pd.Series, zone: str, track: pd.Series | None, report: Repor
 
 def _read_one_column(column: pd.Series, dayfirst: bool | None, report: Report) -> pd.Series:
     times = pd.Series(as_times(parse_times(column, report, dayfirst), report))
-    is_numeric_date = times.dtype.kind != "M" and "date" in str(column.name).lower()
-    if not (is_numeric_date and times.between(*_LIKELY_SPREADSHEET_DAYS).all()):
+    if times.dtype.kind == "M" or not _are_spreadsheet_days(times, str(column.name).lower()):
         return times
     dates = _SPREADSHEET_EPOCH + as_duration((times * 86400).round())
     report.note(
@@ -75,6 +74,16 @@ def _read_one_column(column: pd.Series, dayfirst: bool | None, report: Report) -
         f"{dates.iloc[0]}."
     )
     return dates
+
+
+def _are_spreadsheet_days(numbers: pd.Series, name: str) -> bool:
+    """Under a name that may also head seconds, only the long decimals of a clock time tell."""
+    seconds = numbers * 86400
+    has_clock = (seconds - seconds.round()).abs().max() < 0.05 and (
+        numbers != numbers.round(5)
+    ).any()
+    is_named = "date" in name or "datum" in name or (has_clock and name in ("timestamp", "valid"))
+    return is_named and numbers.between(*_LIKELY_SPREADSHEET_DAYS).all()
 
 
 def _joined(columns: list[pd.Series], separator: str) -> pd.Series:

@@ -5,8 +5,8 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.dates import parse_times, read_compact_dates
 from pymc_cylihmm.data.report import Report
+from pymc_cylihmm.data.timing.dates import parse_times, read_compact_dates
 
 
 def as_times(column: pd.Series, report: Report) -> pd.Index:

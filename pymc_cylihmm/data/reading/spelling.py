@@ -21,7 +21,20 @@ _NUMERAL = {
 }
 
 
-def find_decimal_mark(columns: list[pd.Series], separator: str, report: Report) -> str:
+class _MixedMarksError(ValueError):
+    pass
+
+
+def find_decimal_marks(columns: list[pd.Series], separator: str, report: Report) -> list[str]:
+    """One mark for all columns; or each its own, where a spreadsheet converted only some."""
+    try:
+        return [_find_decimal_mark(columns, separator, report)] * len(columns)
+    except _MixedMarksError:
+        pass
+    return [_find_decimal_mark([column], ";", report) for column in columns]
+
+
+def _find_decimal_mark(columns: list[pd.Series], separator: str, report: Report) -> str:
     """Decide between 1.5 and 1,5 from the cells that only one of the two can explain."""
     proofs: dict[str, str] = {}
     doubts: dict[str, str] = {}
@@ -35,7 +48,7 @@ def find_decimal_mark(columns: list[pd.Series], separator: str, report: Report) 
             if marks and mark not in found:
                 found[mark] = f"{cell!r} in {report.place(np.array([row]))}"
     if len(proofs) == 2:
-        raise ValueError(
+        raise _MixedMarksError(
             f"The numbers have both decimal points and decimal commas: {proofs['.']}, but "
             f"{proofs[',']}. Write all of them the same way."
         )
@@ -76,6 +89,14 @@ def _respell(cell: str, decimal: str) -> str:
 
 def missing_words(codes: Iterable[Any]) -> set[str]:
     return {*MISSING_WORDS, *(str(code).strip().lower() for code in codes)}
+
+
+def holds_numbers(column: pd.Series, codes: list[Any]) -> bool:
+    """Whether most of the cells that are not missing are numbers, in any spelling."""
+    counts, missing = column.value_counts(), missing_words(codes)
+    known = counts[[cell.lower() not in missing for cell in counts.index]]
+    is_numeral = [any(is_number(_respell(cell, mark)) for mark in ".,") for cell in known.index]
+    return 2 * known[is_numeral].sum() > known.sum()
 
 
 def blank_missing(column: pd.Series, codes: list[Any], report: Report) -> pd.Series:

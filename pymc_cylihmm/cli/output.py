@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm import plots
+from pymc_cylihmm.data.steps import observed_components
+from pymc_cylihmm.data.tracing import by_input_row, file_lines
 from pymc_cylihmm.files import atomically, write_netcdf
 from pymc_cylihmm.results.decoding import decode
 from pymc_cylihmm.results.stored import Result, Stored
@@ -38,6 +40,7 @@ def describe(idata: Result) -> str:
         return "{} ({}, {})".format(*map(_number, row[["median", "lower", "upper"]]))
 
     headings = {"mu": f"direction ({data.units})", "kappa": "kappa", "mean": "mean magnitude"}
+    headings = {name: text for name, text in headings.items() if (0, name) in table.index}
     states = table.apply(cell, axis=1).unstack()[list(headings)].rename(columns=headings)
     medians = table["median"].unstack()
     for name in ("p_zero", "share", "dwell"):
@@ -53,25 +56,33 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
-def save(idata: Result, folder: Path) -> None:
-    """Write every output, and only then move them into place."""
+def save(idata: Result, folder: Path) -> list[str]:
+    """Write every output, and only then move them into place. Returns their names."""
     matplotlib.use("Agg")
     from matplotlib import pyplot
 
+    data = Stored(idata).data
+    absent = set() if "magnitude" in observed_components(data) else {"magnitudes.png"}
+    names = [name for name in OUTPUT_NAMES if name not in absent]
     with ExitStack() as stack:
-        paths = {name: stack.enter_context(atomically(folder / name)) for name in OUTPUT_NAMES}
+        paths = {name: stack.enter_context(atomically(folder / name)) for name in names}
         write_netcdf(idata, paths["result.nc"])
-        states = decode(idata).sort_index()
-        if "track" in states:
+        states = by_input_row(data, decode(idata))
+        if (lines := file_lines(data)) is not None:
+            states["line"] = lines
+        if "track" in states and states["track"].dtype.kind == "O":
             states["track"] = states["track"].map(_as_text)
         states.round({name: 4 for name in states if name.startswith("p_")}).to_csv(
             paths["states.csv"]
         )
         summary(idata).to_csv(paths["summary.csv"])
-        for name, plot in _FIGURES.items():
-            figure = np.ravel(plot(idata))[0].figure
+        for name in filter(_FIGURES.__contains__, names):
+            figure = np.ravel(_FIGURES[name](idata))[0].figure
             figure.savefig(paths[name], dpi=130)
             pyplot.close(figure)
+    for name in absent:
+        (folder / name).unlink(missing_ok=True)  # an earlier fit's would be taken for this one's
+    return names
 
 
 def _as_text(label: Any) -> Any:

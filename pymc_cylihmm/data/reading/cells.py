@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from pymc_cylihmm.data.numbers import is_direction_word
+from pymc_cylihmm.data.compass import is_direction_word
 from pymc_cylihmm.data.reading.source import Source
 
 SPACES = " "

@@ -14,6 +14,10 @@ _CLOCK = re.compile(
     r"(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
     r"\s*(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?)?$"
 )
+# Hours and minutes without a colon, after a whole date: 20210301:0000.
+_COMPACT_CLOCK = re.compile(
+    r"(\d{8}|\d{4}[-/.]\d\d[-/.]\d\d)[-:_/ t](\d\d)(\d\d)?(\d\d)?( ?z| ?utc)?"
+)
 _ISO_OFFSET = r"[T ]\d.*(?:Z|[+-]\d\d:?(?:\d\d)?)$"
 _MONTHS = {name.lower(): name[:3] for name in [*calendar.month_name, *calendar.month_abbr, "Sept"]}
 _FILLERS = {name.lower() for name in [*calendar.day_name, *calendar.day_abbr]} | {
@@ -99,6 +103,9 @@ def _parse_iso(column: pd.Series) -> pd.Series | None:
 
 def _split_off_clock(text: str) -> tuple[str, float, float]:
     """Return the date's text, the seconds since midnight, and the seconds ahead of UTC."""
+    if compact := _COMPACT_CLOCK.fullmatch(text):
+        date, hours, minutes, seconds, zone = compact.groups("")
+        text = f"{date} {hours}:{minutes or '00'}:{seconds or '00'}{zone}"
     clock = _CLOCK.search(text)
     if clock is None:
         return text, np.nan, np.nan

@@ -1,0 +1,98 @@
+"""Deriving directions and speeds from eastward and northward components."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cylihmm.data.columns import Table, as_table
+from pymc_cylihmm.data.container import CylindricalData
+from pymc_cylihmm.data.contents import ValueOptions, check_choice, prepare
+from pymc_cylihmm.data.numbers import as_numbers
+from pymc_cylihmm.data.report import Report
+from pymc_cylihmm.data.timing.choosing import Spacing
+from pymc_cylihmm.data.timing.durations import Duration
+from pymc_cylihmm.data.timing.timeline import arrange
+
+DIRECTIONS = ("from", "to")
+_CODES = (-99, -99.9, -999, -999.9, -9999, -9999.9, 99.9, 999, 999.9, 9999, 9999.9)
+
+
+def from_components(
+    u: ArrayLike,
+    v: ArrayLike,
+    *,
+    direction: str = "from",
+    time: ArrayLike | None = None,
+    track: ArrayLike | None = None,
+    step: Duration | None = None,
+    tolerance: Duration | None = None,
+    covariates: Any = None,
+    angle_resolution: float | None = None,
+    magnitude_resolution: float | None = None,
+) -> CylindricalData:
+    """Turn eastward and northward components into compass directions and speeds.
+
+    Parameters
+    ----------
+    u, v : array_like
+        The velocity towards the east and towards the north. If either is NaN, both results are.
+    direction : {"from", "to"}
+        Report where the flow comes from, as for wind, or where it goes, as for currents.
+    time, track, step, tolerance, covariates, angle_resolution, magnitude_resolution : optional
+        As for `CylindricalData`.
+
+    Returns
+    -------
+    CylindricalData
+        In degrees, with the convention "compass".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> np.degrees(from_components([5, 0], [0, -2]).angle)
+    array([270.,   0.])
+    """
+    report = Report()
+    table = as_table(report, covariates, u=u, v=v, time=time, track=track)
+    options = ValueOptions(
+        angle_resolution=angle_resolution, magnitude_resolution=magnitude_resolution
+    )
+    return directions_and_speeds(table, direction, Spacing(step, tolerance), options, report)
+
+
+def directions_and_speeds(
+    table: Table, direction: str, spacing: Spacing, options: ValueOptions, report: Report
+) -> CylindricalData:
+    check_choice("direction", direction, DIRECTIONS)
+    east, north = (_component(table.columns[role], report) for role in "uv")
+    bearing = np.degrees(np.arctan2(east, north)) + 180 * (direction == "from")
+    speed = np.hypot(east, north)
+    derived = {
+        "angle": pd.Series(
+            np.where(speed > 0, bearing % 360, np.nan), name=f"direction {direction}"
+        ),
+        "magnitude": pd.Series(speed, name="speed"),
+    }
+    timeline = arrange(table, spacing, report)
+    options = options._replace(units="degrees", convention="compass")
+    return CylindricalData._from_contents(
+        prepare(table._replace(columns=derived), timeline, options, report)
+    )
+
+
+def _component(column: pd.Series, report: Report) -> np.ndarray:
+    """A code for missing data cannot be told once it is part of a speed."""
+    values = as_numbers(column, report)
+    remedy = "Replace codes for missing data with NaN or, in a file, list them in na_values."
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(f"{column.name!r} is infinite in {report.place(infinite)}. {remedy}")
+    is_code = np.isin(values.round(3), _CODES)
+    is_code &= np.abs(values) > 1.5 * np.nanmax(np.abs(np.append(values[~is_code], 0)))
+    if is_code.any():
+        report.warn(
+            f"{column.name!r} has values far beyond the others, which are used as components: "
+            f"{report.cite(values, is_code)}. {remedy}"
+        )
+    return values

@@ -1,0 +1,1 @@
+"""When each row was observed, and which rows lie on a regular step."""
