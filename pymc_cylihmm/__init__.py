@@ -38,6 +38,7 @@ from pymc_cylihmm.plots import (
     plot_transitions,
 )
 from pymc_cylihmm.priors import Priors
+from pymc_cylihmm.results.comparison import compute_log_likelihood
 from pymc_cylihmm.results.decoding import decode, score
 from pymc_cylihmm.results.diagnostics import diagnose
 from pymc_cylihmm.results.forecasting import forecast
@@ -58,6 +59,7 @@ __all__ = [
     "VonMisesGamma",
     "VonMisesGammaStep",
     "autocorr_time",
+    "compute_log_likelihood",
     "decode",
     "diagnose",
     "example_path",

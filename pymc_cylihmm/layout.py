@@ -13,6 +13,12 @@ PATH = "path"
 HYPERPARAMETERS = "hyperparameters"
 COVARIATES = ("angle_shift", "magnitude_scale")
 
+# Statistics by which a result shows that `BeamStep` made it.
+STATISTICS = ("n_states", "emission_logp", "sweeps", "unsliced_paths", "refused_paths")
+# A statistic of this name, followed by that of a user's variable, holds its axis over slots.
+SLOT_AXIS = "slot_axis_of_"
+ANY_AXIS = -1  # the variable is per-state if it has an axis of that length
+
 POSTERIOR_NAMES = (
     *("states", "n_states", "alpha", "gamma", "stickiness", "beta", "transition"),
     *("mu", "kappa", "shape", "rate", "p_zero"),

@@ -106,13 +106,17 @@ def check_ranges(values: dict[str, Any]) -> None:
         )
 
 
-def resolve(priors: Priors | str, data: CylindricalData) -> dict[str, Hyperparameter]:
-    """Every hyperparameter by name, in the sampler's order, with the data's scales filled in."""
+def as_priors(priors: Priors | str) -> Priors:
     if isinstance(priors, str) and priors in ("auto", "paper"):
         priors = Priors.paper() if priors == "paper" else Priors()
     if not isinstance(priors, Priors):
         raise ValueError(f'priors must be "auto", "paper" or a Priors, not {priors!r}.')
-    scales = data_scales(data)
+    return priors
+
+
+def resolve(priors: Priors | str, data: CylindricalData) -> dict[str, Hyperparameter]:
+    """Every hyperparameter by name, in the sampler's order, with the data's scales filled in."""
+    priors, scales = as_priors(priors), data_scales(data)
     from_data = {
         "kappa_chi": 1 / scales.kappa,
         "shape_rate": priors.shape_shape / scales.shape,

@@ -15,7 +15,7 @@ import pytest
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.batch import fits as batch
-from pymc_cylihmm.batch.scheduling import run_locally
+from pymc_cylihmm.batch.scheduling import run_locally, run_on
 from tests.designs import simulated
 from tests.fits import values
 
@@ -87,6 +87,25 @@ def test_mistakes_in_the_call_name_their_remedy(tmp_path):
     (tmp_path / "random_seed.txt").write_text("")
     with pytest.raises(ValueError, match=r"random_seed\.txt should hold.*delete the file"):
         in_threads(folder=tmp_path, random_seed=None)
+
+
+@pytest.mark.parametrize("option", [{"thin": 0}, {"priors": "flat"}, {"initial_states": 0}])
+def test_a_bad_option_is_one_error(option):
+    with pytest.raises(ValueError, match=f"{next(iter(option))} must be"):
+        cy.fit_many(SERIES, **OPTIONS | option)
+
+
+def test_an_executor_that_is_shut_down_ends_the_run():
+    pool, release = ThreadPoolExecutor(1), threading.Event()
+
+    def shut_down():
+        pool.shutdown(wait=False, cancel_futures=True)
+        release.set()
+
+    threading.Timer(0.2, shut_down).start()
+    outcomes = dict(run_on(pool, {"running": release.wait, "waiting": int}))
+    assert outcomes["running"] is True and "executor cancelled" in str(outcomes["waiting"])
+    assert isinstance(dict(run_on(pool, {"late": int}))["late"], RuntimeError)
 
 
 def test_an_interrupted_run_resumes_to_the_same_results(expected, tmp_path, monkeypatch):

@@ -22,7 +22,7 @@ from pymc_cylihmm.batch.naming import fingerprint, result_path, root_seed, serie
 from pymc_cylihmm.batch.scheduling import Tasks, run_locally, run_on
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.files import atomically, write_netcdf
-from pymc_cylihmm.model.fitting import available_cores, fit
+from pymc_cylihmm.model.fitting import available_cores, check_options, fit
 from pymc_cylihmm.results.diagnostics import find_problems
 from pymc_cylihmm.results.stored import Result, Stored
 from pymc_cylihmm.sampler.chain import compile_sampler
@@ -143,6 +143,7 @@ def _fit_options(given: dict[str, Any]) -> dict[str, Any]:
     """All options that shape a result, so that spelling out a default changes no fingerprint."""
     arguments = inspect.signature(fit).bind(None, **given)
     arguments.apply_defaults()
+    check_options(arguments.kwargs)
     options = {name: value for name, value in arguments.kwargs.items() if name != "progressbar"}
     return options | {"cores": 1}
 

@@ -14,6 +14,7 @@ from concurrent.futures import (
     wait,
 )
 from concurrent.futures.process import BrokenProcessPool
+from queue import SimpleQueue
 from typing import Any
 
 Tasks = dict[Hashable, Callable[[], Any]]
@@ -25,14 +26,19 @@ _MOST_DEATHS = 2
 def run_on(executor: Executor, tasks: Tasks) -> Outcomes:
     """On the caller's executor, which is left to replace its own workers, as Dask does."""
     running: dict[Future[Any], Hashable] = {}
+    # `wait` never wakes for a future that a shutdown cancels, but its callbacks run.
+    finished: SimpleQueue[Future[Any]] = SimpleQueue()
     try:
         for name, task in tasks.items():
             try:
-                running[executor.submit(task)] = name
-            except BrokenExecutor as error:
+                future = executor.submit(task)
+            except RuntimeError as error:  # broken, or shut down
                 yield name, error
+            else:
+                running[future] = name
+                future.add_done_callback(finished.put)
         while running:
-            future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            future = finished.get()
             yield running.pop(future), _outcome(future)
     finally:
         for future in running:
@@ -106,5 +112,7 @@ def _check_that_workers_start() -> None:
 def _outcome(future: Future[Any]) -> Any:
     try:
         return future.result()
-    except (Exception, CancelledError) as error:
+    except CancelledError:
+        return CancelledError("Its executor cancelled it. Run it again on one that stays open.")
+    except Exception as error:
         return error

@@ -16,10 +16,12 @@ from rich.table import Column
 
 from pymc_cylihmm import layout
 from pymc_cylihmm.arguments import check_count
-from pymc_cylihmm.model.block import Blueprint
+from pymc_cylihmm.model import slot_nuts  # noqa: F401 - registers its step
 from pymc_cylihmm.model.block_updater import BlockUpdater
+from pymc_cylihmm.model.blueprint import Blueprint, blueprint_of, check_unchanged
 from pymc_cylihmm.model.densities import Tensor
 from pymc_cylihmm.model.graphs import Point
+from pymc_cylihmm.model.per_state import slot_axes
 from pymc_cylihmm.sampler.chain import compile_sampler
 from pymc_cylihmm.sampler.schedule import PLAIN, Schedule, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.start import STARTING_CLUSTERS
@@ -89,10 +91,9 @@ class BeamStep(BlockedStep):
         n_steps = max(int(blueprint.data._layout.ends[-1]) for blueprint in blueprints)
         default_thin = min(max(round(_STEPS_PER_DRAW / n_steps), 1), _MOST_THINNING)
         self._thin = default_thin if thin is None else check_count(thin, "thin")
-        starts = STARTING_CLUSTERS if initial_states is None else np.ravel(initial_states).tolist()
-        self._starts = [check_count(count, "initial_states", most=MOST_SLOTS) for count in starts]
+        self._starts = starting_clusters(initial_states)
         self._extra_moves = bool(extra_moves)
-        self._n_tuned = 0
+        self._n_tuned, self._tuning_stopped_for = 0, None
         self._mean_counts: list[tuple[float, ...]] = [()] * len(blueprints)
 
         # Only blocks with parents or children need a point, and making one is slow.
@@ -102,11 +103,19 @@ class BeamStep(BlockedStep):
         ]
         for block in self._blocks:
             _mention_row_order(model, block)
+            if initial_point is not None:
+                block.initial_values.given(initial_point)
+        # A statistic is the one thing that a step can add to the result.
+        self._constants = {
+            each.prefix + layout.SLOT_AXIS + name: axis
+            for each in blueprints
+            for name, axis in slot_axes(model, each, point).items()
+        }
         self.stats_dtypes_shapes: dict[str, Any] = {
             blueprint.prefix + name: (dtype, [])
             for blueprint in blueprints
             for name, dtype in _STATISTICS.items()
-        }
+        } | dict.fromkeys(self._constants, (np.int8, []))
         self.stats_dtypes = [{name: kind[0] for name, kind in self.stats_dtypes_shapes.items()}]
         # Here, so that the chains' processes do not each compile it.
         compile_sampler()
@@ -115,7 +124,9 @@ class BeamStep(BlockedStep):
         # PyMC tells a step nothing of its chain, but spawns the chains' generators in order.
         chain_number = sum(self.rng.bit_generator.seed_seq.spawn_key)
         n_clusters = self._starts[chain_number % len(self._starts)]
-        statistics = {}
+        statistics: dict[str, Any] = dict(self._constants)
+        if not self._blocks[0].holds(point):
+            self._begin_chain()
         for index, block in enumerate(self._blocks):
             chain = block.load(self.rng, point, n_clusters, use_pilot=self._extra_moves)
             schedule = self._schedule(index, chain.draw.path) if self._extra_moves else PLAIN
@@ -132,6 +143,14 @@ class BeamStep(BlockedStep):
         self._n_tuned += self.tune
         return point, [statistics]
 
+    def stop_tuning(self) -> None:
+        self.tune, self._tuning_stopped_for = False, self.rng
+
+    def _begin_chain(self) -> None:
+        """Forget an earlier run, which PyMC does not do for the chains of other processes."""
+        self._n_tuned, self._mean_counts = 0, [()] * len(self._blocks)
+        self.tune |= self._tuning_stopped_for not in (None, self.rng)
+
     def _schedule(self, index: int, path: np.ndarray) -> Schedule:
         """A block's moves. They follow its running mean of states by size until tuning ends."""
         mean = self._mean_counts[index]
@@ -142,7 +161,7 @@ class BeamStep(BlockedStep):
     @staticmethod
     def competence(var: Tensor, has_grad: bool) -> int:
         # Above IDEAL, which NUTS and others claim for the same variables.
-        return Competence.IDEAL + 1 if hasattr(var.tag, "ihmm") else Competence.INCOMPATIBLE
+        return Competence.IDEAL + 1 if blueprint_of(var) else Competence.INCOMPATIBLE
 
     @staticmethod
     def _progressbar_config(n_chains: int = 1) -> tuple[list[Any], dict[str, list[str]]]:
@@ -158,16 +177,21 @@ class BeamStep(BlockedStep):
         return (show,)
 
 
+def starting_clusters(initial_states: int | Sequence[int] | None) -> list[int]:
+    starts = STARTING_CLUSTERS if initial_states is None else np.ravel(initial_states).tolist()
+    return [check_count(count, "initial_states", most=MOST_SLOTS) for count in starts]
+
+
 def _find_blueprints(model: pm.Model, variables: Sequence[Tensor] | None) -> list[Blueprint]:
     if variables is None:
-        given = [variable for variable in model.free_RVs if hasattr(variable.tag, "ihmm")]
+        given = [variable for variable in model.free_RVs if blueprint_of(variable)]
     else:
         given = [model.values_to_rvs[v] for v in get_value_vars_from_user_vars(variables, model)]
-    if foreign := [variable.name for variable in given if not hasattr(variable.tag, "ihmm")]:
+    if foreign := [variable.name for variable in given if not blueprint_of(variable)]:
         raise ValueError(f"BeamStep samples only a CylindricalIHMM's variables, not {foreign}.")
     if not given:
         raise ValueError("BeamStep needs a CylindricalIHMM in the model, and there is none.")
-    blueprints = list({v.tag.ihmm.prefix: v.tag.ihmm for v in given}.values())
+    blueprints = list({each.prefix: each for each in map(blueprint_of, given) if each}.values())
     names = {variable.name for variable in given}
     for blueprint in blueprints:
         if missing := [name for name in blueprint.free_names if name not in names]:
@@ -175,6 +199,7 @@ def _find_blueprints(model: pm.Model, variables: Sequence[Tensor] | None) -> lis
                 f"BeamStep updates a CylindricalIHMM as one block, but {missing} are fixed or "
                 "assigned to another step. To hold a parameter near a value, give it a tight prior."
             )
+        check_unchanged(model, blueprint)
     return blueprints
 
 

@@ -2,7 +2,6 @@
 
 import json
 import numbers
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,45 +13,14 @@ from pymc_cylihmm import layout
 from pymc_cylihmm.arguments import check_count, check_data
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.record import ROW_FIELDS, to_record
-from pymc_cylihmm.model.convergence import adapt_convergence_checks
+from pymc_cylihmm.model.blueprint import Blueprint, data_pairs, mark_variables
 from pymc_cylihmm.model.densities import Tensor, as_float
 from pymc_cylihmm.model.hidden_chain import hidden_chain
-from pymc_cylihmm.model.memory import guard_trace_allocation
 from pymc_cylihmm.model.observations import observations
+from pymc_cylihmm.model.patches import guard_sampling
 from pymc_cylihmm.model.slot_priors import idle_hyperparameters, slot_variable
 from pymc_cylihmm.priors import Priors, is_symbolic, resolve
 from pymc_cylihmm.sampler.structures import EMISSION_NAMES, MOST_SLOTS, start_flags
-
-
-@dataclass(frozen=True, eq=False)
-class Blueprint:
-    """What the step method needs to know of a block. It rides on the variables' tags.
-
-    It names variables and holds none, so it stays true in a copy of the model.
-    """
-
-    prefix: str
-    observed_name: str
-    path_name: str
-    data: CylindricalData
-    n_slots: int
-    has_zeros: bool
-    sticky: bool
-    hyperparameters: dict[str, float]  # the numeric ones
-    idle_hyperparameters: dict[str, float]  # those that differ in slots that hold no state
-
-    @property
-    def emission_names(self) -> list[str]:
-        return [self.prefix + name for name in EMISSION_NAMES[: 4 + self.has_zeros]]
-
-    @property
-    def concentration_names(self) -> list[str]:
-        return [self.prefix + name for name in ("alpha", "gamma", "stickiness")[: 2 + self.sticky]]
-
-    @property
-    def free_names(self) -> list[str]:
-        weights = [self.prefix + "beta", self.prefix + "transition"]
-        return [*self.concentration_names, *weights, self.path_name, *self.emission_names]
 
 
 class CylindricalIHMM:
@@ -143,11 +111,9 @@ class CylindricalIHMM:
         self._add_dimensions(model, blueprint, dims)
         self._add_hidden_chain(model, blueprint, hyperparameters)
         self._add_emissions(model, blueprint, hyperparameters, covariates)
-        self._add_record(model, blueprint, hyperparameters)
-        for free_name in blueprint.free_names:
-            model[free_name].tag.ihmm = blueprint
-        adapt_convergence_checks()
-        guard_trace_allocation()
+        self._add_record(model, blueprint, hyperparameters, list(covariates))
+        mark_variables(model, blueprint)
+        guard_sampling()
 
     def _add_dimensions(self, model: pm.Model, blueprint: Blueprint, dims: str | None) -> None:
         self.time_dim, self.slot_dim = dims or blueprint.prefix + "time", blueprint.prefix + "slot"
@@ -169,7 +135,7 @@ class CylindricalIHMM:
     ) -> None:
         def scalar(family: Any, name: str, first: str, second: str) -> Tensor:
             parameters = as_float(hyperparameters[first]), as_float(hyperparameters[second])
-            return family(self._prefix + name, *parameters, default_transform=None)
+            return family(self._prefix + name, *parameters, default_transform=None, dtype="float64")
 
         self.alpha = scalar(pm.Gamma, "alpha", "alpha_shape", "alpha_rate")
         self.gamma = scalar(pm.Gamma, "gamma", "gamma_shape", "gamma_rate")
@@ -231,12 +197,16 @@ class CylindricalIHMM:
             observations(data, self.states, emission, shift, scale),
             blueprint.observed_name,
             # As a tensor, so that PyMC leaves the NaNs alone.
-            observed=pt.constant(np.column_stack([data.angle, data.magnitude])),
+            observed=pt.constant(data_pairs(data)),
             dims=(self.time_dim, blueprint.prefix + "component"),
         )
 
     def _add_record(
-        self, model: pm.Model, blueprint: Blueprint, hyperparameters: dict[str, Any]
+        self,
+        model: pm.Model,
+        blueprint: Blueprint,
+        hyperparameters: dict[str, Any],
+        effects: list[str],
     ) -> None:
         """Store what makes a result complete without the model."""
         prefix = blueprint.prefix
@@ -249,6 +219,7 @@ class CylindricalIHMM:
         settings = {
             "observed": blueprint.observed_name,
             "hyperparameters": blueprint.hyperparameters,
+            "effects": effects,
             "data": description,
         }
         model.add_coord(prefix + layout.SETTINGS, [json.dumps(settings)])

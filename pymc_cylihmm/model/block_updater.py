@@ -10,10 +10,10 @@ from numpy.random import Generator
 from pymc_cylihmm import layout
 from pymc_cylihmm.arguments import check_covariate
 from pymc_cylihmm.data.steps import on_steps
-from pymc_cylihmm.model.block import Blueprint
+from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.model.children import Children
 from pymc_cylihmm.model.graphs import Point, PointFunction
-from pymc_cylihmm.model.hidden_chain import initial_beta
+from pymc_cylihmm.model.initial_values import InitialValues
 from pymc_cylihmm.priors import check_ranges
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.pilot import start_from_pilot
@@ -34,6 +34,7 @@ class BlockUpdater:
     ) -> None:
         self.blueprint = blueprint
         self.children = Children(model, blueprint, point, compile_kwargs)
+        self.initial_values = InitialValues(model, blueprint)
         roles = (layout.HYPERPARAMETERS, *layout.COVARIATES)
         self._roles = [role for role in roles if blueprint.prefix + role in model.named_vars]
         if self._roles:
@@ -65,28 +66,36 @@ class BlockUpdater:
         if self.children.names:
             chain.set_child_table(self.children.table(point))
 
-        beta, path = point[blueprint.prefix + "beta"], point[blueprint.path_name]
-        if beta.tobytes() == chain.draw.beta.tobytes():
-            # Only this step writes these variables, so the chain still holds all of them.
-            return chain
-        if path.min() < 0 or path.max() >= blueprint.n_slots:
-            raise ValueError(
-                f"The initial values of {blueprint.path_name!r} must lie between 0 and "
-                f"{blueprint.n_slots - 1}, but they run from {path.min()} to {path.max()}."
+        if not self.holds(point):
+            self._start(
+                rng, chain, self.initial_values.given(point), parents, n_clusters, use_pilot
             )
-        is_unset = np.array_equal(beta, initial_beta(blueprint.n_slots))
-        if is_unset and not path.any():
-            observations, count = self._observations(parents), min(n_clusters, blueprint.n_slots)
-            if use_pilot and len(path) > LONG_SERIES:
-                start_from_pilot(rng, chain, count, *observations)
-            else:
-                chain.start(rng, cluster(rng, observations[0], observations[1], count))
-        elif is_unset or not np.array_equal(np.flatnonzero(beta[:-1]), np.unique(path)):
-            chain.start(rng, path)
-        else:
-            for name, array in self._arrays.items():
-                array[...] = point[name]
         return chain
+
+    def holds(self, point: Point) -> bool:
+        """Only this step writes the block's variables, so one of them tells for all."""
+        beta = point[self.blueprint.prefix + "beta"]
+        return self._chain is not None and beta.tobytes() == self._chain.draw.beta.tobytes()
+
+    def _start(
+        self,
+        rng: Generator,
+        chain: Chain,
+        given: Point,
+        parents: dict[str, np.ndarray],
+        n_clusters: int,
+        use_pilot: bool,
+    ) -> None:
+        blueprint, path = self.blueprint, chain.draw.path
+        observations, count = self._observations(parents), min(n_clusters, blueprint.n_slots)
+        if {blueprint.path_name, blueprint.prefix + "beta"} & set(given):
+            chain.start(rng, given.get(blueprint.path_name, np.zeros_like(path)))
+        elif use_pilot and len(path) > LONG_SERIES:
+            start_from_pilot(rng, chain, count, *observations)
+        else:
+            chain.start(rng, cluster(rng, observations[0], observations[1], count))
+        for name, value in given.items():
+            self._arrays[name][...] = value
 
     def store(self, point: Point) -> Point:
         """A new point, with the same keys in the same order."""

@@ -20,7 +20,7 @@ from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.math import All
 from pytensor.tensor.subtensor import Subtensor
 
-from pymc_cylihmm.model.block import Blueprint
+from pymc_cylihmm.model.blueprint import Blueprint, blueprint_of
 from pymc_cylihmm.model.densities import Tensor
 from pymc_cylihmm.model.graphs import Point, PointFunction, dependents, direct_ancestors
 
@@ -47,7 +47,7 @@ class Children:
         self.names = [variable.name for variable in variables]
         if not variables:
             return
-        terms = [_with_local_checks(term) for term in model.logp(variables, sum=False)]
+        terms = terms_by_row(model, variables)
         # Python's own indexing notices a per-state variable that is too short.
         careful = PointFunction(model, terms, mode="FAST_COMPILE")
         self._steps = self._find_steps(model, careful, point())
@@ -79,7 +79,7 @@ class Children:
         """The step on whose state each term of each child depends."""
         rng, n_slots = np.random.default_rng(0), self._blueprint.n_slots
         found: list[np.ndarray] = []
-        for probe in _probe_points(rng, model, point):
+        for probe in probe_points(rng, model, point):
             evaluate = self._at(function, probe)
             try:
                 with np.errstate(all="ignore"):
@@ -170,13 +170,13 @@ def _not_by_row(child: str, blueprint: Blueprint, reason: str) -> ValueError:
     )
 
 
-def _probe_points(rng: np.random.Generator, model: pm.Model, point: Point) -> Iterator[Point]:
+def probe_points(rng: np.random.Generator, model: pm.Model, point: Point) -> Iterator[Point]:
     """Jittered points. At the initial one all slots look alike, which hides any dependence."""
     for attempt in range(_PROBE_POINTS):
         probe = dict(point)
         for variable in model.free_RVs:
             name = model.rvs_to_values[variable].name
-            if hasattr(variable.tag, "ihmm"):
+            if blueprint_of(variable):
                 continue
             if point[name].dtype.kind == "f":
                 noise = rng.uniform(-1, 1, point[name].shape) / 3**attempt
@@ -185,6 +185,10 @@ def _probe_points(rng: np.random.Generator, model: pm.Model, point: Point) -> It
                 seed = int(rng.integers(2**30))
                 probe[name] = pm.draw(variable, random_seed=seed, mode="FAST_COMPILE")
         yield probe
+
+
+def terms_by_row(model: pm.Model, children: list[Tensor]) -> list[Tensor]:
+    return [_with_local_checks(term) for term in model.logp(children, sum=False)]
 
 
 def _with_local_checks(term: Tensor) -> Tensor:

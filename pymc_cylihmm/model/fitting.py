@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence, Sized
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,13 @@ import pymc as pm
 
 from pymc_cylihmm.arguments import check_count, check_data
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.model.beam_step import BeamStep
+from pymc_cylihmm.model.beam_step import BeamStep, starting_clusters
 from pymc_cylihmm.model.block import CylindricalIHMM
 from pymc_cylihmm.model.memory import check_memory
-from pymc_cylihmm.priors import Priors
-from pymc_cylihmm.results.diagnostics import find_problems
-from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.priors import Priors, as_priors
+from pymc_cylihmm.results.diagnostics import check_result
+from pymc_cylihmm.results.stored import Result
+from pymc_cylihmm.sampler.structures import MOST_SLOTS
 
 
 def fit(
@@ -63,21 +64,15 @@ def fit(
         At once, if the result cannot fit in memory.
     """
     check_data(data, "data")
-    draws, chains = check_count(draws, "draws"), check_count(chains, "chains")
-    tune = check_count(tune, "tune", least=0)
-    cores = min(available_cores() if cores is None else check_count(cores, "cores"), chains)
-    if isinstance(initial_states, Sized) and len(initial_states) != chains:
-        raise ValueError(
-            f"initial_states has {len(initial_states)} entries for {chains} chains. Give one "
-            "number, or one for each chain."
-        )
+    check_options(locals())
+    cores = min(available_cores() if cores is None else cores, chains)
     if not (random_seed is None or isinstance(random_seed, int | np.integer)):
         # Chains are numbered by their place among the children of a fresh seed.
         random_seed = int(np.random.default_rng(random_seed).integers(2**62))
     # `pm.sample` checks this too, but only after the sampler is compiled.
-    check_memory(data, check_count(max_states, "max_states"), draws, tune, chains)
+    check_memory(data, max_states, draws, tune, chains)
 
-    with pm.Model():
+    with pm.Model(model=None):
         CylindricalIHMM("", observed=data, priors=priors, sticky=sticky, max_states=max_states)
         step = BeamStep(thin=thin, initial_states=initial_states, extra_moves=extra_moves)
         try:
@@ -96,9 +91,25 @@ def fit(
             if "Not enough samples" in str(error):
                 raise KeyboardInterrupt("Stopped while tuning, before the first draw.") from None
             raise
-    for problem in find_problems(Stored(idata)):
+    for problem in check_result(idata):
         warnings.warn(problem, stacklevel=2)
     return idata
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Those of `fit`, as far as they do not depend on the data."""
+    for name, least in (("draws", 1), ("chains", 1), ("tune", 0), ("cores", 1), ("thin", 1)):
+        if options[name] is not None or name not in ("cores", "thin"):
+            check_count(options[name], name, least=least)
+    check_count(options["max_states"], "max_states", most=MOST_SLOTS)
+    as_priors(options["priors"])
+    starts, chains = options["initial_states"], options["chains"]
+    starting_clusters(starts)
+    if isinstance(starts, Sized) and len(starts) != chains:
+        raise ValueError(
+            f"initial_states has {len(starts)} entries for {chains} chains. Give one number, or "
+            "one for each chain."
+        )
 
 
 def available_cores() -> int:

@@ -14,6 +14,7 @@ from pymc.distributions.distribution import SymbolicRandomVariable, _support_poi
 from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 
+from pymc_cylihmm.model.callers import refuse_other_methods
 from pymc_cylihmm.model.densities import Tensor, as_float
 from pymc_cylihmm.model.seeded_draw import seeded_draw
 from pymc_cylihmm.sampler.generative import draw_hdp
@@ -77,6 +78,7 @@ def _log_dirichlet_factor(weight: Tensor, parameter: Tensor) -> Tensor:
 
 @_logprob.register(HiddenChainRV)
 def _joint_logp(op: Any, values: list[Tensor], *inputs: Tensor, **_: Any) -> list[Tensor]:
+    refuse_other_methods()
     beta, transition, path = sorted(values, key=lambda value: (value.dtype == "int8", value.ndim))
     _, alpha, gamma, stickiness, is_start, _ = inputs
     n_slots = transition.type.shape[0]

@@ -1,11 +1,8 @@
 """Refuse, before sampling, a result that cannot fit in memory."""
 
-import functools
 from pathlib import Path
-from typing import Any
 
 import psutil
-from pymc.sampling import mcmc
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.sampler.structures import N_EMISSION
@@ -37,23 +34,3 @@ def check_memory(data: CylindricalData, n_slots: int, draws: int, tune: int, cha
             f"has {limit / 1e9:,.1f} GB. Lower draws, tune, chains or max_states. Raising thin "
             "keeps the run as long and stores less of it."
         )
-
-
-@functools.cache
-def guard_trace_allocation() -> None:
-    """Check plain `pm.sample` too. A step is not told the number of draws, but this function is."""
-    stock_traces = mcmc.init_traces
-
-    @functools.wraps(stock_traces)
-    def init_traces(**options: Any) -> Any:
-        # Another backend, or a choice of variables, may store much less.
-        if options.get("backend") is None and options.get("trace_vars") is None:
-            tune, chains = options.get("tune", 0), options["chains"]
-            draws = options["expected_length"] - tune
-            for variable in options["model"].free_RVs:
-                block = getattr(variable.tag, "ihmm", None)
-                if block is not None and variable.name == block.path_name:
-                    check_memory(block.data, block.n_slots, draws, tune, chains)
-        return stock_traces(**options)
-
-    mcmc.init_traces = init_traces

@@ -12,6 +12,7 @@ from pytensor.tensor.random.basic import uniform
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.snapping import as_recorded
+from pymc_cylihmm.model.callers import warn_of_comparison
 from pymc_cylihmm.model.compat import draw_with_next_rng
 from pymc_cylihmm.model.densities import (
     Tensor,
@@ -50,6 +51,7 @@ def observations(
 @_logprob.register(ObservationsRV)
 def _logp(op: Any, values: list[Tensor], *inputs: Tensor, **_: Any) -> Tensor:
     """One term for each row."""
+    warn_of_comparison()
     _, states, mu, kappa, shape, rate, p_zero, shift, scale, angle_width, width = inputs
     states = states.astype("int64")
     has_angle, angle, has_magnitude, magnitude = components(values[0])

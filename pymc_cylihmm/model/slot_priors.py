@@ -48,7 +48,9 @@ def slot_variable(
     parameters = [as_float(hyperparameters[key]) for key in names]
     options = {"dims": dims, "shape": visited.type.shape, "default_transform": None}
     if names[0] not in idle:
-        return family(name, *parameters, **options)
+        # Under floatX="float32" too.
+        exact = {} if family is BesselExponential else {"dtype": "float64"}
+        return family(name, *parameters, **options, **exact)
     fixed = [as_float(idle[key]) for key in names]
 
     def dist(visited: Tensor, first: Tensor, second: Tensor, size: Tensor) -> Tensor:
@@ -69,6 +71,7 @@ def slot_variable(
         dist=dist,
         logp=logp,
         support_point=typical,
+        dtype="float64",
         class_name=family.__name__,
         **options,
     )

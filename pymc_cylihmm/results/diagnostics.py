@@ -63,6 +63,21 @@ def _label_free(stored: Stored) -> dict[str, np.ndarray]:
     return quantities | {name: stored.variable(name).values for name in names}
 
 
+def check_result(idata: Result, name: str | None = None) -> list[str]:
+    """`find_problems` for the end of a run, where no failure may cost the draws."""
+    try:
+        return find_problems(Stored(idata, name))
+    except Exception as error:
+        return [explain_failed_check(error)]
+
+
+def explain_failed_check(error: Exception) -> str:
+    return (
+        f"The draws are kept, but their convergence could not be checked ({type(error).__name__}: "
+        f"{error}). Check it with cy.diagnose(idata)."
+    )
+
+
 def find_problems(stored: Stored) -> list[str]:
     """What the user should know before reading the result, in plain words."""
     problems = []

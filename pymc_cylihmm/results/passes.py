@@ -49,12 +49,16 @@ class Passes:
         self._shift, self._scale = covariate_draws(stored, covariates, len(self.data))
 
     def __call__(
-        self, indices: np.ndarray | None = None, slots: np.ndarray | None = None, most: int = 400
+        self,
+        indices: np.ndarray | None = None,
+        slots: np.ndarray | None = None,
+        most: int | None = 400,
     ) -> Iterator[Pass]:
         ends = self.data._layout.ends
         if indices is None:
             indices = np.arange(len(self.stored.visited))
-        most = min(max(_STEPS_IN_ALL // ends[-1], _FEWEST_DRAWS), most)
+        affordable = max(_STEPS_IN_ALL // ends[-1], _FEWEST_DRAWS)
+        most = len(indices) if most is None else min(affordable, most)
         some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
         # Seeding the unvisited states from the draws makes the result a function of its arguments.
         rng = np.random.default_rng(self.stored.draws("alpha")[indices[some]].view(np.uint32))

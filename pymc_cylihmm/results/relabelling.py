@@ -31,8 +31,8 @@ def relabel(
     n_states : int, optional
         Keep the draws with this many states instead.
     var_names : list of str, optional
-        Your own per-state variables. The default is those on the block's slot dimension and,
-        if there is one block, any other with one axis of length `max_states`.
+        Your own per-state variables. The default is those on the block's slot dimension,
+        those that the states index, and those made from either.
 
     Returns
     -------
@@ -98,18 +98,19 @@ def _user_variables(stored: Stored, var_names: Sequence[str] | None) -> list[xr.
 def _slot_axis(
     variable: xr.DataArray, stored: Stored, var_names: Sequence[str] | None
 ) -> int | None:
-    dims = variable.dims[2:]
-    if stored.prefix + "slot" in dims:
-        return dims.index(stored.prefix + "slot")
-    if var_names is not None and variable.name not in var_names:
+    is_listed = var_names is not None and variable.name in var_names
+    is_declared = stored.prefix + "slot" in variable.dims
+    if var_names is not None and not (is_listed or is_declared):
         return None
-    time_dim = stored.variable("states").dims[-1]
-    axes = [
-        i for i, dim in enumerate(dims) if variable.sizes[dim] == stored.n_slots and dim != time_dim
-    ]
-    if var_names is None and not axes:
+    axes = stored.slot_axes(str(variable.name), is_known=is_listed)
+    if not (axes or is_listed):
         return None
-    if len(axes) != 1 or (var_names is None and len(block_names(stored.idata)) > 1):
+    blocks = (Stored(stored.idata, name) for name in block_names(stored.idata))
+    is_shared = (
+        not (is_listed or is_declared)
+        and sum(bool(x.slot_axes(str(variable.name))) for x in blocks) > 1
+    )
+    if len(axes) != 1 or is_shared:
         raise ValueError(
             f"It is not clear whether, or along which axis, {variable.name!r} has a value for each "
             f"of the {stored.n_slots} slots of {stored.name!r}. Give it dims=regimes.slot_dim, or "

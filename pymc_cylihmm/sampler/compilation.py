@@ -45,6 +45,10 @@ def entry_point(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError(
+                "The sampler runs only compiled, but NUMBA_DISABLE_JIT is set. Unset it."
+            )
         if not dispatcher.overloads:
             # Apart from the call, so that Ctrl-C can stop a compilation.
             dispatcher.compile(tuple(map(numba.typeof, arguments)))
@@ -53,16 +57,22 @@ def entry_point(function: Function) -> Function:
 
     # Numba only notices changes to the function's own file, not to the files of its callees.
     function.__qualname__ += f"_{_SOURCE_DIGEST}"
-    dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    try:
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        dispatcher, _Announcer.can_cache = numba.njit(**_OPTIONS)(function), False
     return cast(Function, call)
 
 
 class _Announcer(event.Listener):
-    announced = False
+    announced, can_cache = False, True
 
     def on_start(self, _: event.Event) -> None:
         if not self.announced:
-            _log.info("Compiling the sampler. This takes about a minute, and only the first time.")
+            when = "and only the first time"
+            if not self.can_cache:
+                when = "in every run: no cache folder can be written. Set NUMBA_CACHE_DIR to one"
+            _log.info("Compiling the sampler. This takes about a minute, %s.", when)
         self.announced = True
 
     def on_end(self, _: event.Event) -> None:

@@ -104,7 +104,8 @@ def test_the_workflow_of_a_model_block(caplog):
         with caplog.at_level(logging.WARNING, "pymc"):
             idata = quick_sample(300, chains=2, compute_convergence_checks=True, beam={"thin": 8})
         predictive = pm.sample_posterior_predictive(idata, var_names=["wind"], progressbar=False)
-        pm.compute_log_likelihood(idata, progressbar=False)
+        with pytest.warns(UserWarning, match="cy.compute_log_likelihood"):
+            pm.compute_log_likelihood(idata, progressbar=False)
         prior = pm.sample_prior_predictive(5, random_seed=1)
     assert not caplog.records
     assert idata.posterior[regimes.states.name].dims == ("chain", "draw", "day")

@@ -9,6 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.model.children import Children
+from pymc_cylihmm.model.slot_nuts import SlotNUTS
 from tests.designs import simulated
 from tests.fits import quick_sample
 
@@ -93,6 +94,33 @@ def test_a_chain_that_keeps_diverging_is_given_the_remedy():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("is_stock", [False, True])
+def test_nuts_survives_a_change_of_slots_after_tuning(is_stock):
+    data, states = simulated(2, 300)
+    with pm.Model() as model:
+        regimes = cy.CylindricalIHMM("x", observed=data, max_states=SLOTS)
+        effect = pm.Normal("effect", 0, 2, shape=SLOTS)
+        pm.Normal("y", effect[regimes.states], 0.2, observed=states + 0.1 * np.cos(np.arange(300)))
+        step = (pm.NUTS if is_stock else SlotNUTS)([effect], rng=0)
+    chosen = mcmc.assign_step_methods(model, methods=pm.step_methods.STEP_METHODS)[1]
+    assert set(chosen) == {SlotNUTS, cy.BeamStep}
+    point = model.initial_point() | {"x_states": states.astype(np.int8)}
+    point["x_beta"] = np.array([0.4, 0.4, 0, 0, 0.2])
+    point["x_transition"] = np.outer([1, 1, 0, 0], point["x_beta"])
+    for _ in range(400):
+        point, _ = step.step(point)
+    step.stop_tuning()
+    moved, diverged = [2, 3, 0, 1, 4], []
+    point |= {"effect": point["effect"][moved[:4]], "x_states": point["x_states"] + 2}
+    point["x_beta"] = point["x_beta"][moved]
+    point["x_transition"] = point["x_transition"][np.ix_(moved[:4], moved)]
+    for _ in range(100):
+        point, (statistics,) = step.step(point)
+        diverged.append(statistics["diverging"])
+    assert np.mean(diverged) > 0.5 if is_stock else not any(diverged)
+
+
+@pytest.mark.slow
 def test_states_that_only_the_child_tells_apart_are_found_and_relabelled():
     data, states = simulated(2, 300, mu=1, kappa=2, rate=2)
     ozone = np.random.default_rng(0).normal(np.array([-1.5, 1.5])[states])
@@ -100,8 +128,7 @@ def test_states_that_only_the_child_tells_apart_are_found_and_relabelled():
         regimes = cy.CylindricalIHMM("x", observed=data, max_states=12)
         effect = pm.Normal("effect", 0, 2, shape=regimes.max_states)
         normal(effect[regimes.states], ozone)
-        # NUTS would diverge if a state changed its slot after tuning.
-        idata = quick_sample(tune=200, chains=2, step=pm.Slice([effect]), beam={"thin": 2})
+        idata = quick_sample(tune=200, chains=2, beam={"thin": 2})
     decoded = cy.decode(idata)["state"].to_numpy()
     assert adjusted_rand_score(states, decoded) > 0.85
     effects = cy.relabel(idata).posterior["effect"]

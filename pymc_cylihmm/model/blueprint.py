@@ -1,0 +1,109 @@
+"""What the step methods need to know of a block, and how they find it in a model."""
+
+import copy
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pytensor.graph.traversal import ancestors
+
+from pymc_cylihmm import layout
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.model.densities import Tensor
+from pymc_cylihmm.model.graphs import direct_ancestors
+from pymc_cylihmm.sampler.structures import EMISSION_NAMES
+
+_MODELS: weakref.WeakSet[pm.Model] = weakref.WeakSet()
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """It names variables and holds none, so it stays true in a copy of the model."""
+
+    prefix: str
+    observed_name: str
+    path_name: str
+    data: CylindricalData
+    n_slots: int
+    has_zeros: bool
+    sticky: bool
+    hyperparameters: dict[str, float]  # the numeric ones
+    idle_hyperparameters: dict[str, float]  # those that differ in slots that hold no state
+
+    @property
+    def emission_names(self) -> list[str]:
+        return [self.prefix + name for name in EMISSION_NAMES[: 4 + self.has_zeros]]
+
+    @property
+    def concentration_names(self) -> list[str]:
+        return [self.prefix + name for name in ("alpha", "gamma", "stickiness")[: 2 + self.sticky]]
+
+    @property
+    def free_names(self) -> list[str]:
+        weights = [self.prefix + "beta", self.prefix + "transition"]
+        return [*self.concentration_names, *weights, self.path_name, *self.emission_names]
+
+    def bounds(self, role: str) -> tuple[float, float]:
+        """Of a scalar or a per-slot variable."""
+        if role in ("stickiness", "p_zero"):
+            return 0.0, 1.0
+        return (-np.inf if role in ("mu", "states", layout.PATH) else np.finfo(float).tiny), np.inf
+
+
+def mark_variables(model: pm.Model, blueprint: Blueprint) -> None:
+    """PyMC's copies of a model keep a variable's tag, or else rebuild it from its operation."""
+    _MODELS.add(model.root)
+    for name in blueprint.free_names:
+        variable = model[name]
+        variable.owner.op = copy.copy(variable.owner.op)
+        variable.tag.ihmm = variable.owner.op.ihmm = blueprint
+
+
+def blueprint_of(variable: Tensor) -> Blueprint | None:
+    return getattr(variable.tag, "ihmm", None) or getattr(variable.owner.op, "ihmm", None)
+
+
+def blueprints_in(model: pm.Model) -> list[Blueprint]:
+    return list({each.prefix: each for each in map(blueprint_of, model.free_RVs) if each}.values())
+
+
+def model_of(variable: Tensor) -> pm.Model | None:
+    """PyMC assigns steps by variable alone. A copy of a model is found only inside `with`."""
+    models = (pm.Model.get_context(error_if_none=False), *_MODELS)
+    return next((x for x in models if x is not None and variable in x.free_RVs), None)
+
+
+def check_unchanged(model: pm.Model, blueprint: Blueprint) -> None:
+    """Refuse a copy in which `pm.do` or `pm.observe` replaced what the sampler holds itself."""
+    name, data = blueprint.observed_name, blueprint.data
+    observed, precision = model.named_vars.get(name), pytensor.config.floatX
+    value = model.rvs_to_values[observed] if observed in model.observed_RVs else None
+    is_same = (
+        value is not None
+        and not set(ancestors([value])) & set(model.basic_RVs)
+        and np.array_equal(
+            # PyMC keeps observations in its own precision.
+            value.eval(mode="FAST_COMPILE").astype(precision),
+            data_pairs(data).astype(precision),
+            equal_nan=True,
+        )
+    )
+    if not is_same:
+        raise ValueError(
+            f"The series of {name!r} was replaced, as by pm.observe or pm.do, but the block's "
+            "priors, gaps and rounding belong to the old one. Make a new CylindricalIHMM with "
+            "observed= the new data, or apply a fit to them with decode and score."
+        )
+    records = [blueprint.prefix + each for each in (layout.VERSION, layout.ROWS)]
+    reads_path = model[blueprint.path_name] in direct_ancestors(model, observed)
+    if not (reads_path and all(each in model.named_vars for each in records)):
+        raise ValueError(
+            f"The states or the record of {name!r} were replaced or pruned. Use pm.do only on "
+            "hyperparameters, covariates and children, and without prune_vars."
+        )
+
+
+def data_pairs(data: CylindricalData) -> np.ndarray:
+    return np.column_stack([data.angle, data.magnitude])

@@ -1,0 +1,58 @@
+"""The initial values that a user gave for a block's variables."""
+
+import numpy as np
+import pymc as pm
+from pymc.distributions.distribution import support_point
+
+from pymc_cylihmm.model.blueprint import Blueprint
+from pymc_cylihmm.model.graphs import Point, PointFunction
+
+
+class InitialValues:
+    """PyMC does not say which values were given, so they are told from the default ones."""
+
+    def __init__(self, model: pm.Model, blueprint: Blueprint) -> None:
+        self._blueprint = blueprint
+        defaults = [support_point(model[name]) for name in blueprint.free_names]
+        self._defaults = PointFunction(
+            model, model.replace_rvs_by_values(defaults), mode="FAST_COMPILE"
+        )
+
+    def given(self, point: Point) -> Point:
+        """Those in the first point of a chain, once checked."""
+        block = self._blueprint
+        defaults = zip(block.free_names, self._defaults(point), strict=True)
+        given = {x: point[x] for x, value in defaults if not np.allclose(point[x], value, 1e-5, 0)}
+        path = point[block.path_name]
+        if path.min() < 0 or path.max() >= block.n_slots:
+            raise ValueError(
+                f"The initial values of {block.path_name!r} must lie between 0 and "
+                f"{block.n_slots - 1}, but they run from {path.min()} to {path.max()}."
+            )
+        by_slot = [name for name in given if name not in block.concentration_names]
+        if by_slot and not {block.path_name, block.prefix + "beta"} & set(given):
+            raise ValueError(
+                f"The initial values of {by_slot} are by slot, and mean nothing until rows are in "
+                f"those slots. Give {block.path_name!r} as well, or choose the number of starting "
+                'states with pm.sample(beam={"initial_states": 3}).'
+            )
+        for name, value in given.items():
+            if not _is_possible(name, value, path, block):
+                raise ValueError(
+                    f"The initial value of {name!r} is impossible. It must lie in the variable's "
+                    f"range; weights must add up to 1, over just the slots of {block.path_name!r} "
+                    "and the last entry."
+                )
+        return given
+
+
+def _is_possible(name: str, value: np.ndarray, path: np.ndarray, block: Blueprint) -> bool:
+    role = name.removeprefix(block.prefix)
+    visited = np.bincount(path, minlength=block.n_slots) > 0
+    if role in ("beta", "transition"):
+        rows = value[visited] if role == "transition" else value[None]
+        is_used = role == "transition" or np.array_equal(value[:-1] > 0, visited)
+        is_closed = not rows[:, :-1][:, ~visited].any() and np.allclose(rows.sum(axis=1), 1)
+        return bool(is_used and is_closed and (rows >= 0).all())
+    low, high = block.bounds(role)
+    return bool(np.all((low <= value) & (value <= high) & np.isfinite(value)))
