@@ -1,13 +1,11 @@
 """Infinite hidden Markov models for cylindrical time series, in PyMC."""
 
 import logging as _logging
-import warnings as _warnings
 from importlib.metadata import version as _version
 
-with _warnings.catch_warnings():
-    # ArviZ 0.23 announces 1.0 when imported. Both are supported here.
-    _warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-    import arviz as _arviz  # noqa: F401
+from pymc_cylihmm.model.first_import import import_libraries as _import_libraries
+
+_import_libraries()
 
 from pymc_cylihmm.batch.fits import fit_many
 from pymc_cylihmm.data import (

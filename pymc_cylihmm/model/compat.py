@@ -19,7 +19,11 @@ def draw_with_next_rng(distribution: Any, *parameters: Any, size: Any, rng: Any)
 def runs_in_python(op_class: type) -> type:
     """Tell the Numba backend, the default of 6, that calling back into Python is intended."""
     if IS_PYMC_6:
-        from pytensor.link.numba.dispatch import basic
+        try:
+            from pytensor.link.numba.dispatch import basic
+        except OSError:
+            # The backend has no folder to write to, and says so itself if it is used.
+            return op_class
 
         @basic.numba_funcify.register(op_class)
         def call_back(op: Any, node: Any, **_: Any) -> Callable[..., Any]:

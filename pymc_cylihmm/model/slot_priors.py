@@ -62,7 +62,8 @@ def slot_variable(
         return pt.switch(visited, active, pm.logp(family.dist(*fixed), value))
 
     def typical(rv: Tensor, size: Tensor, visited: Tensor, first: Tensor, second: Tensor) -> Tensor:
-        return support_point(family.dist(first, second, size=size))
+        # Free of the parents, so that it can be told from an initial value after they have moved.
+        return support_point(family.dist(*fixed, size=size))
 
     return pm.CustomDist(
         name,

@@ -26,7 +26,7 @@ def children():
             idata = pm.sample(step=pm.NUTS([level]) if is_stock else None, **options)
         shares = idata.sample_stats["diverging"].mean("draw").values
         print(
-            f"{'stock NUTS' if is_stock else 'plain pm.sample'}: {np.sum(shares > 0.1)} of {chains}",
+            f"{'stock NUTS' if is_stock else 'plain'}: {np.sum(shares > 0.1)} of {chains}",
             f"chains diverge in over a tenth of their draws; worst {shares.max():.1%},",
             f"overall {shares.mean():.2%}",
             flush=True,

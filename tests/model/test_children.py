@@ -79,8 +79,8 @@ def test_what_cannot_be_exact_is_refused_by_name(kind):
 
 def test_a_chain_that_keeps_diverging_is_given_the_remedy():
     with pm.Model() as model:
-        cy.CylindricalIHMM("x", observed=DATA, max_states=SLOTS)
-        effect = pm.Normal("effect", shape=SLOTS)
+        regimes = cy.CylindricalIHMM("x", observed=DATA, max_states=SLOTS)
+        effect = pm.Normal("effect", dims=regimes.slot_dim)
         idata = quick_sample(20, tune=5, chains=2, step=pm.Slice([effect]))
 
     def advice(n_divergent):

@@ -252,7 +252,7 @@ def test_without_compilation_the_error_says_so():
 
 
 @pytest.mark.slow
-def test_no_cache_folder_is_needed():
+def test_no_cache_folder_is_needed(tmp_path):
     code = """
 from numba.core import caching
 def refuse(self):
@@ -262,5 +262,6 @@ import pymc_cylihmm as cy
 p = cy.Parameters(mu=0, kappa=0, shape=1, rate=1, transition=[[1]])
 print(round(cy.loglik(p, cy.CylindricalData([1], [1])), 3))
 """
-    run = run_python(code)
+    (home := tmp_path / "a file").touch()
+    run = run_python(code, HOME=str(home), XDG_CACHE_HOME="", PYTENSOR_FLAGS="")
     assert run.stdout.strip() == "-2.838", run.stderr
