@@ -17,12 +17,15 @@ from pymc_cylihmm.data import (
     read_csv,
     read_positions,
 )
-from pymc_cylihmm.finite import Parameters, loglik, simulate
+from pymc_cylihmm.finite.likelihood import loglik
+from pymc_cylihmm.finite.parameters import Parameters
+from pymc_cylihmm.finite.simulation import simulate
 from pymc_cylihmm.model.beam_step import BeamStep
 from pymc_cylihmm.model.block import CylindricalIHMM
 from pymc_cylihmm.model.distributions import BesselExponential, VonMisesGamma
 from pymc_cylihmm.model.emission_step import VonMisesGammaStep
 from pymc_cylihmm.model.fitting import fit
+from pymc_cylihmm.model.priors import Priors
 from pymc_cylihmm.plots import (
     plot_forecast,
     plot_magnitudes,
@@ -35,7 +38,6 @@ from pymc_cylihmm.plots import (
     plot_track,
     plot_transitions,
 )
-from pymc_cylihmm.priors import Priors
 from pymc_cylihmm.results.comparison import compute_log_likelihood
 from pymc_cylihmm.results.decoding import decode, score
 from pymc_cylihmm.results.diagnostics import diagnose

@@ -1,6 +1,7 @@
 import logging
 
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
@@ -14,3 +15,8 @@ logging.getLogger("pymc").setLevel(logging.ERROR)
 def close_figures():
     yield
     pyplot.close("all")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(5)

@@ -152,7 +152,8 @@ def magnitude_evidence(magnitudes, h, has_zeros, width=0.0, scales=1.0):
 class Enumeration:
     """The joint probability of the data and each partition.
 
-    `extra` gives another likelihood's evidence for a set of steps that share a state.
+    `extra` gives another likelihood's evidence for a set of steps that share a state, and
+    `emission` takes the place of the von Mises-Gamma evidence.
     """
 
     def __init__(
@@ -167,6 +168,7 @@ class Enumeration:
         scales=1.0,
         max_states=None,
         extra=lambda steps: 1.0,
+        emission=None,
     ):
         angle, magnitude = np.array(angle, float), np.array(magnitude, float)
         scales = np.broadcast_to(scales, magnitude.shape)
@@ -174,6 +176,8 @@ class Enumeration:
         @functools.cache
         def evidence(steps):
             steps = list(steps)
+            if emission:
+                return emission(steps)
             linear = magnitude_evidence(
                 magnitude[steps], h, 0 in magnitude, widths[1], scales[steps]
             )

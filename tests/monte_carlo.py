@@ -1,6 +1,7 @@
 """Comparisons whose tolerance is the Monte Carlo error."""
 
 import numpy as np
+from scipy import stats
 
 # A t-statistic with 39 degrees of freedom passes this once in 80,000, so that a few thousand
 # comparisons rarely raise a false alarm.
@@ -22,3 +23,7 @@ def z_scores(draws, expected, expected_error=0.0):
 def assert_matches(draws, expected, expected_error=0.0):
     scores = z_scores(draws, expected, expected_error)
     assert np.abs(scores).max() < LIMIT, scores.round(1)
+
+
+def assert_follows(draws, cdf):
+    assert stats.kstest(draws, cdf).pvalue > 1e-5

@@ -8,7 +8,7 @@ from typing import Any
 
 import arviz as az
 
-from pymc_cylihmm.results.stored import Result
+from pymc_cylihmm.stored.result import Result
 
 
 class Fits:

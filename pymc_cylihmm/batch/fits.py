@@ -16,16 +16,18 @@ from typing import Any
 import xarray as xr
 from rich.progress import MofNCompleteColumn, Progress
 
-from pymc_cylihmm.arguments import check_count
 from pymc_cylihmm.batch.collection import Fits
-from pymc_cylihmm.batch.naming import fingerprint, result_path, root_seed, series_seed
+from pymc_cylihmm.batch.naming import result_path, root_seed, series_seed
 from pymc_cylihmm.batch.scheduling import Tasks, run_locally, run_on
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.files import atomically, write_netcdf
+from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.families import choose_emission
 from pymc_cylihmm.model.fitting import available_cores, check_options, fit
-from pymc_cylihmm.results.diagnostics import find_problems
-from pymc_cylihmm.results.stored import Result, Stored
 from pymc_cylihmm.sampler.chain import compile_sampler
+from pymc_cylihmm.stored.checks import find_problems
+from pymc_cylihmm.stored.files import atomically, write_netcdf
+from pymc_cylihmm.stored.result import Result, Stored
 
 # PyTensor compiles through global state, so the threads of one process take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -81,13 +83,14 @@ def fit_many(
     for name, data in named.items():
         seeded = options | {"random_seed": series_seed(root, name)}
         if directory is not None and isinstance(data, CylindricalData):
-            paths[name] = result_path(directory, name, fingerprint(name, data, seeded))
+            paths[name] = result_path(directory, name, data, seeded)
         if name in paths and (problems := _problems_of_saved(paths[name])) is not None:
             fits.paths[name], notes[name] = paths[name], problems
         else:
             tasks[name] = partial(_fit_quietly, data, seeded)
     if tasks and executor is None:
-        compile_sampler()
+        emission = choose_emission(options["angle_family"], options["magnitude_family"])
+        compile_sampler(emission, choose_dynamics(options["sticky"]))
 
     outcomes = run_locally(tasks, workers) if executor is None else run_on(executor, tasks)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()

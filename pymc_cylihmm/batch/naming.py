@@ -12,12 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from pymc_cylihmm.arguments import check_count
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.record import to_record
-from pymc_cylihmm.files import atomically
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.families.laws import hyperparameter_names
+from pymc_cylihmm.model.priors import Priors
+from pymc_cylihmm.stored.files import atomically
 
 _SEED_FILE = "random_seed.txt"
+_RELEASE_OF_FORMAT_1 = "0.2.0"
 
 
 def root_seed(random_seed: int | None, folder: Path | None) -> int:
@@ -44,20 +49,44 @@ def series_seed(root: int, name: Hashable) -> int:
     return int(hashlib.sha256(_as_json([root, name])).hexdigest()[:15], 16)
 
 
-def fingerprint(name: Hashable, data: CylindricalData, options: dict[str, Any]) -> str:
-    """A digest of everything that a result depends on."""
+def result_path(
+    folder: Path, name: Hashable, data: CylindricalData, options: dict[str, Any]
+) -> Path:
+    """Named by a digest of all that the result depends on, as this or an older format took it."""
+    # The name is only there for people, so characters that paths treat specially become _.
+    readable = re.sub(r"[^\w-]", "_", str(name))[:50]
     description, rows = to_record(data)
-    digest = hashlib.sha256(_as_json([name, description, options, version("pymc_cylihmm")]))
+    older = {key: value for key, value in description.items() if key != "origin"}
+    paths = [
+        folder / f"{readable}-{_digest([name, *facts], rows, data)}.nc"
+        for facts in (
+            (description, options, version("pymc_cylihmm")),
+            (older, _as_in_format_1(options), _RELEASE_OF_FORMAT_1),
+        )
+    ]
+    return next((path for path in paths if path.exists()), paths[0])
+
+
+def _digest(facts: list[Any], rows: np.ndarray, data: CylindricalData) -> str:
+    digest = hashlib.sha256(_as_json(facts))
     # NaN has many bit patterns; no value is negative.
     for array in (rows, np.nan_to_num(data.angle, nan=-1), np.nan_to_num(data.magnitude, nan=-1)):
         digest.update(array.tobytes())
     return digest.hexdigest()[:16]
 
 
-def result_path(folder: Path, name: Hashable, digest: str) -> Path:
-    """The name is only there for people, so characters that paths treat specially become _."""
-    readable = re.sub(r"[^\w-]", "_", str(name))[:50]
-    return folder / f"{readable}-{digest}.nc"
+def _as_in_format_1(options: dict[str, Any]) -> dict[str, Any]:
+    """Without what has been added since, as long as that still gives the default model."""
+    emission = choose_emission()
+    kept = {
+        key: value
+        for key, value in options.items()
+        if key not in emission.choices or value != emission.choices[key]
+    }
+    if isinstance(priors := options["priors"], Priors):
+        names = hyperparameter_names(*emission.all_parameters, *choose_dynamics().all_parameters)
+        kept["priors"] = {name: getattr(priors, name) for name in names}
+    return kept
 
 
 def _as_json(value: Any) -> bytes:

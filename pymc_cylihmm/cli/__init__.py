@@ -14,6 +14,8 @@ from pymc_cylihmm.cli.inputs import pick, read, recover_file
 from pymc_cylihmm.cli.output import OUTPUT_NAMES, describe, save
 
 _FIT_OPTIONS = (
+    "angle_family",
+    "magnitude_family",
     "priors",
     "sticky",
     "max_states",

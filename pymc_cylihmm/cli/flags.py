@@ -8,6 +8,7 @@ import pymc_cylihmm as cy
 from pymc_cylihmm.data import EXAMPLE_NAMES
 from pymc_cylihmm.data.components import DIRECTIONS
 from pymc_cylihmm.data.contents import CONVENTIONS, UNITS
+from pymc_cylihmm.families import families_of
 
 # The library's messages name keyword arguments; these say the same with flags.
 _AS_FLAGS = (
@@ -80,6 +81,8 @@ def new_parser() -> argparse.ArgumentParser:
     add("--timezone", metavar="ZONE", help="of local times, such as Europe/Rome")
 
     add = fit.add_argument_group("model and run").add_argument
+    for name in ("angle", "magnitude"):
+        add(f"--{name}-family", choices=list(families_of(name)), help="default: the first")
     add("--priors", choices=("auto", "paper"))
     add("--sticky", action="store_true", help="learn an extra weight on staying in a state")
     add("--max-states", metavar="N", type=int, help="the most states in one draw")

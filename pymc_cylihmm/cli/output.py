@@ -12,10 +12,10 @@ import pandas as pd
 from pymc_cylihmm import plots
 from pymc_cylihmm.data.steps import observed_components
 from pymc_cylihmm.data.tracing import by_input_row, file_lines
-from pymc_cylihmm.files import atomically, write_netcdf
 from pymc_cylihmm.results.decoding import decode
-from pymc_cylihmm.results.stored import Result, Stored
 from pymc_cylihmm.results.tables import n_states, summary
+from pymc_cylihmm.stored.files import atomically, write_netcdf
+from pymc_cylihmm.stored.result import Result, Stored
 
 _FIGURES: dict[str, Callable[[Result], Any]] = {
     "overview.png": plots.plot_overview,
@@ -31,7 +31,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def describe(idata: Result) -> str:
     """The posterior of K and a table of the states."""
-    probabilities, table, data = n_states(idata), summary(idata), Stored(idata).data
+    probabilities, table, stored = n_states(idata), summary(idata), Stored(idata)
     lines = ["", "Number of states", "    K  probability"]
     for count, probability in probabilities.items():
         lines.append(f"  {count:3d}  {probability:.3f}  {'#' * round(40 * probability)}".rstrip())
@@ -39,7 +39,8 @@ def describe(idata: Result) -> str:
     def cell(row: pd.Series) -> str:
         return "{} ({}, {})".format(*map(_number, row[["median", "lower", "upper"]]))
 
-    headings = {"mu": f"direction ({data.units})", "kappa": "kappa", "mean": "mean magnitude"}
+    headings = {each.name: each.name for each in stored.emission.angle.parameters}
+    headings |= {"mu": f"direction ({stored.data.units})", "mean": "mean magnitude"}
     headings = {name: text for name, text in headings.items() if (0, name) in table.index}
     states = table.apply(cell, axis=1).unstack()[list(headings)].rename(columns=headings)
     medians = table["median"].unstack()

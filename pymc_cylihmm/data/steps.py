@@ -11,10 +11,30 @@ from pymc_cylihmm.data.timing.durations import as_argument
 _MOST_DIFFERENCE = 0.1
 
 
+def sequence_ends(data: CylindricalData) -> np.ndarray:
+    """The step after the last of each independent sequence."""
+    return data._layout.ends
+
+
+def count_steps(data: CylindricalData) -> int:
+    return int(sequence_ends(data)[-1])
+
+
+def step_of_row(data: CylindricalData) -> np.ndarray:
+    return data._layout.step_of_row
+
+
+def start_flags(ends: np.ndarray) -> np.ndarray:
+    """For each step, and one past the last, whether a sequence starts there."""
+    flags = np.zeros(ends[-1] + 1, bool)
+    flags[0] = flags[ends] = True
+    return flags
+
+
 def on_steps(data: CylindricalData, values: ArrayLike, fill: float = np.nan) -> np.ndarray:
     """Place one value for each row at its step, with `fill` in the gaps."""
-    placed = np.full(data._layout.ends[-1], fill)
-    placed[data._layout.step_of_row] = values
+    placed = np.full((count_steps(data), *np.shape(values)[1:]), fill)
+    placed[step_of_row(data)] = values
     return placed
 
 

@@ -14,18 +14,20 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from rich.progress import TextColumn
 from rich.table import Column
 
-from pymc_cylihmm import layout
-from pymc_cylihmm.arguments import check_count
+from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.steps import count_steps
+from pymc_cylihmm.dynamics.interface import MOST_SLOTS
 from pymc_cylihmm.model import slot_nuts  # noqa: F401 - registers its step
 from pymc_cylihmm.model.block_updater import BlockUpdater
 from pymc_cylihmm.model.blueprint import Blueprint, blueprint_of, check_unchanged
-from pymc_cylihmm.model.densities import Tensor
 from pymc_cylihmm.model.graphs import Point
 from pymc_cylihmm.model.per_state import slot_axes
+from pymc_cylihmm.model.symbolic import Tensor
 from pymc_cylihmm.sampler.chain import compile_sampler
 from pymc_cylihmm.sampler.schedule import PLAIN, Schedule, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.start import STARTING_CLUSTERS
-from pymc_cylihmm.sampler.structures import MOST_SLOTS, MOVES, UNSLICED
+from pymc_cylihmm.sampler.structures import MOVES, UNSLICED
+from pymc_cylihmm.stored import layout
 
 _log = logging.getLogger("pymc_cylihmm")
 
@@ -88,7 +90,7 @@ class BeamStep(BlockedStep):
         self.vars = [model.rvs_to_values[model[name]] for name in names]
         self.rng, self.tune = get_random_generator(rng), True
 
-        n_steps = max(int(blueprint.data._layout.ends[-1]) for blueprint in blueprints)
+        n_steps = max(count_steps(blueprint.data) for blueprint in blueprints)
         default_thin = min(max(round(_STEPS_PER_DRAW / n_steps), 1), _MOST_THINNING)
         self._thin = default_thin if thin is None else check_count(thin, "thin")
         self._starts = starting_clusters(initial_states)
@@ -118,7 +120,8 @@ class BeamStep(BlockedStep):
         } | dict.fromkeys(self._constants, (np.int8, []))
         self.stats_dtypes = [{name: kind[0] for name, kind in self.stats_dtypes_shapes.items()}]
         # Here, so that the chains' processes do not each compile it.
-        compile_sampler()
+        for each in blueprints:
+            compile_sampler(each.emission, each.dynamics)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         # PyMC tells a step nothing of its chain, but spawns the chains' generators in order.

@@ -9,22 +9,25 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from pymc_cylihmm import layout
-from pymc_cylihmm.arguments import check_count, check_data
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.arguments import check_count, check_data
 from pymc_cylihmm.data.record import ROW_FIELDS, to_record
+from pymc_cylihmm.data.steps import count_steps, sequence_ends, start_flags, step_of_row
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.dynamics.interface import MOST_SLOTS
+from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.model.blueprint import Blueprint, data_pairs, mark_variables
-from pymc_cylihmm.model.densities import Tensor, as_float
 from pymc_cylihmm.model.hidden_chain import hidden_chain
 from pymc_cylihmm.model.observations import observations
+from pymc_cylihmm.model.parameters import idle_hyperparameters, parameter_variable
 from pymc_cylihmm.model.patches import guard_sampling
-from pymc_cylihmm.model.slot_priors import idle_hyperparameters, slot_variable
-from pymc_cylihmm.priors import Priors, is_symbolic, resolve
-from pymc_cylihmm.sampler.structures import EMISSION_NAMES, MOST_SLOTS, start_flags
+from pymc_cylihmm.model.priors import Priors, is_symbolic, resolve
+from pymc_cylihmm.model.symbolic import Tensor, as_float
+from pymc_cylihmm.stored import layout
 
 
 class CylindricalIHMM:
-    """Add an infinite hidden Markov model with von Mises-Gamma emissions to the current model.
+    """Add an infinite hidden Markov model for angles and magnitudes to the current model.
 
     `pm.sample()` then assigns `BeamStep` to its variables, which are named ``<name>_states``,
     ``<name>_mu`` and so on.
@@ -34,6 +37,11 @@ class CylindricalIHMM:
     name : str
         The name of the observed variable, and the prefix of all others.
     observed : CylindricalData
+    angle_family : str
+        "von_mises" (`mu`, `kappa`) or "wrapped_cauchy" (`mu`, `rho`).
+    magnitude_family : str
+        "gamma" (`shape`, `rate`), "weibull" (`shape`, `scale`) or "lognormal" (`meanlog`,
+        `sdlog`).
     priors : Priors, "auto" or "paper"
     sticky : bool
         Learn an extra weight on staying in the same state (Fox et al. 2011).
@@ -49,8 +57,9 @@ class CylindricalIHMM:
     ----------
     states
         The slot of each row's state. Index per-state variables with it: ``effect[states]``.
-    n_states, alpha, gamma, beta, transition, mu, kappa, shape, rate
-        The other variables. `beta`, `transition` and the emission parameters are by slot.
+    n_states, alpha, gamma, beta, transition
+        The other variables, with each parameter of the families under its own name. Those,
+        `beta` and `transition` are by slot.
     p_zero, stickiness
         None unless zeros occur, or unless `sticky` is set.
     observed
@@ -68,16 +77,13 @@ class CylindricalIHMM:
     'wind_states'
     """
 
-    mu: Tensor
-    kappa: Tensor
-    shape: Tensor
-    rate: Tensor
-
     def __init__(
         self,
         name: str,
         *,
         observed: CylindricalData,
+        angle_family: str = DEFAULT_ANGLE,
+        magnitude_family: str = DEFAULT_MAGNITUDE,
         priors: Priors | str = "auto",
         sticky: bool = False,
         max_states: int = 32,
@@ -89,25 +95,31 @@ class CylindricalIHMM:
             raise ValueError(f"name must be text without '/', which NetCDF refuses, not {name!r}.")
         data, model = check_data(observed, "observed"), pm.modelcontext(None)
         self.max_states = check_count(max_states, "max_states", most=MOST_SLOTS)
-        hyperparameters = resolve(priors, data)
+        emission = choose_emission(angle_family, magnitude_family, np.any(data.magnitude == 0))
+        dynamics = choose_dynamics(sticky)
+        hyperparameters = resolve(priors, data, emission, dynamics)
         covariates = dict(zip(layout.COVARIATES, (angle_shift, magnitude_scale), strict=True))
         covariates = {k: _per_row(k, v, len(data)) for k, v in covariates.items() if v is not None}
 
         self._prefix = f"{name}_" if name else ""
-        has_gaps = data._layout.ends[-1] > len(data)
+        has_gaps = count_steps(data) > len(data)
         blueprint = Blueprint(
             prefix=model.name_for(self._prefix),
             observed_name=model.name_for(name or "observations"),
             path_name=model.name_for(self._prefix + (layout.PATH if has_gaps else "states")),
             data=data,
             n_slots=self.max_states,
-            has_zeros=bool(np.any(data.magnitude == 0)),
-            sticky=bool(sticky),
+            emission=emission,
+            dynamics=dynamics,
             hyperparameters={
                 k: float(v) for k, v in hyperparameters.items() if isinstance(v, numbers.Real)
             },
-            idle_hyperparameters=idle_hyperparameters(hyperparameters, model),
+            idle_hyperparameters=idle_hyperparameters(
+                emission.all_parameters, hyperparameters, model
+            ),
         )
+        for each in (*emission.all_parameters, *dynamics.all_parameters):
+            setattr(self, each.name, None)
         self._add_dimensions(model, blueprint, dims)
         self._add_hidden_chain(model, blueprint, hyperparameters)
         self._add_emissions(model, blueprint, hyperparameters, covariates)
@@ -130,40 +142,39 @@ class CylindricalIHMM:
         model.add_coord(blueprint.prefix + "destination", range(self.max_states + 1))
         model.add_coord(blueprint.prefix + "component", ["angle", "magnitude"])
 
+    def _register(self, model: pm.Model, variable: Tensor, name: str, *dims: str) -> Tensor:
+        return model.register_rv(
+            variable, self._prefix + name, dims=dims or None, default_transform=None
+        )
+
     def _add_hidden_chain(
         self, model: pm.Model, blueprint: Blueprint, hyperparameters: dict[str, Any]
     ) -> None:
-        def scalar(family: Any, name: str, first: str, second: str) -> Tensor:
-            parameters = as_float(hyperparameters[first]), as_float(hyperparameters[second])
-            return family(self._prefix + name, *parameters, default_transform=None, dtype="float64")
-
-        self.alpha = scalar(pm.Gamma, "alpha", "alpha_shape", "alpha_rate")
-        self.gamma = scalar(pm.Gamma, "gamma", "gamma_shape", "gamma_rate")
-        self.stickiness = None
-        if blueprint.sticky:
-            self.stickiness = scalar(pm.Beta, "stickiness", "sticky_a", "sticky_b")
-        steps = blueprint.data._layout
+        data, scalars = blueprint.data, []
+        for each in blueprint.dynamics.parameters:
+            scalars.append(
+                self._register(
+                    model, parameter_variable(each, hyperparameters, np.array(True)), each.name
+                )
+            )
+            setattr(self, each.name, scalars[-1])
+        is_start = start_flags(sequence_ends(data))
         beta, transition, path = hidden_chain(
-            self.alpha,
-            self.gamma,
-            0.0 if self.stickiness is None else self.stickiness,
-            start_flags(steps.ends),
-            self.max_states,
+            blueprint.dynamics, scalars, is_start, self.max_states
         )
 
-        def register(variable: Tensor, name: str, *dims: str) -> Tensor:
-            return model.register_rv(
-                variable, self._prefix + name, dims=dims, default_transform=None
-            )
-
         destination = blueprint.prefix + "destination"
-        self.beta = register(beta, "beta", destination)
-        self.transition = register(transition, "transition", self.slot_dim, destination)
-        if steps.ends[-1] == len(blueprint.data):
-            self.states = register(path, "states", self.time_dim)
+        self.beta = self._register(model, beta, "beta", destination)
+        self.transition = self._register(
+            model, transition, "transition", self.slot_dim, destination
+        )
+        if count_steps(data) == len(data):
+            self.states = self._register(model, path, "states", self.time_dim)
         else:
-            model.add_coord(blueprint.prefix + "step", length=int(steps.ends[-1]))
-            rows = register(path, layout.PATH, blueprint.prefix + "step")[steps.step_of_row]
+            model.add_coord(blueprint.prefix + "step", length=count_steps(data))
+            rows = self._register(model, path, layout.PATH, blueprint.prefix + "step")[
+                step_of_row(data)
+            ]
             self.states = pm.Deterministic(self._prefix + "states", rows, dims=self.time_dim)
         self.n_states = pm.Deterministic(self._prefix + "n_states", (self.beta[:-1] > 0).sum())
 
@@ -174,18 +185,13 @@ class CylindricalIHMM:
         hyperparameters: dict[str, Any],
         covariates: dict[str, Tensor],
     ) -> None:
-        self.p_zero = None
-        emission = [pt.zeros(self.max_states)] * len(EMISSION_NAMES)
-        for index, role in enumerate(EMISSION_NAMES[: len(blueprint.emission_names)]):
-            emission[index] = slot_variable(
-                self._prefix + role,
-                role,
-                hyperparameters,
-                blueprint.idle_hyperparameters,
-                visited=self.beta[:-1] > 0,
-                dims=self.slot_dim,
-            )
-            setattr(self, role, emission[index])
+        theta = []
+        for each in blueprint.emission.parameters:
+            has_idle_prior = each.hyperparameters[0] in blueprint.idle_hyperparameters
+            is_active = self.beta[:-1] > 0 if has_idle_prior else np.ones(self.max_states, bool)
+            variable = parameter_variable(each, hyperparameters, is_active)
+            theta.append(self._register(model, variable, each.name, self.slot_dim))
+            setattr(self, each.name, theta[-1])
         shift, scale = (
             pm.Deterministic(self._prefix + name, covariates[name], dims=self.time_dim)
             if name in covariates
@@ -194,7 +200,7 @@ class CylindricalIHMM:
         )
         data = blueprint.data
         self.observed = model.register_rv(
-            observations(data, self.states, emission, shift, scale),
+            observations(data, blueprint.emission, self.states, theta, shift, scale),
             blueprint.observed_name,
             # As a tensor, so that PyMC leaves the NaNs alone.
             observed=pt.constant(data_pairs(data)),
@@ -218,6 +224,10 @@ class CylindricalIHMM:
         description, rows = to_record(blueprint.data)
         settings = {
             "observed": blueprint.observed_name,
+            "model": {
+                "emission": blueprint.emission.choices,
+                "dynamics": blueprint.dynamics.choices,
+            },
             "hyperparameters": blueprint.hyperparameters,
             "effects": effects,
             "data": description,

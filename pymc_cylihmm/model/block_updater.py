@@ -7,19 +7,19 @@ import numpy as np
 import pymc as pm
 from numpy.random import Generator
 
-from pymc_cylihmm import layout
-from pymc_cylihmm.arguments import check_covariate
-from pymc_cylihmm.data.steps import on_steps
+from pymc_cylihmm.data.arguments import check_covariate
+from pymc_cylihmm.data.steps import on_steps, sequence_ends
 from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.model.children import Children
 from pymc_cylihmm.model.graphs import Point, PointFunction
 from pymc_cylihmm.model.initial_values import InitialValues
-from pymc_cylihmm.priors import check_ranges
+from pymc_cylihmm.model.priors import check_ranges
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.pilot import start_from_pilot
 from pymc_cylihmm.sampler.schedule import LONG_SERIES
 from pymc_cylihmm.sampler.start import cluster
-from pymc_cylihmm.sampler.structures import HYPERPARAMETERS, new_prior
+from pymc_cylihmm.sampler.structures import new_model
+from pymc_cylihmm.stored import layout
 
 
 class BlockUpdater:
@@ -56,7 +56,11 @@ class BlockUpdater:
         parents = self._read_parents(point) if self._roles else {}
         if is_new or layout.HYPERPARAMETERS in parents:
             values = dict(
-                zip(HYPERPARAMETERS, parents.get(layout.HYPERPARAMETERS, ()), strict=False)
+                zip(
+                    blueprint.hyperparameter_names,
+                    parents.get(layout.HYPERPARAMETERS, ()),
+                    strict=False,
+                )
             )
             self._set_priors(blueprint.hyperparameters | values)
         chain = self._chain
@@ -75,7 +79,7 @@ class BlockUpdater:
     def holds(self, point: Point) -> bool:
         """Only this step writes the block's variables, so one of them tells for all."""
         beta = point[self.blueprint.prefix + "beta"]
-        return self._chain is not None and beta.tobytes() == self._chain.draw.beta.tobytes()
+        return self._chain is not None and beta.tobytes() == self._chain.draw.weights.tobytes()
 
     def _start(
         self,
@@ -104,25 +108,25 @@ class BlockUpdater:
     def _views(self, chain: Chain) -> dict[str, np.ndarray]:
         """Views of the chain's draw, by variable."""
         blueprint, draw = self.blueprint, chain.draw
-        scalars = [draw.concentrations[i, ...] for i in range(len(blueprint.concentration_names))]
-        arrays = [*scalars, draw.beta, draw.transition, draw.path, *draw.emission]
+        scalars = [draw.scalars[i, ...] for i in range(len(blueprint.scalar_names))]
+        arrays = [*scalars, draw.weights, draw.transition, draw.path, *draw.emission]
         return dict(zip(blueprint.free_names, arrays, strict=False))
 
     def _set_priors(self, values: dict[str, float]) -> None:
         blueprint = self.blueprint
-        prior, idle_prior = (
-            new_prior(table, blueprint.has_zeros, blueprint.sticky)
-            for table in (values, values | blueprint.idle_hyperparameters)
+        model = new_model(
+            blueprint.emission, blueprint.dynamics, values, blueprint.idle_hyperparameters
         )
         if self._chain is None:
-            self._chain = Chain(blueprint.data._layout.ends, blueprint.n_slots, prior)
+            self._chain = Chain(sequence_ends(blueprint.data), blueprint.n_slots, model)
             self._arrays = self._views(self._chain)
-        self._chain.prior, self._chain.idle_prior = prior, idle_prior
+        self._chain.model = model
 
     def _read_parents(self, point: Point) -> dict[str, np.ndarray]:
         parents = dict(zip(self._roles, self._parents(point), strict=True))
         if layout.HYPERPARAMETERS in parents:
-            check_ranges(dict(zip(HYPERPARAMETERS, parents[layout.HYPERPARAMETERS], strict=True)))
+            names = self.blueprint.hyperparameter_names
+            check_ranges(dict(zip(names, parents[layout.HYPERPARAMETERS], strict=True)))
         for name in set(layout.COVARIATES) & set(parents):
             check_covariate(name, parents[name], len(self.blueprint.data))
         return parents

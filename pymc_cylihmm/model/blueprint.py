@@ -9,11 +9,13 @@ import pymc as pm
 import pytensor
 from pytensor.graph.traversal import ancestors
 
-from pymc_cylihmm import layout
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.model.densities import Tensor
+from pymc_cylihmm.dynamics.interface import Dynamics
+from pymc_cylihmm.families.emission import Emission
+from pymc_cylihmm.families.laws import ANY, hyperparameter_names
 from pymc_cylihmm.model.graphs import direct_ancestors
-from pymc_cylihmm.sampler.structures import EMISSION_NAMES
+from pymc_cylihmm.model.symbolic import Tensor
+from pymc_cylihmm.stored import layout
 
 _MODELS: weakref.WeakSet[pm.Model] = weakref.WeakSet()
 
@@ -27,29 +29,32 @@ class Blueprint:
     path_name: str
     data: CylindricalData
     n_slots: int
-    has_zeros: bool
-    sticky: bool
+    emission: Emission
+    dynamics: Dynamics
     hyperparameters: dict[str, float]  # the numeric ones
     idle_hyperparameters: dict[str, float]  # those that differ in slots that hold no state
 
     @property
     def emission_names(self) -> list[str]:
-        return [self.prefix + name for name in EMISSION_NAMES[: 4 + self.has_zeros]]
+        return [self.prefix + each.name for each in self.emission.parameters]
 
     @property
-    def concentration_names(self) -> list[str]:
-        return [self.prefix + name for name in ("alpha", "gamma", "stickiness")[: 2 + self.sticky]]
+    def scalar_names(self) -> list[str]:
+        return [self.prefix + each.name for each in self.dynamics.parameters]
 
     @property
     def free_names(self) -> list[str]:
         weights = [self.prefix + "beta", self.prefix + "transition"]
-        return [*self.concentration_names, *weights, self.path_name, *self.emission_names]
+        return [*self.scalar_names, *weights, self.path_name, *self.emission_names]
 
-    def bounds(self, role: str) -> tuple[float, float]:
+    @property
+    def hyperparameter_names(self) -> list[str]:
+        return hyperparameter_names(*self.emission.all_parameters, *self.dynamics.all_parameters)
+
+    def support(self, role: str) -> str:
         """Of a scalar or a per-slot variable."""
-        if role in ("stickiness", "p_zero"):
-            return 0.0, 1.0
-        return (-np.inf if role in ("mu", "states", layout.PATH) else np.finfo(float).tiny), np.inf
+        parameters = *self.emission.parameters, *self.dynamics.parameters
+        return {each.name: each.law.support for each in parameters}.get(role, ANY)
 
 
 def mark_variables(model: pm.Model, blueprint: Blueprint) -> None:

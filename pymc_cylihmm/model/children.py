@@ -20,9 +20,10 @@ from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.math import All
 from pytensor.tensor.subtensor import Subtensor
 
+from pymc_cylihmm.data.steps import count_steps, step_of_row
 from pymc_cylihmm.model.blueprint import Blueprint, blueprint_of
-from pymc_cylihmm.model.densities import Tensor
 from pymc_cylihmm.model.graphs import Point, PointFunction, dependents, direct_ancestors
+from pymc_cylihmm.model.symbolic import Tensor
 
 _PROBE_POINTS = 3
 _PROBE_PATHS = 4
@@ -42,7 +43,7 @@ class Children:
         compile_kwargs: dict[str, Any],
     ) -> None:
         self._blueprint = blueprint
-        self._n_steps = int(blueprint.data._layout.ends[-1])
+        self._n_steps = count_steps(blueprint.data)
         variables = find_children(model, blueprint)
         self.names = [variable.name for variable in variables]
         if not variables:
@@ -96,10 +97,10 @@ class Children:
                     f"indexed by the states needs one entry for each of the {n_slots} slots: "
                     "give it dims=regimes.slot_dim or shape=regimes.max_states."
                 ) from error
-        step_of_row = self._blueprint.data._layout.step_of_row
+        of_row = step_of_row(self._blueprint.data)
         for steps in found:
             # Terms that the probes left constant follow the layout of the others, if it is plain.
-            plain = np.repeat(step_of_row, len(steps) // len(step_of_row))
+            plain = np.repeat(of_row, len(steps) // len(of_row))
             if len(plain) == len(steps) and np.all((steps == plain) | (steps == _NO_STEP)):
                 steps[:] = plain
         return found

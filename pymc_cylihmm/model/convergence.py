@@ -12,8 +12,8 @@ import pymc as pm
 from pymc.stats.convergence import SamplerWarning, WarningType, warn_divergences
 
 from pymc_cylihmm.model.blueprint import blueprint_of, blueprints_in
-from pymc_cylihmm.results.diagnostics import check_result, explain_failed_check
-from pymc_cylihmm.results.stored import Stored, block_names
+from pymc_cylihmm.stored.checks import check_result, explain_failed_check
+from pymc_cylihmm.stored.result import Stored, block_names
 
 # A mistuned slot makes most later draws diverge. A few divergences have other causes.
 _MOST_DIVERGENT = 0.1

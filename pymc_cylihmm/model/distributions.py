@@ -1,4 +1,4 @@
-"""The emission distribution and the prior of kappa, for use in any PyMC model."""
+"""The paper's emission distribution and the prior of kappa, for use in any PyMC model."""
 
 from typing import Any
 
@@ -12,23 +12,18 @@ from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
-from pytensor.gradient import zero_grad
-from pytensor.graph.basic import Constant
 from pytensor.tensor.random import basic as random
 from pytensor.tensor.random.utils import normalize_size_param
 
+from pymc_cylihmm.families import laws
+from pymc_cylihmm.families.gamma import Gamma
+from pymc_cylihmm.families.von_mises import VonMises
 from pymc_cylihmm.model.compat import draw_with_next_rng
-from pymc_cylihmm.model.densities import (
-    Tensor,
-    as_float,
-    components,
-    gamma_logp,
-    log_i0e,
-    von_mises_logp,
-)
-from pymc_cylihmm.model.seeded_draw import seeded_draw
-from pymc_cylihmm.sampler.generative import fill_bessel_exponential
-from pymc_cylihmm.sampler.quadrature import bessel_exponential_log_normaliser
+from pymc_cylihmm.model.parameters import law_logp
+from pymc_cylihmm.model.seeded_draw import print_name, seeded_draw
+from pymc_cylihmm.model.symbolic import Tensor, as_float, components
+from pymc_cylihmm.numerics.bessel_exponential import draw_bessel_exponential
+from pymc_cylihmm.numerics.compilation import EntryPoint
 
 
 def _broadcast(size: Tensor, *parameters: Tensor) -> list[Tensor]:
@@ -37,7 +32,7 @@ def _broadcast(size: Tensor, *parameters: Tensor) -> list[Tensor]:
     return [pt.broadcast_to(parameter, size) for parameter in parameters]
 
 
-def draw_cylindrical(
+def _draw_cylindrical(
     rng: Any, mu: Tensor, kappa: Tensor, shape: Tensor, rate: Tensor
 ) -> tuple[Any, Tensor, Tensor]:
     """The next generator, angles in [0, 2 pi) and magnitudes, for parameters of one shape."""
@@ -49,13 +44,13 @@ def draw_cylindrical(
 class VonMisesGammaRV(SymbolicRandomVariable):
     name = "von_mises_gamma"
     extended_signature = "[rng],[size],(),(),(),()->[rng],(2)"
-    _print_name = ("VonMisesGamma", "\\operatorname{VonMisesGamma}")
+    _print_name = print_name("VonMisesGamma")
 
     @classmethod
     def rv_op(cls, *parameters: Tensor, size: Any = None, rng: Any = None) -> Tensor:
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         inner = [parameter.type() for parameter in parameters]
-        next_rng, *draws = draw_cylindrical(rng, *_broadcast(size, *inner))
+        next_rng, *draws = _draw_cylindrical(rng, *_broadcast(size, *inner))
         op = cls(inputs=[rng, size, *inner], outputs=[next_rng, pt.stack(draws, axis=-1)])
         return op(rng, size, *parameters)
 
@@ -100,10 +95,8 @@ class VonMisesGamma(Continuous):
                 f"the shape {value.type.shape}. Use np.column_stack([angle, magnitude])."
             )
         has_angle, angle, has_magnitude, magnitude = components(value)
-        linear = gamma_logp(
-            pt.switch(magnitude > 0, magnitude, 1.0), alpha, beta, pt.gammaln(alpha)
-        )
-        logp = pt.switch(has_angle, von_mises_logp(angle - mu, kappa, log_i0e(kappa)), 0.0)
+        linear = Gamma().log_pdf((alpha, beta), pt.log(pt.switch(magnitude > 0, magnitude, 1.0)))
+        logp = pt.switch(has_angle, VonMises().log_pdf((mu, kappa), angle), 0.0)
         logp += pt.switch(has_magnitude, pt.switch(magnitude > 0, linear, -np.inf), 0.0)
         message = "kappa >= 0, alpha > 0, beta > 0"
         return check_parameters(logp, kappa >= 0, alpha > 0, beta > 0, msg=message)
@@ -130,16 +123,24 @@ def _unrolled(op: Any, rv: Tensor) -> Transform:
     return _Unrolled()
 
 
+@EntryPoint
+def _fill_bessel_exponential(
+    rng: Generator, rho: np.ndarray, chi: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(out)):
+        out[i] = draw_bessel_exponential(rng, rho[i], chi[i])
+
+
 def _draw_bessel_exponential(rng: Generator, rho: np.ndarray, chi: np.ndarray) -> list[np.ndarray]:
     draws = np.empty(rho.size)
-    fill_bessel_exponential(rng, rho.flatten(), chi.flatten(), draws)
+    _fill_bessel_exponential(rng, rho.flatten(), chi.flatten(), draws)
     return [draws.reshape(rho.shape)]
 
 
 class BesselExponentialRV(SymbolicRandomVariable):
     name = "bessel_exponential"
     extended_signature = "[rng],[size],(),()->[rng],()"
-    _print_name = ("BesselExponential", "\\operatorname{BesselExponential}")
+    _print_name = print_name("BesselExponential")
 
     @classmethod
     def rv_op(cls, rho: Tensor, chi: Tensor, *, size: Any = None, rng: Any = None) -> Tensor:
@@ -180,32 +181,5 @@ class BesselExponential(PositiveContinuous):
         return _broadcast(size, 2.0 / (chi + pt.sqrt(2.0 * rho + chi**2)))[0]
 
     def logp(value: Tensor, rho: Tensor, chi: Tensor) -> Tensor:
-        if isinstance(rho, Constant) and isinstance(chi, Constant):
-            with np.errstate(all="ignore"):
-                normaliser = bessel_exponential_log_normaliser(rho.data, chi.data)
-        else:
-            normaliser = bessel_exponential_log_normaliser(rho, chi, pt, log_i0e, zero_grad)
-        logp = -rho * log_i0e(value) - (rho + chi) * value - normaliser
-        logp = pt.switch(value >= 0, logp, -np.inf)
-        return check_parameters(logp, rho >= 0, rho + chi > 0, msg="rho >= 0, rho + chi > 0")
-
-
-class DirectionRV(random.VonMisesRV):
-    _print_name = ("VonMises", "\\operatorname{VonMises}")
-
-
-class Direction(Continuous):
-    """The prior of a mean direction. Unlike `pm.VonMises`, it allows a concentration of 0."""
-
-    rv_op = DirectionRV()
-
-    @classmethod
-    def dist(cls, mu: Any, kappa: Any, **kwargs: Any) -> Tensor:
-        return super().dist([as_float(mu), as_float(kappa)], **kwargs)
-
-    def support_point(rv: Tensor, size: Tensor, mu: Tensor, kappa: Tensor) -> Tensor:
-        return _broadcast(size, mu, kappa)[0]
-
-    def logp(value: Tensor, mu: Tensor, kappa: Tensor) -> Tensor:
-        logp = von_mises_logp(value - mu, kappa, log_i0e(kappa))
-        return check_parameters(logp, kappa >= 0, msg="kappa >= 0")
+        logp = law_logp(laws.BesselExponential, value, rho, chi)
+        return check_parameters(logp, rho + chi > 0, msg="rho + chi > 0")

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from pytensor.graph.basic import Constant
@@ -14,14 +15,16 @@ from pytensor.tensor import subtensor
 from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.random import basic as random
 
-from pymc_cylihmm.model.densities import Tensor
+from pymc_cylihmm.families import laws
+from pymc_cylihmm.families.emission import N_FEATURES, AdditiveEmission, Members, Room, new_room
+from pymc_cylihmm.families.gamma import Gamma
+from pymc_cylihmm.families.von_mises import VonMises
 from pymc_cylihmm.model.distributions import BesselExponentialRV, VonMisesGammaRV
 from pymc_cylihmm.model.graphs import Point, PointFunction, dependents, direct_ancestors
-from pymc_cylihmm.sampler.emissions import features_of
-from pymc_cylihmm.sampler.generative import update_emissions
-from pymc_cylihmm.sampler.lanes import LANES
-from pymc_cylihmm.sampler.structures import HYPERPARAMETERS, N_EMISSION, PRIOR
+from pymc_cylihmm.model.symbolic import Tensor
+from pymc_cylihmm.numerics.compilation import EntryPoint
 
+_EMISSION = AdditiveEmission(VonMises(), Gamma(), has_zeros=False)
 _ROLES = ("mu", "kappa", "alpha", "beta")
 _CONJUGATE = {
     "mu": "pm.VonMises, or pm.Uniform over [-pi, pi]",
@@ -89,7 +92,7 @@ class VonMisesGammaStep(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         priors, sums, emissions = self._conditionals(point)
         before = emissions[:, 2].copy()
-        update_emissions(self.rng, priors, sums, emissions)
+        _update(self.rng, priors, sums, emissions, np.empty(0, np.uint8), new_room(0))
         shape = point[self.vars[0].name].shape
         values = self._transform(*(column.reshape(shape) for column in emissions.T[:4]))
         updated = {var.name: np.array(value) for var, value in zip(self.vars, values, strict=True)}
@@ -104,11 +107,10 @@ class VonMisesGammaStep(BlockedStep):
                 f"{[np.shape(value) for value in values[:4]]}. Use NUTS for shared parameters."
             )
         count = np.size(values[0])
-        emissions, priors = np.zeros((count, N_EMISSION)), np.zeros(count, PRIOR)
+        emissions = np.zeros((count, len(_EMISSION.all_parameters)))
         emissions[:, :4] = np.reshape(values[:4], (4, count)).T
-        for name, value in zip(HYPERPARAMETERS, values[4:12], strict=False):
-            priors[name] = np.ravel(value)
-        sums = np.zeros((count, LANES))
+        priors = np.array(np.reshape(values[4:12], (8, count)).T, float, order="C")
+        sums = np.zeros((count, N_FEATURES))
         for observed, components in zip(values[12::2], values[13::2], strict=True):
             if np.any(components != components[0]):
                 raise ValueError("VonMisesGammaStep needs one index for all four parameters.")
@@ -117,8 +119,28 @@ class VonMisesGammaStep(BlockedStep):
                     "VonMisesGamma needs positive magnitudes, but one is "
                     f"{np.nanmin(observed[..., 1])}. Mark zeros as NaN, or use CylindricalIHMM."
                 )
-            np.add.at(sums, components[0].ravel(), features_of(*observed.reshape(-1, 2).T))
+            np.add.at(
+                sums, components[0].ravel(), _EMISSION.features_of(*observed.reshape(-1, 2).T)
+            )
         return priors, sums, emissions
+
+
+@EntryPoint
+def _update(
+    rng: Generator,
+    priors: np.ndarray,
+    sums: np.ndarray,
+    thetas: np.ndarray,
+    no_path: np.ndarray,
+    room: Room,
+) -> None:
+    """Each row of `thetas` has its own priors, whose normalisers no update reads."""
+    for i in range(len(thetas)):
+        h = priors[i]
+        angle = VonMises((laws.Direction(h[0], h[1], 0.0), laws.BesselExponential(h[2], h[3], 0.0)))
+        magnitude = Gamma((laws.GammaLaw(h[4], h[5], 0.0), laws.GammaLaw(h[6], h[7], 0.0)))
+        emission = AdditiveEmission(angle, magnitude, False, laws.Beta(1.0, 1.0, 0.0))
+        emission.update_state(rng, Members(sums[i], sums, no_path, i, room), thetas[i])
 
 
 def _find_roles(model: pm.Model, variables: list[Tensor]) -> tuple[list[Tensor], list[Tensor]]:

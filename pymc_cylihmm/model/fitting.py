@@ -8,20 +8,23 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pymc_cylihmm.arguments import check_count, check_data
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.arguments import check_count, check_data
+from pymc_cylihmm.dynamics.interface import MOST_SLOTS
+from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.model.beam_step import BeamStep, starting_clusters
 from pymc_cylihmm.model.block import CylindricalIHMM
 from pymc_cylihmm.model.memory import check_memory
-from pymc_cylihmm.priors import Priors, as_priors
-from pymc_cylihmm.results.diagnostics import check_result
-from pymc_cylihmm.results.stored import Result
-from pymc_cylihmm.sampler.structures import MOST_SLOTS
+from pymc_cylihmm.model.priors import Priors, as_priors
+from pymc_cylihmm.stored.checks import check_result
+from pymc_cylihmm.stored.result import Result
 
 
 def fit(
     data: CylindricalData,
     *,
+    angle_family: str = DEFAULT_ANGLE,
+    magnitude_family: str = DEFAULT_MAGNITUDE,
     priors: Priors | str = "auto",
     sticky: bool = False,
     max_states: int = 32,
@@ -42,7 +45,7 @@ def fit(
     Parameters
     ----------
     data : CylindricalData
-    priors, sticky, max_states
+    angle_family, magnitude_family, priors, sticky, max_states
         As in `CylindricalIHMM`.
     draws, tune : int
         Stored and discarded draws per chain, each `thin` sweeps long.
@@ -73,7 +76,15 @@ def fit(
     check_memory(data, max_states, draws, tune, chains)
 
     with pm.Model(model=None):
-        CylindricalIHMM("", observed=data, priors=priors, sticky=sticky, max_states=max_states)
+        CylindricalIHMM(
+            "",
+            observed=data,
+            angle_family=angle_family,
+            magnitude_family=magnitude_family,
+            priors=priors,
+            sticky=sticky,
+            max_states=max_states,
+        )
         step = BeamStep(thin=thin, initial_states=initial_states, extra_moves=extra_moves)
         try:
             idata = pm.sample(
@@ -103,6 +114,7 @@ def check_options(options: Mapping[str, Any]) -> None:
             check_count(options[name], name, least=least)
     check_count(options["max_states"], "max_states", most=MOST_SLOTS)
     as_priors(options["priors"])
+    choose_emission(options["angle_family"], options["magnitude_family"])
     starts, chains = options["initial_states"], options["chains"]
     starting_clusters(starts)
     if isinstance(starts, Sized) and len(starts) != chains:

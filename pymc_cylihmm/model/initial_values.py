@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 from pymc.distributions.distribution import support_point
 
+from pymc_cylihmm.families.laws import is_in_range
 from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.model.graphs import Point, PointFunction
 
@@ -29,7 +30,7 @@ class InitialValues:
                 f"The initial values of {block.path_name!r} must lie between 0 and "
                 f"{block.n_slots - 1}, but they run from {path.min()} to {path.max()}."
             )
-        by_slot = [name for name in given if name not in block.concentration_names]
+        by_slot = [name for name in given if name not in block.scalar_names]
         if by_slot and not {block.path_name, block.prefix + "beta"} & set(given):
             raise ValueError(
                 f"The initial values of {by_slot} are by slot, and mean nothing until rows are in "
@@ -54,5 +55,4 @@ def _is_possible(name: str, value: np.ndarray, path: np.ndarray, block: Blueprin
         is_used = role == "transition" or np.array_equal(value[:-1] > 0, visited)
         is_closed = not rows[:, :-1][:, ~visited].any() and np.allclose(rows.sum(axis=1), 1)
         return bool(is_used and is_closed and (rows >= 0).all())
-    low, high = block.bounds(role)
-    return bool(np.all((low <= value) & (value <= high) & np.isfinite(value)))
+    return is_in_range(value, block.support(role))

@@ -5,7 +5,8 @@ from pathlib import Path
 import psutil
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.sampler.structures import N_EMISSION
+from pymc_cylihmm.data.steps import count_steps
+from pymc_cylihmm.families.emission import N_PARAMETERS
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 # The sampler's buffers, for each step and process, with up to 16 candidate states.
@@ -21,9 +22,9 @@ def memory_limit() -> int:
 
 
 def check_memory(data: CylindricalData, n_slots: int, draws: int, tune: int, chains: int) -> None:
-    n_steps = int(data._layout.ends[-1])
+    n_steps = count_steps(data)
     paths = n_steps + (len(data) if n_steps > len(data) else 0)
-    per_draw = paths + 8 * (n_slots + 1) * (n_slots + 1 + N_EMISSION)
+    per_draw = paths + 8 * (n_slots + 1) * (n_slots + 1 + N_PARAMETERS)
     result = chains * draws * per_draw
     # PyMC holds the tuning draws until the end, and then copies the others.
     needed = 2 * result + chains * (tune * per_draw + n_steps * _WORKING_BYTES)

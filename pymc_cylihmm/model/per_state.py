@@ -6,11 +6,11 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
-from pymc_cylihmm.layout import ANY_AXIS
 from pymc_cylihmm.model.blueprint import Blueprint, blueprint_of
 from pymc_cylihmm.model.children import find_children, probe_points, terms_by_row
-from pymc_cylihmm.model.densities import Tensor
 from pymc_cylihmm.model.graphs import Point, PointFunction, direct_ancestors
+from pymc_cylihmm.model.symbolic import Tensor
+from pymc_cylihmm.stored.layout import ANY_AXIS
 
 _SLOTS_PROBED = 6
 

@@ -35,3 +35,8 @@ def seeded_draw(
     """The next generator, then the arrays that ``function(generator, *parameters)`` returns."""
     next_rng, seed = draw_with_next_rng(integers, 0, 2**62, size=None, rng=rng)
     return [next_rng, *_SeededDraw(function, tuple(types))(seed, *parameters, return_list=True)]
+
+
+def print_name(name: str) -> tuple[str, str]:
+    """What PyMC shows for a distribution, as text and in LaTeX."""
+    return name, f"\\operatorname{{{name}}}"

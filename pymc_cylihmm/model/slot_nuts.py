@@ -16,11 +16,11 @@ from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import Competence
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
-from pymc_cylihmm.layout import ANY_AXIS
 from pymc_cylihmm.model.blueprint import blueprints_in, model_of
-from pymc_cylihmm.model.densities import Tensor
 from pymc_cylihmm.model.graphs import Point, dependents
 from pymc_cylihmm.model.per_state import slot_axes
+from pymc_cylihmm.model.symbolic import Tensor
+from pymc_cylihmm.stored.layout import ANY_AXIS
 
 # Gradients far from the posterior are huge. They count as this many times the mean at most.
 _LARGEST_SURPRISE = 25.0

@@ -10,8 +10,8 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch
 from scipy.ndimage import gaussian_filter1d
 
-from pymc_cylihmm.arguments import check_count
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.checks import FULL_TURN
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.data.tracks import Label
@@ -20,7 +20,7 @@ from pymc_cylihmm.plots.labels import angle_range
 from pymc_cylihmm.plots.states import add_state_legend
 from pymc_cylihmm.plots.window import Window, as_positions
 from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
-from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.stored.result import Result, Stored
 
 # Greys, since colours stand for states.
 _BANDS = {0.5: "0.5", 0.8: "0.7", 0.95: "0.87"}

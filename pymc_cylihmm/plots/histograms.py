@@ -1,9 +1,12 @@
 """What the roses and the magnitude histograms share: binning, and the draws behind the curves."""
 
+from typing import Any
+
 import numpy as np
 
+from pymc_cylihmm.families.family import Theta
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.stored import evenly_spaced
+from pymc_cylihmm.stored.result import evenly_spaced
 
 _MOST_DRAWS = 200
 
@@ -22,9 +25,12 @@ def bin_weights(
     return np.diff(below, axis=0) @ weights[held]
 
 
-def some_draws(aligned: Aligned, name: str) -> np.ndarray:
-    """Evenly spaced draws of a parameter, as (states, draws, 1) to broadcast against a grid."""
-    return aligned.by_state(name)[evenly_spaced(len(aligned.indices), _MOST_DRAWS)].T[..., None]
+def some_draws(aligned: Aligned, state: int) -> tuple[Theta, Theta, Any]:
+    """Evenly spaced draws of a state's emission, as columns to broadcast against a grid."""
+    emission, some = aligned.stored.emission, evenly_spaced(len(aligned.indices), _MOST_DRAWS)
+    return emission.split(
+        [aligned.by_state(x.name)[some, state, None] for x in emission.parameters]
+    )
 
 
 def covariate_effect(aligned: Aligned, name: str) -> np.ndarray | None:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import special
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.snapping import as_recorded
@@ -13,7 +12,7 @@ from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, some_dr
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import colour_of, percentage, state_title
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.stored.result import Result, Stored
 
 _TAIL = 0.001
 
@@ -21,7 +20,7 @@ _TAIL = 0.001
 def plot_magnitudes(
     idata: Result, *, name: str | None = None, n_states: int | None = None, axes: Any = None
 ) -> np.ndarray:
-    """A histogram of each state's magnitudes, with the posterior mean of its Gamma density.
+    """A histogram of each state's magnitudes, with the posterior mean of its density.
 
     Rows count by their probability of being in the state, and each panel has its own range.
     Zeros are a hatched bar left of 0, whose area is their share, with a black line at the fitted
@@ -63,11 +62,10 @@ def draw_magnitudes(axes: np.ndarray, aligned: Aligned, columns: int) -> None:
 
 def _draw_state(ax: Axes, aligned: Aligned, state: int, scale: np.ndarray) -> None:
     data, half_cell = aligned.data, aligned.data.magnitude_resolution / 2
-    shape, rate = (some_draws(aligned, name)[state] for name in ("shape", "rate"))
-    p_zero = some_draws(aligned, "p_zero")[state] if "p_zero" in aligned.stored else 0.0
+    family, (_, theta, p_zero) = aligned.stored.emission.magnitude, some_draws(aligned, state)
 
     def fitted_below(magnitude: np.ndarray) -> np.ndarray:
-        return (p_zero + (1 - p_zero) * special.gammainc(shape, rate * magnitude)).mean(axis=0)
+        return (p_zero + (1 - p_zero) * family.cdf(theta, magnitude)).mean(axis=0)
 
     weights = np.where(np.isnan(data.magnitude), 0.0, aligned.probabilities[:, state])
     n_rows, is_positive = weights.sum(), data.magnitude > 0
@@ -78,7 +76,7 @@ def _draw_state(ax: Axes, aligned: Aligned, state: int, scale: np.ndarray) -> No
     )
     # The range holds the bulk of the fitted density, and every row that is likely in the state.
     is_likely = aligned.probabilities[is_positive, state] >= 0.1
-    bulk = np.median(special.gammaincinv(shape, [_TAIL, 1 - _TAIL]) / rate, axis=0)
+    bulk = np.median(family.quantile(theta, np.array([_TAIL, 1 - _TAIL])), axis=0)
     reach = np.r_[bulk, low[is_likely], high[is_likely]]
     zeros_seen = weights[data.magnitude == 0].sum()
     # What lies below half a cell is recorded as 0, so it belongs to the bar of zeros.

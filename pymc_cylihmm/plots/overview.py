@@ -8,7 +8,7 @@ from pymc_cylihmm.plots.magnitudes import draw_magnitudes
 from pymc_cylihmm.plots.roses import draw_roses
 from pymc_cylihmm.plots.window import Window
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.stored.result import Result, Stored
 
 _SERIES_HEIGHT = 3.0
 

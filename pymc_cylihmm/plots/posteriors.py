@@ -11,7 +11,7 @@ from pymc_cylihmm.plots.canvas import given_axes, new_figure, one_axes
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import colour_of, label_state_rows
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.stored.result import Result, Stored
 
 _RATIO_FOR_LOG_SCALE = 30
 _MOST_ANNOTATED_STATES = 14
@@ -67,12 +67,12 @@ def plot_parameters(
     Returns
     -------
     ndarray of Axes
-        For `mu`, `kappa` and `mean`.
+        For the parameters of the angle's family, and `mean`.
     """
     aligned = Aligned(Stored(idata, name), n_states)
     labels = {
         "mu": f"mu: mean {aligned.data.angle_name} ({aligned.data.units})",
-        "kappa": "kappa: concentration",
+        **{x.name: f"{x.name}: {x.meaning}" for x in aligned.stored.emission.angle.parameters[1:]},
         "mean": f"mean {aligned.data.magnitude_name}",
     }
     labels = {name: label for name, label in labels.items() if name in aligned.parameters}

@@ -8,14 +8,14 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pymc_cylihmm.arguments import check_count
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.steps import observed_components, on_steps
+from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.steps import observed_components, on_steps, sequence_ends
 from pymc_cylihmm.plots.canvas import given_axes, new_figure
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.results.passes import Passes
 from pymc_cylihmm.results.pseudo_residuals import residuals_by_component
-from pymc_cylihmm.results.stored import Result, Stored, evenly_spaced
+from pymc_cylihmm.stored.result import Result, Stored, evenly_spaced
 
 _BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0}
 
@@ -89,7 +89,7 @@ def _autocorrelation(
     if len(known) < 2 or known.std() == 0:
         return correlation, pairs
     standard = on_steps(data, (values - known.mean()) / known.std())
-    sequence = np.searchsorted(data._layout.ends, np.arange(len(standard)), side="right")
+    sequence = np.searchsorted(sequence_ends(data), np.arange(len(standard)), side="right")
     for i, lag in enumerate(lags):
         products = (standard[lag:] * standard[:-lag])[sequence[lag:] == sequence[:-lag]]
         if count := np.isfinite(products).sum():

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.projections.polar import PolarAxes
-from scipy import stats
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.snapping import as_recorded
@@ -13,7 +12,7 @@ from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, some_dr
 from pymc_cylihmm.plots.labels import LITERAL, quarter_label
 from pymc_cylihmm.plots.states import colour_of, state_title
 from pymc_cylihmm.results.alignment import Aligned, about, circular_mean
-from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.stored.result import Result, Stored
 
 _TURN = 2 * np.pi
 _FEWEST_PETALS, _MOST_PETALS = 18, 72
@@ -22,7 +21,7 @@ _FEWEST_PETALS, _MOST_PETALS = 18, 72
 def plot_roses(
     idata: Result, *, name: str | None = None, n_states: int | None = None, axes: Any = None
 ) -> np.ndarray:
-    """A rose of each state's angles, with the posterior mean of its von Mises density.
+    """A rose of each state's angles, with the posterior mean of its density.
 
     Rows count by their probability of being in the state. Area, not radius, is probability: the
     petals add up to 1, and so does the inside of the curve. North is up and angles run clockwise
@@ -58,10 +57,12 @@ def draw_roses(axes: np.ndarray, aligned: Aligned) -> None:
     data, shift = aligned.data, covariate_effect(aligned, "angle_shift")
     angle = data.angle if shift is None else data.angle - circular_mean(shift)
     is_known, half_cell = ~np.isnan(angle), data.angle_resolution / 2
-    mu, kappa = some_draws(aligned, "mu"), some_draws(aligned, "kappa")
+    family = aligned.stored.emission.angle
     for state, ax in enumerate(axes):
         weights = aligned.probabilities[is_known, state]
-        edges = _petal_edges(data, float(np.median(kappa[state])), weights.sum())
+        theta = some_draws(aligned, state)[0]
+        peak = float(np.exp(np.median(family.log_pdf(theta, theta[0]))))
+        edges = _petal_edges(data, peak, weights.sum())
         # An interval that sticks out past either end of the edges comes back in at the other.
         copies = np.add.outer([-_TURN, 0, _TURN], about(angle[is_known], edges[0] + np.pi)).ravel()
         shares = bin_weights(copies - half_cell, copies + half_cell, np.tile(weights, 3), edges)
@@ -78,8 +79,8 @@ def draw_roses(axes: np.ndarray, aligned: Aligned) -> None:
             zorder=2,
         )
         # The grid is finest at the mean direction, where a concentrated density has its spike.
-        grid = circular_mean(mu[state, :, 0]) + np.pi * np.linspace(-1, 1, 361) ** 3
-        curve = _radius(stats.vonmises.pdf(grid, kappa[state], mu[state]).mean(axis=0))
+        grid = circular_mean(theta[0][:, 0]) + np.pi * np.linspace(-1, 1, 361) ** 3
+        curve = _radius(np.exp(family.log_pdf(theta, grid)).mean(axis=0))
         ax.plot(grid, curve, color="0.1", linewidth=1.1, zorder=3)
         _orient(ax, data)
         ax.set_ylim(0, 1.05 * max(petals.max(), curve.max()))
@@ -93,10 +94,10 @@ def _radius(density: np.ndarray) -> np.ndarray:
     return np.sqrt(2 * density)
 
 
-def _petal_edges(data: CylindricalData, kappa: float, n_rows: float) -> np.ndarray:
+def _petal_edges(data: CylindricalData, peak: float, n_rows: float) -> np.ndarray:
     """Petals that each hold equally many whole cells of the rounding grid, where that can be."""
-    # Scott's rule for the width, with 1 / kappa as the variance.
-    wanted = np.clip(_TURN * np.sqrt(kappa) * np.cbrt(n_rows) / 3.5, _FEWEST_PETALS, _MOST_PETALS)
+    # Scott's rule for the width, with the spread of a normal density of that height.
+    wanted = np.clip(_TURN**1.5 * peak * np.cbrt(n_rows) / 3.5, _FEWEST_PETALS, _MOST_PETALS)
     # Angles that count as exact are often whole degrees.
     cell = data.angle_resolution or _TURN / 360
     cells = max(round(_TURN / cell), 1)

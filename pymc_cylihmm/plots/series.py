@@ -11,7 +11,7 @@ from pymc_cylihmm.plots.canvas import given_axes, new_figure
 from pymc_cylihmm.plots.states import colour_of, label_state_rows
 from pymc_cylihmm.plots.window import Window
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.stored.result import Result, Stored
 
 # About one block of probabilities for each pixel; narrower ones would vanish at random.
 _MOST_BLOCKS = 1000

@@ -14,7 +14,7 @@ from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import add_state_legend, colour_of, scatter_states
 from pymc_cylihmm.plots.window import MOST_NAMED_TRACKS, Window
 from pymc_cylihmm.results.alignment import Aligned, about, circular_mean
-from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.stored.result import Result, Stored
 
 
 def plot_track(

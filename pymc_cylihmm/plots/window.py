@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.timing.timeline import last_of_each
 from pymc_cylihmm.data.tracks import Label
 from pymc_cylihmm.plots.labels import LITERAL, set_angle_axis
@@ -38,7 +39,7 @@ class Window:
         if self.time is not None:
             self.x = as_positions(self.time)
         else:
-            self.x = data._layout.step_of_row[np.isin(data.row, self.data.row)].astype(float)
+            self.x = step_of_row(data)[np.isin(data.row, self.data.row)].astype(float)
         # Whether each entry but the last is followed by the very next step of its sequence.
         self.continues = (np.diff(self.step) == 1) & (np.diff(self.sequence) == 0)
         strides = np.diff(self.x)[self.continues]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.steps import observed_components
+from pymc_cylihmm.data.steps import observed_components, sequence_ends
 from pymc_cylihmm.results.matching import count_states, match_labels
-from pymc_cylihmm.results.stored import Stored, evenly_spaced
+from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 # A chain with less than this share of the best chain's draws is left out of rectangular arrays.
 _LEAST_SHARE_OF_DRAWS = 0.1
@@ -49,7 +49,9 @@ class Aligned:
         return self.stored.draws(name)[self.indices[:, None], self.slots]
 
     def mean_magnitude(self) -> np.ndarray:
-        return self.by_state("shape") / self.by_state("rate")
+        family = self.stored.emission.magnitude
+        with np.errstate(over="ignore"):
+            return family.mean([self.by_state(each.name) for each in family.parameters])
 
     def transition(self) -> np.ndarray:
         """(draws, states, states + 1); the last column leads to states not visited."""
@@ -59,22 +61,27 @@ class Aligned:
         return self.stored.draws("transition")[(*rows, columns)]
 
     @cached_property
+    def family_parameters(self) -> dict[str, np.ndarray]:
+        """Those of the observed components, and the mean magnitude, as (draws, states)."""
+        families = [getattr(self.stored.emission, component) for component in self.components]
+        values = {x.name: self.by_state(x.name) for family in families for x in family.parameters}
+        if "angle" in self.components:
+            values["mu"] = in_user_units(unwrap(values["mu"], self.data), self.data)
+        if "magnitude" in self.components:
+            values["mean"] = self.mean_magnitude()
+        return values
+
+    @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
         """Everything reported for each state, as (draws, states)."""
-        values = {}
-        if "angle" in self.components:
-            values["mu"] = in_user_units(unwrap(self.by_state("mu"), self.data), self.data)
-            values["kappa"] = self.by_state("kappa")
-        if "magnitude" in self.components:
-            values |= {name: self.by_state(name) for name in ("shape", "rate")}
-            values["mean"] = self.mean_magnitude()
+        values = dict(self.family_parameters)
         if "p_zero" in self.stored:
             values["p_zero"] = self.by_state("p_zero")
         return values | {"share": self.sizes / len(self.data), "dwell": self._dwell()}
 
     def _dwell(self) -> np.ndarray:
         """The expected stay, in steps, within the longest sequence: finite if never left, too."""
-        longest = np.diff(self.data._layout.ends, prepend=0).max()
+        longest = np.diff(sequence_ends(self.data), prepend=0).max()
         others = 1 - np.eye(self.n_states, self.n_states + 1)
         leaving = np.minimum((self.transition() * others).sum(axis=-1), 1.0)
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from pymc_cylihmm.data.steps import step_of_row
+from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.results.passes import Passes
-from pymc_cylihmm.results.stored import Result, Stored, block_names
-from pymc_cylihmm.sampler.smoothing import predict
+from pymc_cylihmm.stored.result import Result, Stored, block_names
 
 
 def compute_log_likelihood(idata: Result, *, name: str | None = None) -> Result:
@@ -43,7 +44,7 @@ def compute_log_likelihood(idata: Result, *, name: str | None = None) -> Result:
 def _by_row(stored: Stored) -> tuple[str, xr.DataArray]:
     data = stored.data
     is_observed = ~(np.isnan(data.angle) & np.isnan(data.magnitude))
-    steps, beta = data._layout.step_of_row[is_observed], stored.variable("beta")
+    steps, beta = step_of_row(data)[is_observed], stored.variable("beta")
     densities = np.empty((stored.n_chains * stored.n_draws, len(steps)))
     for row, each in zip(densities, Passes(stored, None, (None, None))(most=None), strict=True):
         row[:] = predict(*each.problem)[1][steps]

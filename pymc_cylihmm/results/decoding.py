@@ -8,11 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.tracing import for_the_user, row_frame
+from pymc_cylihmm.dynamics.smoothing import predict, smooth
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.passes import Passes
-from pymc_cylihmm.results.stored import Result, Stored
-from pymc_cylihmm.sampler.smoothing import predict, smooth
+from pymc_cylihmm.stored.result import Result, Stored
 
 NEW_STATE = -1
 
@@ -62,7 +63,7 @@ def decode(
     else:
         passes = Passes(aligned.stored, data, (angle_shift, magnitude_scale))
         total = sum(smooth(*each.problem) for each in passes(aligned.indices, aligned.slots))
-        rows = np.asarray(total)[data._layout.step_of_row]
+        rows = np.asarray(total)[step_of_row(data)]
         probabilities = np.column_stack([rows[:, :count], rows[:, count:].sum(axis=1)])
         probabilities /= probabilities.sum(axis=1, keepdims=True)
     best = probabilities.argmax(axis=1)
@@ -92,7 +93,7 @@ def score(
     """
     passes = Passes(Stored(idata, name), data, (angle_shift, magnitude_scale))
     data = passes.data
-    observed = data._layout.step_of_row[~(np.isnan(data.angle) & np.isnan(data.magnitude))]
+    observed = step_of_row(data)[~(np.isnan(data.angle) & np.isnan(data.magnitude))]
     if len(observed) == 0:
         raise ValueError("There is nothing to score: every angle and magnitude is missing.")
     total, count = np.full(len(observed), -np.inf), 0

@@ -1,18 +1,13 @@
 """Whether a fit can be trusted."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.mixing import FEWEST_FOR_GEWEKE, autocorr_time, ess, geweke, r_hat
-from pymc_cylihmm.results.stored import Result, Stored
-
-_HIGHEST_R_HAT = 1.05
-_LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
-_PAPER_PARAMETERS = ("mu", "kappa", "shape", "rate", "mean")
-_PLAIN_NAMES = {"n_states": "the number of states", "emission_logp": "the fit to the data"}
+from pymc_cylihmm.results.mixing import FEWEST_FOR_GEWEKE, autocorr_time, geweke
+from pymc_cylihmm.stored.checks import label_free
+from pymc_cylihmm.stored.mixing import ess, r_hat
+from pymc_cylihmm.stored.result import Result, Stored
 
 
 def diagnose(idata: Result, *, name: str | None = None) -> pd.Series:
@@ -28,13 +23,13 @@ def diagnose(idata: Result, *, name: str | None = None) -> pd.Series:
     -------
     Series
         ``geweke_success_rate``, the share of Geweke scores within [-2, 2], and ``median_act``,
-        the median autocorrelation time in stored draws: both over the aligned mu, kappa, shape,
-        rate and mean of every state, in every chain with 100 such draws. Then ``r_hat_<x>`` and
+        the median autocorrelation time in stored draws: both over the families' parameters
+        and the mean of every state, in every chain with 100 such draws. Then ``r_hat_<x>`` and
         ``ess_<x>``, over all draws, for each quantity x that needs no labels.
     """
     stored = Stored(idata, name)
     report = paper_diagnostics(Aligned(stored))
-    for quantity, chains in _label_free(stored).items():
+    for quantity, chains in label_free(stored).items():
         report |= {f"r_hat_{quantity}": r_hat(chains), f"ess_{quantity}": ess(chains)}
     return pd.Series(report, name="diagnostic")
 
@@ -44,77 +39,11 @@ def paper_diagnostics(aligned: Aligned) -> dict[str, float]:
         trace
         for positions in aligned.chains
         if len(positions) >= FEWEST_FOR_GEWEKE
-        for parameter in _PAPER_PARAMETERS
-        if parameter in aligned.parameters
-        for trace in aligned.parameters[parameter][positions].T
+        for draws in aligned.family_parameters.values()
+        for trace in draws[positions].T
     ]
     report = {"geweke_success_rate": np.nan, "median_act": np.nan}
     if traces:
         report["geweke_success_rate"] = float(np.mean([abs(geweke(x)) <= 2 for x in traces]))
         report["median_act"] = float(np.median([autocorr_time(x) for x in traces]))
     return report
-
-
-def _label_free(stored: Stored) -> dict[str, np.ndarray]:
-    quantities = {"n_states": stored.n_states}
-    if (emission_logp := stored.statistic("emission_logp")) is not None:
-        quantities["emission_logp"] = emission_logp
-    names = [name for name in ("alpha", "gamma", "stickiness") if name in stored]
-    return quantities | {name: stored.variable(name).values for name in names}
-
-
-def check_result(idata: Result, name: str | None = None) -> list[str]:
-    """`find_problems` for the end of a run, where no failure may cost the draws."""
-    try:
-        return find_problems(Stored(idata, name))
-    except Exception as error:
-        return [explain_failed_check(error)]
-
-
-def explain_failed_check(error: Exception) -> str:
-    return (
-        f"The draws are kept, but their convergence could not be checked ({type(error).__name__}: "
-        f"{error}). Check it with cy.diagnose(idata)."
-    )
-
-
-def find_problems(stored: Stored) -> list[str]:
-    """What the user should know before reading the result, in plain words."""
-    problems = []
-    refused = stored.statistic("refused_paths")
-    if np.any(stored.n_states == stored.n_slots) or (refused is not None and refused.mean() > 0.01):
-        problems.append(
-            f"The sampler reached max_states={stored.n_slots}. The draws are exact for a model "
-            "with at most that many states; for the unbounded one, fit again with a larger "
-            "max_states (up to 127)."
-        )
-    quantities = _label_free(stored)
-    r_hats = {name: r_hat(chains) for name, chains in quantities.items()}
-    sizes = {name: ess(chains) for name, chains in quantities.items()}
-    worst, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
-    remedy = _remedy(stored, sizes[scarcest])
-    if r_hats[worst] > _HIGHEST_R_HAT:
-        modes = [int(np.bincount(chain).argmax()) for chain in stored.n_states]
-        problems.append(
-            f"The chains disagree on {_PLAIN_NAMES.get(worst, worst)} (R-hat {r_hats[worst]:.2f}; "
-            f"their most frequent numbers of states are {modes}), so the result may depend on "
-            f"where they started. {remedy}"
-        )
-    if not sizes[scarcest] >= _LOWEST_ESS:
-        size = "too few draws to tell" if np.isnan(sizes[scarcest]) else f"{sizes[scarcest]:.0f}"
-        problems.append(
-            f"The effective sample size (ESS) for {_PLAIN_NAMES.get(scarcest, scarcest)} is low "
-            f"({size}), so probabilities and intervals are rough. {remedy}"
-        )
-    return [f"{stored.name}: {problem}" if stored.name else problem for problem in problems]
-
-
-def _remedy(stored: Stored, lowest_ess: float) -> str:
-    sweeps = stored.statistic("sweeps")
-    if sweeps is None or np.isnan(lowest_ess):
-        return "Run longer chains: raise thin, which takes no more memory, or draws."
-    thin, factor = int(sweeps.max()), max(math.ceil(_COMFORTABLE_ESS / lowest_ess), 2)
-    return (
-        f"Run longer chains: raise thin from {thin} to {factor * thin} or more, which takes "
-        f"{factor} times as long and no more memory."
-    )

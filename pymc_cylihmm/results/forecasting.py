@@ -7,17 +7,18 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymc_cylihmm.arguments import check_count
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.record import future_times
 from pymc_cylihmm.data.snapping import as_recorded
-from pymc_cylihmm.finite import draw_categories, draw_observations
+from pymc_cylihmm.dynamics.markov import draw_categories
+from pymc_cylihmm.families.recorded import draw_values
+from pymc_cylihmm.finite.parameters import emission_of
 from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
 from pymc_cylihmm.results.decoding import NEW_STATE
 from pymc_cylihmm.results.extension import N_NEW, covariate_draws, extended_draws
 from pymc_cylihmm.results.matching import overlaps
-from pymc_cylihmm.results.stored import Result, Stored
-from pymc_cylihmm.sampler.structures import EMISSION_NAMES
+from pymc_cylihmm.stored.result import Result, Stored
 
 
 def forecast(
@@ -67,9 +68,9 @@ def forecast(
     last_rows = np.flatnonzero(np.diff(track_codes, append=-1))
 
     size = stored.n_states.max() + N_NEW
-    transition, emission = (
+    transition, theta = (
         np.zeros((draws, size, size)),
-        np.ones((len(EMISSION_NAMES), draws, size)),
+        np.ones((len(stored.emission.all_parameters), draws, size)),
     )
     labels, state = np.full((draws, size), NEW_STATE), np.empty((draws, len(tracks)), int)
     aligned, paths = Aligned(stored), stored.paths(indices)
@@ -81,7 +82,7 @@ def forecast(
     ):
         slots, count = np.flatnonzero(stored.visited[indices[i]]), len(draw.initial)
         transition[i, :count, :count] = draw.transition
-        emission[:, i, :count] = [getattr(draw, parameter) for parameter in EMISSION_NAMES]
+        theta[:, i, :count] = emission_of(draw)[1]
         held = overlap[:, slots]
         labels[i, : len(slots)] = np.where(held.any(axis=0), held.argmax(axis=0), NEW_STATE)
         state[i] = np.searchsorted(slots, paths[i][last_rows])
@@ -89,7 +90,7 @@ def forecast(
     each_draw, states = np.arange(draws)[:, None], np.empty((draws, len(tracks), horizon), int)
     for step in range(horizon):
         states[..., step] = state = draw_categories(rng, transition[each_draw, state])
-    angle, magnitude = draw_observations(rng, *emission[:, each_draw[..., None], states])
+    angle, magnitude = draw_values(rng, stored.emission, theta[:, each_draw[..., None], states])
     angle, magnitude = as_recorded(data, angle + shift, magnitude * scale)
     angle = in_user_units(conventional(np.where(magnitude == 0, np.nan, angle), data), data)
     for component, values in (("angle", angle), ("magnitude", magnitude)):

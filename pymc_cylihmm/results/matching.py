@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from pymc_cylihmm.results.stored import evenly_spaced
+from pymc_cylihmm.stored.result import evenly_spaced
 
 _PIVOT_DRAWS = 100
 _PIVOT_ROUNDS = 3

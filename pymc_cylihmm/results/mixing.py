@@ -1,35 +1,12 @@
-"""Measures of how well chains of numbers mix."""
+"""The paper's measures of how well one chain mixes."""
 
-import arviz as az
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.results.alignment import about, circular_mean
+from pymc_cylihmm.stored.mixing import FEWEST_DRAWS, ess
 
-FEWEST_DRAWS = 8
 FEWEST_FOR_GEWEKE = 100
-
-
-def r_hat(chains: np.ndarray) -> float:
-    """ArviZ's rank-normalised R-hat, extended to one chain and to constant chains."""
-    if chains.shape[1] < FEWEST_DRAWS:
-        return np.nan
-    if np.all(chains == chains[:, :1]):
-        return 1.0 if np.all(chains == chains[0, 0]) else np.inf
-    if len(chains) == 1:
-        chains = chains[0, : chains.shape[1] // 2 * 2].reshape(2, -1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        value = float(az.rhat(chains.astype(float)))
-        # Folding about the median makes a constant of a variable with two equally likely values.
-        return float(az.rhat(chains.astype(float), method="z_scale")) if np.isnan(value) else value
-
-
-def ess(chains: np.ndarray, method: str = "bulk") -> float:
-    if chains.shape[1] < FEWEST_DRAWS:
-        return np.nan
-    if np.all(chains == chains[0, 0]):
-        return float(chains.size)
-    return float(az.ess(chains.astype(float), method=method))
 
 
 def autocorr_time(draws: ArrayLike, *, circular: bool = False) -> float:

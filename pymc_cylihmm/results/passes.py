@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_cylihmm import layout
-from pymc_cylihmm.arguments import check_data
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.record import from_record, to_record
-from pymc_cylihmm.data.steps import check_same_step
-from pymc_cylihmm.finite import Parameters, emission_table
+from pymc_cylihmm.data.steps import check_same_step, sequence_ends, start_flags
+from pymc_cylihmm.finite.likelihood import emission_table
+from pymc_cylihmm.finite.parameters import Parameters
 from pymc_cylihmm.results.extension import covariate_draws, extended_draws
-from pymc_cylihmm.results.stored import Stored, evenly_spaced
-from pymc_cylihmm.sampler.structures import start_flags
+from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 _FEWEST_DRAWS, _STEPS_IN_ALL = 40, 400_000
 
@@ -54,14 +54,15 @@ class Passes:
         slots: np.ndarray | None = None,
         most: int | None = 400,
     ) -> Iterator[Pass]:
-        ends = self.data._layout.ends
+        ends = sequence_ends(self.data)
         if indices is None:
             indices = np.arange(len(self.stored.visited))
         affordable = max(_STEPS_IN_ALL // ends[-1], _FEWEST_DRAWS)
         most = len(indices) if most is None else min(affordable, most)
         some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
         # Seeding the unvisited states from the draws makes the result a function of its arguments.
-        rng = np.random.default_rng(self.stored.draws("alpha")[indices[some]].view(np.uint32))
+        scalar = self.stored.draws(self.stored.dynamics.parameters[0].name)
+        rng = np.random.default_rng(scalar[indices[some]].view(np.uint32))
         draws = extended_draws(
             rng,
             self.stored,

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.tracing import for_the_user, row_frame
-from pymc_cylihmm.finite import by_distinct_rows
+from pymc_cylihmm.dynamics.smoothing import predict
+from pymc_cylihmm.finite.likelihood import by_distinct_rows
+from pymc_cylihmm.finite.parameters import emission_of
 from pymc_cylihmm.results.alignment import about, circular_mean
 from pymc_cylihmm.results.passes import Pass, Passes
-from pymc_cylihmm.results.stored import Result, Stored
-from pymc_cylihmm.sampler.quadrature import von_mises_winding
-from pymc_cylihmm.sampler.smoothing import predict
+from pymc_cylihmm.stored.result import Result, Stored
 
 # A probability this near 0 or 1 is rounding error; it is reported as a residual of 7.9.
 _RESOLUTION = 1e-15
@@ -64,7 +65,7 @@ def residuals_by_component(passes: Passes, random_seed: Any) -> dict[str, np.nda
     angle_place, magnitude_place = rng.random((2, len(data)))
     sums = np.zeros((4, len(data)))
     for each in passes(most=_MOST_DRAWS):
-        weights = np.exp(predict(*each.problem)[0][data._layout.step_of_row])
+        weights = np.exp(predict(*each.problem)[0][step_of_row(data)])
         below, calm = _magnitude_levels(each, data, magnitude_place)
         # An angle is only seen when it is not calm, which makes calm states less likely.
         moving = weights * np.where((data.magnitude > 0)[:, None], 1 - calm, 1.0)
@@ -82,11 +83,12 @@ def _angle_levels(
     each: Pass, data: CylindricalData, centre: float, place: np.ndarray
 ) -> np.ndarray:
     """For each row and state, the probability from the cut to the angle."""
-    p, half_width = each.parameters, data.angle_resolution / 2
+    (emission, theta), half_width = emission_of(each.parameters), data.angle_resolution / 2
+    own = emission.split(theta)[0]
 
     def up_to(angle: np.ndarray) -> np.ndarray:
         return by_distinct_rows(
-            lambda x: von_mises_winding(x - p.mu, p.kappa), angle - each.shift, missing=np.nan
+            lambda x: emission.angle.winding(own, x), angle - each.shift, missing=np.nan
         )
 
     angle = about(data.angle, centre)
@@ -100,13 +102,14 @@ def _magnitude_levels(
     each: Pass, data: CylindricalData, place: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each row and state, the probability up to the magnitude, and that of a calm."""
-    p, half_width = each.parameters, data.magnitude_resolution / 2
+    (emission, theta), half_width = emission_of(each.parameters), data.magnitude_resolution / 2
+    _, own, p_zero = emission.split(theta)
 
     def up_to(magnitude: np.ndarray) -> np.ndarray:
-        gamma = by_distinct_rows(
-            lambda y: special.gammainc(p.shape, p.rate * y), magnitude / each.scale, missing=np.nan
+        positive = by_distinct_rows(
+            lambda y: emission.magnitude.cdf(own, y), magnitude / each.scale, missing=np.nan
         )
-        return p.p_zero + (1 - p.p_zero) * gamma
+        return p_zero + (1 - p_zero) * positive
 
     high = up_to(data.magnitude + half_width)
     low = up_to(np.maximum(data.magnitude - half_width, 0)) if half_width else high

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_cylihmm import layout
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.stored import Result, Stored, block_names
+from pymc_cylihmm.stored.result import Result, Stored, block_names
 
 
 def relabel(
@@ -50,9 +49,9 @@ def relabel(
         ("state", "next_state"),
         aligned.transition()[..., :-1],
     )
-    for key in ("alpha", "gamma", "stickiness"):
-        if key in stored:
-            variables[stored.prefix + key] = (), stored.draws(key)[aligned.indices]
+    for each in stored.dynamics.parameters:
+        if each.name in stored:
+            variables[stored.prefix + each.name] = (), stored.draws(each.name)[aligned.indices]
 
     coordinates: dict[Any, Any] = {}
     for variable in _user_variables(stored, var_names):
@@ -86,9 +85,9 @@ def relabel(
 def _user_variables(stored: Stored, var_names: Sequence[str] | None) -> list[xr.DataArray]:
     """The variables that belong to no block, less those on another block's slots."""
     posterior = stored.idata.posterior
-    prefixes = [Stored(stored.idata, name).prefix for name in block_names(stored.idata)]
-    reserved = {prefix + name for prefix in prefixes for name in layout.POSTERIOR_NAMES}
-    other_slots = {prefix + "slot" for prefix in prefixes if prefix != stored.prefix}
+    blocks = [Stored(stored.idata, name) for name in block_names(stored.idata)]
+    reserved = set().union(*(each.own_names for each in blocks))
+    other_slots = {each.prefix + "slot" for each in blocks if each.prefix != stored.prefix}
     names = [name for name in posterior.data_vars if name not in reserved]
     if unknown := sorted(set(var_names or ()) - set(names)):
         raise ValueError(f"var_names has {unknown}, but your variables in the result are {names}.")

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.finite import stationary
+from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.mixing import ess, r_hat
-from pymc_cylihmm.results.stored import Result, Stored
+from pymc_cylihmm.stored.mixing import ess, r_hat
+from pymc_cylihmm.stored.result import Result, Stored
 
 
 def n_states(idata: Result, *, name: str | None = None) -> pd.Series:
@@ -38,8 +38,8 @@ def summary(idata: Result, *, name: str | None = None, n_states: int | None = No
     Returns
     -------
     DataFrame
-        Indexed by state and parameter: `mu`, in the data's units; `kappa`; the `shape`, `rate`
-        and `mean` of the magnitude's Gamma distribution; `p_zero`, if zeros occur; the `share` of
+        Indexed by state and parameter: those of the two families, with `mu` in the data's
+        units; the `mean` of the positive magnitudes; `p_zero`, if zeros occur; the `share` of
         rows; and `dwell`, the expected stay in steps. The columns are `median`, `lower` and
         `upper` (95%), `ess`, `r_hat` and `negligible`, true for a state that holds fewer than 10
         rows and under 2.5% of them. The interval of `mu` runs through its median, so it may pass

@@ -3,35 +3,47 @@
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.sampler.compilation import compiled
-from pymc_cylihmm.sampler.lanes import LANES, add, load, splat, store
-from pymc_cylihmm.sampler.structures import N_EMISSION, Series, States
-from pymc_cylihmm.sampler.variates import draw_index
+from pymc_cylihmm.families.emission import N_FEATURES, N_PARAMETERS
+from pymc_cylihmm.numerics.compilation import compiled, inlined
+from pymc_cylihmm.numerics.lanes import LANES, load, store
+from pymc_cylihmm.numerics.variates import draw_index
+from pymc_cylihmm.sampler.structures import Series, States
+
+
+@inlined
+def add_features(sums: np.ndarray, row: int, features: np.ndarray, t: int) -> None:
+    for block in range(0, N_FEATURES, LANES):
+        offset = np.int64(row) * N_FEATURES + block
+        store(sums, offset, load(sums, offset) + load(features, t * N_FEATURES + block))
 
 
 @compiled
 def recount(states: States, series: Series, path: np.ndarray) -> None:
-    """Sum each state's features, and count its starts and transitions."""
+    """Sum each state's features, and count its steps, starts and transitions."""
     for k in range(states.count):
-        store(states.sums, k * LANES, splat(0.0))
+        for feature in range(N_FEATURES):
+            states.sums[k, feature] = 0.0
         states.starts[k] = 0.0
         for target in range(states.count):
             states.moves[k, target] = 0.0
     for t in range(len(path)):
-        offset = np.int64(path[t]) * LANES
-        store(states.sums, offset, add(load(states.sums, offset), load(series.features, t * LANES)))
+        add_features(states.sums, path[t], series.features, t)
         if series.is_start[t]:
             states.starts[path[t]] += 1.0
         else:
             states.moves[path[t - 1], path[t]] += 1.0
+    for k in range(states.count):
+        states.size[k] = states.starts[k]
+        for source in range(states.count):
+            states.size[k] += states.moves[source, k]
 
 
 @compiled
 def copy_state(source: States, old: int, target: States, new: int) -> None:
     """Copy a state's weight, slot and emission parameters."""
-    target.beta[new] = source.beta[old]
+    target.weight[new] = source.weight[old]
     target.slot[new] = source.slot[old]
-    for parameter in range(N_EMISSION):
+    for parameter in range(N_PARAMETERS):
         target.emission[new, parameter] = source.emission[old, parameter]
 
 

@@ -11,12 +11,13 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.sampler.compilation import compiled
-from pymc_cylihmm.sampler.emissions import set_coefficients
-from pymc_cylihmm.sampler.evidence import estimate_emission
-from pymc_cylihmm.sampler.lanes import LANES, add, load, multiply, store, total
-from pymc_cylihmm.sampler.structures import WIDEST, Prior, Series, Sides, Workspace
-from pymc_cylihmm.sampler.variates import draw_index
+from pymc_cylihmm.dynamics.interface import WIDEST
+from pymc_cylihmm.families.emission import N_FEATURES, Emission
+from pymc_cylihmm.numerics.compilation import compiled
+from pymc_cylihmm.numerics.variates import draw_index
+from pymc_cylihmm.sampler.bookkeeping import add_features
+from pymc_cylihmm.sampler.structures import Series
+from pymc_cylihmm.sampler.workspace import Deal, Sides
 
 _EDGE = WIDEST - 1
 _UNDEALT = 2
@@ -32,8 +33,8 @@ def deal(
     rng: Generator,
     path: np.ndarray,
     series: Series,
-    prior: Prior,
-    work: Workspace,
+    emission: Emission,
+    work: Deal,
     n_states: int,
     repeats: int,
     second: int,
@@ -57,8 +58,8 @@ def deal(
         if repeat == 0:
             _forget(sides, n_states)
             for side in range(2):
-                _add_features(sides, side, series, work.times[sides.anchor[side]])
-        _refit(prior, work, n_states)
+                add_features(sides.sums, side, series.features, work.times[sides.anchor[side]])
+        _refit(emission, work, n_states)
         if repeat > 0:
             _forget(sides, n_states)
         for i in range(size):
@@ -66,17 +67,17 @@ def deal(
         log_probability, next_refit = 0.0, 1
         for turn in range(n_blocks if repeat == 0 else 1):
             if turn == next_refit:
-                _refit(prior, work, n_states)
+                _refit(emission, work, n_states)
                 next_refit += 1 + turn // 2
             start = order[turn] * _BLOCK if repeat == 0 else 0
             stop = min(start + _BLOCK, size) if repeat == 0 else size
-            log_probability += _deal_block(rng, path, series, work, start, stop, forced)
+            log_probability += _deal_block(rng, path, series, emission, work, start, stop, forced)
             _absorb(path, series, work, start, stop)
     return log_probability
 
 
 @compiled
-def _joins_previous(series: Series, work: Workspace, i: int) -> bool:
+def _joins_previous(series: Series, work: Deal, i: int) -> bool:
     """Whether the step at position ``i`` directly follows the one at ``i - 1``."""
     if i == 0 or i == work.sides.size:
         return False
@@ -94,7 +95,7 @@ def _after(path: np.ndarray, series: Series, t: int) -> int:
 
 
 @compiled
-def _pool(path: np.ndarray, series: Series, work: Workspace, n_states: int) -> None:
+def _pool(path: np.ndarray, series: Series, work: Deal, n_states: int) -> None:
     sides = work.sides
     share = 1.0 / (sides.size + 1)
     sides.pooled_within = share
@@ -110,7 +111,7 @@ def _pool(path: np.ndarray, series: Series, work: Workspace, n_states: int) -> N
 @compiled
 def _forget(sides: Sides, n_states: int) -> None:
     for side in range(2):
-        for feature in range(LANES):
+        for feature in range(N_FEATURES):
             sides.sums[side, feature] = 0.0
         for k in range(n_states):
             sides.entering[k, side] = sides.leaving[k, side] = 0.0
@@ -118,18 +119,12 @@ def _forget(sides: Sides, n_states: int) -> None:
 
 
 @compiled
-def _add_features(sides: Sides, side: int, series: Series, t: int) -> None:
-    sums = add(load(sides.sums, side * LANES), load(series.features, t * LANES))
-    store(sides.sums, side * LANES, sums)
-
-
-@compiled
-def _absorb(path: np.ndarray, series: Series, work: Workspace, start: int, stop: int) -> None:
+def _absorb(path: np.ndarray, series: Series, work: Deal, start: int, stop: int) -> None:
     """Add a dealt block to the counts."""
     sides, dealt = work.sides, work.dealt
     for i in range(start, stop):
         t, side = work.times[i], int(dealt[i])
-        _add_features(sides, side, series, t)
+        add_features(sides.sums, side, series.features, t)
         if not _joins_previous(series, work, i):
             sides.entering[_before(path, series, t), side] += 1.0
         elif dealt[i - 1] != _UNDEALT:
@@ -141,27 +136,24 @@ def _absorb(path: np.ndarray, series: Series, work: Workspace, start: int, stop:
 
 
 @compiled
-def _refit(prior: Prior, work: Workspace, n_states: int) -> None:
+def _refit(emission: Emission, work: Deal, n_states: int) -> None:
     """Turn the counts into the model that deals the next blocks."""
-    sides, scale = work.sides, work.trellis.scratch
+    sides = work.sides
     for side in range(2):
-        estimate_emission(prior, sides.sums[side], sides.emission)
-        set_coefficients(work.trellis, side, sides.emission)
+        emission.estimate_state(sides.sums[side], sides.emission)
+        emission.set_column(work.coefficients, side, sides.emission)
         moves = _POOLING + sides.within[side, 0] + sides.within[side, 1]
         for k in range(n_states):
             moves += sides.leaving[k, side]
-        scale[side] = 1.0 / moves
+        sides.moves[side] = moves
         for target in range(2):
             pooled = _POOLING * sides.pooled_within * (0.75 if target == side else 0.25)
             sides.moving[side, target] = (sides.within[side, target] + pooled) / moves
-    weights = work.trellis.coefficients
-    for feature in range(LANES):
-        sides.contrast[feature] = weights[feature, 1] - weights[feature, 0]
     for k in range(n_states):
         sides.entry_odds[k] = (sides.entering[k, 1] + 0.5) / (sides.entering[k, 0] + 0.5)
         pooled = _POOLING * sides.pooled[k]
         sides.exit_odds[k] = (sides.leaving[k, 1] + pooled) / (sides.leaving[k, 0] + pooled)
-        sides.exit_odds[k] *= scale[1] / scale[0]
+        sides.exit_odds[k] *= sides.moves[0] / sides.moves[1]
     sides.entry_odds[_EDGE] = sides.exit_odds[_EDGE] = 1.0
 
 
@@ -170,13 +162,14 @@ def _deal_block(
     rng: Generator,
     path: np.ndarray,
     series: Series,
-    work: Workspace,
+    emission: Emission,
+    work: Deal,
     start: int,
     stop: int,
     second: int,
 ) -> float:
     """Forward filtering and backward sampling, in terms of the odds on side 1."""
-    sides, dealt, filtered, moving = work.sides, work.dealt, work.uniforms, work.sides.moving
+    sides, dealt, filtered, moving = work.sides, work.dealt, work.filtered, work.sides.moving
     odds = 1.0
     for i in range(start, stop):
         t = work.times[i]
@@ -186,7 +179,8 @@ def _deal_block(
             odds = (moving[0, 1] + odds * moving[1, 1]) / (moving[0, 0] + odds * moving[1, 0])
         elif dealt[i - 1] != _UNDEALT:
             odds = moving[dealt[i - 1], 1] / moving[dealt[i - 1], 0]
-        contrast = total(multiply(load(sides.contrast, 0), load(series.features, t * LANES)))
+        contrast = emission.row_density(work.coefficients, 1, series.features, t)
+        contrast -= emission.row_density(work.coefficients, 0, series.features, t)
         if len(series.child_table) > 0:
             contrast += series.child_table[t, sides.slot[1]] - series.child_table[t, sides.slot[0]]
         if math.isnan(contrast):

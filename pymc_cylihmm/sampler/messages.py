@@ -1,7 +1,7 @@
 """Forward filtering and backward sampling on a table of log-likelihoods.
 
 With ``sliced``, a transition counts 1 if its probability exceeds the step's slice and 0 if not,
-as in the beam sampler. Nothing here knows the emission family.
+as in the beam sampler.
 """
 
 import math
@@ -10,23 +10,21 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.sampler.compilation import compiled, inlined
-from pymc_cylihmm.sampler.lanes import (
+from pymc_cylihmm.numerics.compilation import compiled, inlined
+from pymc_cylihmm.numerics.lanes import (
     LANES,
-    add,
+    bounded_exp,
     exceeds,
-    exp,
     largest,
     load,
     load_splat,
     maximum,
-    multiply,
     splat,
     store,
     total,
 )
-from pymc_cylihmm.sampler.structures import Workspace
-from pymc_cylihmm.sampler.variates import fill_uniform
+from pymc_cylihmm.numerics.variates import fill_uniform
+from pymc_cylihmm.sampler.workspace import Messages
 
 # A step this unlikely could hang on terms that have underflowed, so logarithms take over.
 _UNDERFLOW_RISK = 1e-100
@@ -35,7 +33,7 @@ _LEAD = 4
 
 
 @compiled
-def sample_path(rng: Generator, is_start: np.ndarray, work: Workspace, sliced: bool) -> None:
+def sample_path(rng: Generator, is_start: np.ndarray, work: Messages, sliced: bool) -> None:
     """Draw a path over the trellis's candidates into ``work.proposal``, as far as ``is_start``."""
     fill_uniform(rng, work.uniforms, len(is_start) - 1)
     # With the usual widths as constants, the loops over blocks of lanes disappear.
@@ -50,7 +48,7 @@ def sample_path(rng: Generator, is_start: np.ndarray, work: Workspace, sliced: b
 
 
 @inlined
-def _sample_scaled(is_start: np.ndarray, work: Workspace, sliced: bool, width: int) -> bool:
+def _sample_scaled(is_start: np.ndarray, work: Messages, sliced: bool, width: int) -> bool:
     is_safe = _filter_forward(is_start, work, sliced, width)
     if is_safe:
         _sample_backward(is_start, work, sliced, width)
@@ -58,15 +56,15 @@ def _sample_scaled(is_start: np.ndarray, work: Workspace, sliced: bool, width: i
 
 
 @inlined
-def _exponentiate(work: Workspace, t: int, width: int) -> None:
+def _exponentiate(work: Messages, t: int, width: int) -> None:
     """A step's likelihoods, relative to its highest."""
     peak = load(work.table, t * width)
     for block in range(1, width // LANES):
         peak = maximum(peak, load(work.table, t * width + block * LANES))
-    shift = splat(-largest(peak))
+    highest = splat(largest(peak))
     for block in range(width // LANES):
         offset = t * width + block * LANES
-        store(work.filtered, offset, exp(add(load(work.table, offset), shift)))
+        store(work.filtered, offset, bounded_exp(load(work.table, offset) - highest))
 
 
 @inlined
@@ -76,7 +74,7 @@ def _moves(probabilities: np.ndarray, offset: int, level: Any, sliced: bool) -> 
 
 
 @inlined
-def _filter_forward(is_start: np.ndarray, work: Workspace, sliced: bool, width: int) -> bool:
+def _filter_forward(is_start: np.ndarray, work: Messages, sliced: bool, width: int) -> bool:
     trellis, filtered = work.trellis, work.filtered
     mass, pairs = 1.0, (trellis.count + 1) // 2
     n_steps = len(is_start) - 1
@@ -99,12 +97,12 @@ def _filter_forward(is_start: np.ndarray, work: Workspace, sliced: bool, width: 
                 for pair in range(pairs):
                     source, before = 2 * pair * width + column, row - width + 2 * pair
                     moving = _moves(trellis.forward, source, level, sliced)
-                    even = add(even, multiply(moving, load_splat(filtered, before)))
+                    even = even + moving * load_splat(filtered, before)
                     moving = _moves(trellis.forward, source + width, level, sliced)
-                    odd = add(odd, multiply(moving, load_splat(filtered, before + 1)))
-            joint = multiply(add(even, odd), multiply(load(filtered, row + column), rescale))
+                    odd = odd + moving * load_splat(filtered, before + 1)
+            joint = (even + odd) * (load(filtered, row + column) * rescale)
             store(filtered, row + column, joint)
-            masses = add(masses, joint)
+            masses = masses + joint
         mass = total(masses)
         if not mass > _UNDERFLOW_RISK:
             return False
@@ -112,7 +110,7 @@ def _filter_forward(is_start: np.ndarray, work: Workspace, sliced: bool, width: 
 
 
 @inlined
-def _sample_backward(is_start: np.ndarray, work: Workspace, sliced: bool, width: int) -> None:
+def _sample_backward(is_start: np.ndarray, work: Messages, sliced: bool, width: int) -> None:
     trellis, weights = work.trellis, work.trellis.scratch
     state = 0
     for t in range(len(is_start) - 2, -1, -1):
@@ -121,9 +119,9 @@ def _sample_backward(is_start: np.ndarray, work: Workspace, sliced: bool, width:
             weight = load(work.filtered, t * width + block * LANES)
             if not is_start[t + 1]:
                 offset, level = state * width + block * LANES, load_splat(work.slices, t + 1)
-                weight = multiply(weight, _moves(trellis.backward, offset, level, sliced))
+                weight = weight * _moves(trellis.backward, offset, level, sliced)
             store(weights, block * LANES, weight)
-            masses = add(masses, weight)
+            masses = masses + weight
         # Staying is the usual outcome, so it is tried first.
         remaining = work.uniforms[t] * total(masses) - weights[np.uint64(state)]
         if remaining >= 0.0:
@@ -148,7 +146,7 @@ def _log_move(probability: float, level: float, sliced: bool) -> float:
 
 
 @compiled
-def _sample_in_logs(rng: Generator, is_start: np.ndarray, work: Workspace, sliced: bool) -> None:
+def _sample_in_logs(rng: Generator, is_start: np.ndarray, work: Messages, sliced: bool) -> None:
     """The same draw, slowly, for likelihoods too far apart for floating point."""
     trellis, filtered = work.trellis, work.filtered
     count, width, n_steps = trellis.count, trellis.width, len(is_start) - 1

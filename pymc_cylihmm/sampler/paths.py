@@ -9,20 +9,16 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.families.emission import N_FEATURES, Emission
+from pymc_cylihmm.numerics.compilation import compiled, spliced
+from pymc_cylihmm.numerics.lanes import padded
+from pymc_cylihmm.numerics.variates import fill_uniform
 from pymc_cylihmm.sampler.bookkeeping import copy_state, draw_free_slot, recount
-from pymc_cylihmm.sampler.compilation import compiled, spliced
-from pymc_cylihmm.sampler.emissions import draw_emission, fill_table, set_coefficients
-from pymc_cylihmm.sampler.hdp import break_stick
-from pymc_cylihmm.sampler.lanes import LANES
 from pymc_cylihmm.sampler.messages import sample_path
-from pymc_cylihmm.sampler.runs import forbid_unstable, merge_steps, spread_over_steps
-from pymc_cylihmm.sampler.structures import UNSLICED, Prior, Series, States, Tally, Workspace
+from pymc_cylihmm.sampler.runs import forbid_unstable, merge_steps, spread_over_steps, sum_by_run
+from pymc_cylihmm.sampler.structures import UNSLICED, Model, Series, States, Tally
 from pymc_cylihmm.sampler.umbrella import boost_of, weight_of
-from pymc_cylihmm.sampler.variates import fill_uniform
-
-# The draw without slices leaves alone the states lighter than gamma times a factor that is
-# log-uniform in this range. With gamma in it, few unvisited states are heavier, whatever the prior.
-_LIGHTEST, _HEAVIEST = 0.001, 0.01
+from pymc_cylihmm.sampler.workspace import Messages, Runs, Trellis, Workspace
 
 
 @spliced
@@ -31,45 +27,44 @@ def update_path(
     states: States,
     path: np.ndarray,
     series: Series,
-    prior: Prior,
-    work: Workspace,
+    model: Model,
+    workspace: Workspace,
     tally: Tally,
     sliced: bool,
     boosts: np.ndarray,
 ) -> None:
     """Propose a path from its conditional; only the umbrella and the slots can turn it down."""
     needed_weight = rng.random() * weight_of(boosts, states)
-    visited, chosen = states.count, work.trellis.mapping
-    threshold = 0.0
+    visited, work, runs = states.count, workspace.messages, workspace.runs
     if sliced:
         lowest_start, lowest_move = _draw_slices(rng, states, path, series.is_start, work.slices)
-        while _rest_exceeds(states, lowest_start, lowest_move):
-            break_stick(rng, states)
-        _choose_reachable(states, visited, lowest_start, lowest_move, chosen)
     else:
-        threshold = states.gamma * _LIGHTEST * (_HEAVIEST / _LIGHTEST) ** rng.random()
-        while states.beta[states.count] > threshold:
-            break_stick(rng, states)
-        for k in range(states.count):
-            chosen[k] = k < visited or states.beta[k] > threshold
+        # The draw without slices leaves alone the states that are lighter than this.
+        lowest_start, lowest_move = model.dynamics.draw_threshold(rng, states), math.inf
+    while _rest_exceeds(states, lowest_start, lowest_move):
+        model.dynamics.add_state(rng, states)
+        states.slot[states.count - 1] = -1
+    _choose_reachable(states, visited, lowest_start, lowest_move, work.trellis.is_chosen)
 
-    allowed, accepted = _build_trellis(rng, states, visited, series, prior, work), False
+    allowed, accepted = _build_trellis(rng, states, visited, series, model.emission, work), False
     if allowed:
+        n_rows = merge_steps(series.is_start, work, runs) if sliced else len(path)
+        _tabulate(states, series, model.emission, work, runs, n_rows)
         if sliced:
-            n_runs = _tabulate_runs(states, series, work)
-            sample_path(rng, work.runs.is_start[: n_runs + 1], work, sliced)
-            spread_over_steps(work)
+            forbid_unstable(work, runs, n_rows)
         else:
-            _tabulate_steps(states, path, series, work, threshold)
-            sample_path(rng, series.is_start, work, sliced)
-        n_visited, weight = _size_up(work, boosts)
+            _pin_light_states(states, path, work, lowest_start)
+        sample_path(rng, runs.is_start[: n_rows + 1] if sliced else series.is_start, work, sliced)
+        if sliced:
+            spread_over_steps(work.proposal, runs.of_step)
+        n_visited, weight = _size_up(work.trellis, work.proposal, boosts)
         allowed = n_visited <= series.n_slots
         accepted = allowed and weight > needed_weight
     if accepted:
         _adopt(rng, states, path, series, work)
     else:
         for k in range(visited + 1, states.count + 1):
-            states.beta[visited] += states.beta[k]
+            states.weight[visited] += states.weight[k]
         states.count = visited
     tally.refused += not allowed
     if not sliced:
@@ -86,7 +81,7 @@ def _draw_slices(
     fill_uniform(rng, slices, len(path))
     for t in range(len(path)):
         if is_start[t]:
-            slices[t] *= states.beta[path[t]]
+            slices[t] *= states.weight[path[t]]
             lowest_start = min(lowest_start, slices[t])
         else:
             slices[t] *= states.transition[path[t - 1], path[t]]
@@ -97,7 +92,7 @@ def _draw_slices(
 @compiled
 def _rest_exceeds(states: States, lowest_start: float, lowest_move: float) -> bool:
     """Whether a state not yet instantiated could pass a slice."""
-    exceeded = states.beta[states.count] > lowest_start
+    exceeded = states.weight[states.count] > lowest_start
     for source in range(states.count):
         exceeded |= states.transition[source, states.count] > lowest_move
     return exceeded
@@ -108,7 +103,7 @@ def _choose_reachable(
     states: States, visited: int, lowest_start: float, lowest_move: float, chosen: np.ndarray
 ) -> None:
     for k in range(states.count):
-        chosen[k] = k < visited or states.beta[k] > lowest_start
+        chosen[k] = k < visited or states.weight[k] > lowest_start
     growing = True
     while growing:
         growing = False
@@ -121,7 +116,7 @@ def _choose_reachable(
 
 @compiled
 def _build_trellis(
-    rng: Generator, states: States, visited: int, series: Series, prior: Prior, work: Workspace
+    rng: Generator, states: States, visited: int, series: Series, emission: Emission, work: Messages
 ) -> bool:
     """Pack the chosen states for message passing, unless there are too many."""
     trellis, has_children = work.trellis, len(series.child_table) > 0
@@ -129,21 +124,21 @@ def _build_trellis(
     limit = series.n_slots if has_children else len(work.table) // len(work.proposal)
     count = 0
     for k in range(states.count):
-        if trellis.mapping[k]:
+        if trellis.is_chosen[k]:
             if count == limit:
                 return False
             if k >= visited:
-                draw_emission(rng, prior, states.emission[k])
+                emission.draw_from_prior(rng, states.emission[k])
                 if has_children:
                     states.slot[k] = draw_free_slot(rng, states, series.n_slots)
-            set_coefficients(trellis, count, states.emission[k])
+            emission.set_column(trellis.coefficients, count, states.emission[k])
             trellis.state[count] = k
             count += 1
-    width = LANES * ((count + LANES - 1) // LANES)
+    width = padded(count)
     trellis.count, trellis.width = count, width
     for row in range(width):
         k = trellis.state[row]
-        trellis.initial[row] = states.beta[k] if row < count else 0.0
+        trellis.initial[row] = states.weight[k] if row < count else 0.0
         for column in range(width):
             is_real = row < count and column < count
             moving = states.transition[k, trellis.state[column]] if is_real else 0.0
@@ -152,34 +147,29 @@ def _build_trellis(
 
 
 @compiled
-def _add_children(states: States, series: Series, work: Workspace, t: int, row: int) -> None:
-    trellis = work.trellis
-    for column in range(trellis.count):
-        slot = states.slot[trellis.state[column]]
-        work.table[row * trellis.width + column] += series.child_table[t, slot]
-
-
-@compiled
-def _tabulate_runs(states: States, series: Series, work: Workspace) -> int:
-    n_runs = merge_steps(series, work)
-    fill_table(work.runs.features, n_runs, work.trellis, work.table)
-    for t in range(len(series.child_table)):
-        _add_children(states, series, work, t, int(work.runs.of_step[t]))
-    forbid_unstable(work, n_runs)
-    return n_runs
-
-
-@compiled
-def _tabulate_steps(
-    states: States, path: np.ndarray, series: Series, work: Workspace, threshold: float
+def _tabulate(
+    states: States, series: Series, emission: Emission, work: Messages, runs: Runs, n_rows: int
 ) -> None:
-    """The steps of a visited state no heavier than the threshold are pinned."""
-    trellis, table, width = work.trellis, work.table, work.trellis.width
-    fill_table(series.features, len(path), trellis, table)
+    """Each candidate's log-likelihood by step, or by run if there are fewer rows than steps."""
+    trellis, features = work.trellis, series.features
+    if emission.is_additive and len(series.child_table) == 0 and n_rows < len(features):
+        sum_by_run(runs.of_step, features, runs.features, N_FEATURES)
+        features = runs.features[:n_rows]
+    emission.fill_table(features, trellis.coefficients, trellis.count, work.table)
     for t in range(len(series.child_table)):
-        _add_children(states, series, work, t, t)
+        for column in range(trellis.count):
+            slot = states.slot[trellis.state[column]]
+            work.table[t * trellis.width + column] += series.child_table[t, slot]
+    if n_rows < len(features):
+        sum_by_run(runs.of_step, work.table, work.table, trellis.width)
+
+
+@compiled
+def _pin_light_states(states: States, path: np.ndarray, work: Messages, threshold: float) -> None:
+    """A visited state no heavier than the threshold keeps its steps, and gains none."""
+    trellis, table, width = work.trellis, work.table, work.trellis.width
     for column in range(trellis.count):
-        if states.beta[trellis.state[column]] <= threshold:
+        if states.weight[trellis.state[column]] <= threshold:
             for t in range(len(path)):
                 table[t * width + column] = -math.inf
                 if path[t] == column:
@@ -188,13 +178,13 @@ def _tabulate_steps(
 
 
 @compiled
-def _size_up(work: Workspace, boosts: np.ndarray) -> tuple[int, float]:
+def _size_up(trellis: Trellis, proposal: np.ndarray, boosts: np.ndarray) -> tuple[int, float]:
     """Count each candidate's proposed steps; return how many have any, and the umbrella weight."""
-    trellis, sizes = work.trellis, work.trellis.mapping
+    sizes = trellis.size
     for column in range(trellis.count):
         sizes[column] = 0
-    for t in range(len(work.proposal)):
-        sizes[work.proposal[t]] += 1
+    for t in range(len(proposal)):
+        sizes[proposal[t]] += 1
     n_visited, weight = 0, 1.0
     for column in range(trellis.count):
         n_visited += sizes[column] > 0
@@ -204,24 +194,24 @@ def _size_up(work: Workspace, boosts: np.ndarray) -> tuple[int, float]:
 
 @compiled
 def _adopt(
-    rng: Generator, states: States, path: np.ndarray, series: Series, work: Workspace
+    rng: Generator, states: States, path: np.ndarray, series: Series, work: Messages
 ) -> None:
     """Take the path that has been sized up, and forget the states that it does not visit."""
-    trellis, renumbered = work.trellis, work.trellis.mapping
-    kept, column, rest = 0, 0, states.beta[states.count]
+    trellis = work.trellis
+    kept, column, rest = 0, 0, states.weight[states.count]
     for k in range(states.count):
         is_candidate = column < trellis.count and trellis.state[column] == k
-        if is_candidate and renumbered[column]:
+        if is_candidate and trellis.size[column]:
             copy_state(states, k, states, kept)
-            renumbered[column] = kept
+            trellis.new_state[column] = kept
             kept += 1
         else:
-            rest += states.beta[k]
+            rest += states.weight[k]
         column += is_candidate
-    states.count, states.beta[kept] = kept, rest
+    states.count, states.weight[kept] = kept, rest
     for k in range(kept):
         if states.slot[k] < 0:
             states.slot[k] = draw_free_slot(rng, states, series.n_slots)
     for t in range(len(path)):
-        path[t] = renumbered[work.proposal[t]]
+        path[t] = trellis.new_state[work.proposal[t]]
     recount(states, series, path)

@@ -1,23 +1,37 @@
 """One sweep of the sampler, and the compiled call that runs several."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.families.emission import Emission, Members, Room
+from pymc_cylihmm.families.rounding import Cells
+from pymc_cylihmm.numerics.compilation import EntryPoint, compiled, spliced
 from pymc_cylihmm.sampler.bookkeeping import recount
-from pymc_cylihmm.sampler.compilation import compiled, entry_point, spliced
-from pymc_cylihmm.sampler.emissions import log_likelihood, update_emission
-from pymc_cylihmm.sampler.evidence import propose_emission
-from pymc_cylihmm.sampler.hdp import draw_transitions, update_weights
 from pymc_cylihmm.sampler.paths import update_path
-from pymc_cylihmm.sampler.rounding import impute
 from pymc_cylihmm.sampler.schedule import Schedule
 from pymc_cylihmm.sampler.slots import pack, pack_emissions, unpack
-from pymc_cylihmm.sampler.split_merge import split_or_merge
-from pymc_cylihmm.sampler.structures import Cells, Draw, Prior, Series, States, Tally, Workspace
+from pymc_cylihmm.sampler.split_merge import split_or_merge, weigh
+from pymc_cylihmm.sampler.structures import Draw, Model, Series, States, Tally
 from pymc_cylihmm.sampler.umbrella import weight_of
+from pymc_cylihmm.sampler.workspace import Workspace
 
 # Rounded values carry little information, so a sweep redraws only one in this many.
 _IMPUTATION_STRIDE = 3
+
+
+class Buffers(NamedTuple):
+    states: States
+    path: np.ndarray  # by state, where the draw's is by slot
+    work: Workspace
+
+
+class Request(NamedTuple):
+    schedule: Schedule
+    n_sweeps: int
+    from_path_alone: bool  # first draw parameters that suit the path
+    tally: Tally  # for the answer
 
 
 @spliced
@@ -26,7 +40,7 @@ def _sweep(
     states: States,
     path: np.ndarray,
     series: Series,
-    prior: Prior,
+    model: Model,
     work: Workspace,
     tally: Tally,
     schedule: Schedule,
@@ -37,55 +51,92 @@ def _sweep(
         boosts = schedule.boosts[: 0 if turn < first_pass else len(schedule.boosts)]
         while True:
             if is_beam or schedule.unsliced:
-                update_path(rng, states, path, series, prior, work, tally, is_beam, boosts)
+                update_path(rng, states, path, series, model, work, tally, is_beam, boosts)
             choice = rng.random()
             if not is_beam and choice < schedule.birth_chance + schedule.split_chance:
                 one_step = choice < schedule.birth_chance
-                split_or_merge(rng, states, path, series, prior, work, tally, one_step, boosts)
-            _update_parameters(rng, states, prior, work)
+                split_or_merge(rng, states, path, series, model, work, tally, one_step, boosts)
+            scratch = work.messages.trellis.scratch
+            _update_parameters(rng, states, path, series.features, model, scratch, work.room)
             if rng.random() * weight_of(boosts, states) < 1.0:
                 break
 
 
 @compiled
-def _update_parameters(rng: Generator, states: States, prior: Prior, work: Workspace) -> None:
-    """Everything but the path: tables, alpha, gamma, beta, transitions, emissions."""
-    update_weights(rng, states, prior, work.trellis.scratch)
-    draw_transitions(rng, states)
+def _update_parameters(
+    rng: Generator,
+    states: States,
+    path: np.ndarray,
+    features: np.ndarray,
+    model: Model,
+    scratch: np.ndarray,
+    room: Room,
+) -> None:
+    """Everything but the path."""
+    model.dynamics.update_transitions(rng, states, scratch)
     for k in range(states.count):
-        update_emission(rng, prior, states.sums[k], states.emission[k])
+        members = Members(states.sums[k], features, path, k, room)
+        model.emission.update_state(rng, members, states.emission[k])
 
 
-@entry_point
+@compiled
+def _set_columns(emission: Emission, states: States, coefficients: np.ndarray) -> None:
+    for k in range(states.count):
+        emission.set_column(coefficients, k, states.emission[k])
+
+
+@compiled
+def _log_likelihood(
+    emission: Emission,
+    states: States,
+    path: np.ndarray,
+    features: np.ndarray,
+    coefficients: np.ndarray,
+) -> float:
+    """The log density of the observations, given the path."""
+    _set_columns(emission, states, coefficients)
+    density, by_state = 0.0, emission.is_additive
+    rows = states.sums[: states.count] if by_state else features
+    for row in range(len(rows)):
+        density += emission.row_density(
+            coefficients, row if by_state else np.int64(path[row]), rows, row
+        )
+    return density
+
+
+@EntryPoint
 def run_sweeps(
     rng: Generator,
     draw: Draw,
+    model: Model,
     series: Series,
     cells: Cells,
-    prior: Prior,
-    idle_prior: Prior,
-    states: States,
-    path: np.ndarray,
-    work: Workspace,
-    tally: Tally,
-    schedule: Schedule,
-    n_sweeps: int,
-    from_path_alone: bool,
+    buffers: Buffers,
+    request: Request,
 ) -> None:
     """Advance ``draw`` in place. Nothing else carries over from one call to the next."""
-    unpack(draw, states, path, work.trellis.mapping)
+    states, path, work = buffers
+    emission, features, trellis = model.emission, series.features, work.messages.trellis
+    unpack(draw, states, path, trellis.scratch)
     recount(states, series, path)
-    if from_path_alone:
+    if request.from_path_alone:
         for k in range(states.count):
-            propose_emission(rng, prior, states.sums[k], states.emission[k])
+            weigh(rng, emission, states, k, path, features, work.room, request.from_path_alone)
         for _ in range(5):
-            _update_parameters(rng, states, prior, work)
-    for index in range(n_sweeps):
-        if len(cells.angle) + len(cells.magnitude) > 0:
+            _update_parameters(rng, states, path, features, model, trellis.scratch, work.room)
+    for index in range(request.n_sweeps):
+        if len(cells.angle) + len(cells.log_high) > 0:
             stride = _IMPUTATION_STRIDE if index > 0 else 1
-            impute(rng, states, path, series.features, cells, index % stride, stride)
+            _set_columns(emission, states, trellis.coefficients)
+            for t in range(index % stride, len(path), stride):
+                k = np.int64(path[t])
+                emission.impute(
+                    rng, trellis.coefficients, k, states.emission[k], cells, t, features[t]
+                )
             recount(states, series, path)
-        _sweep(rng, states, path, series, prior, work, tally, schedule)
-    tally.log_likelihood = log_likelihood(states, work.trellis)
+        _sweep(rng, states, path, series, model, work, request.tally, request.schedule)
+    request.tally.log_likelihood = _log_likelihood(
+        emission, states, path, features, trellis.coefficients
+    )
     pack(states, path, draw)
-    pack_emissions(rng, states, idle_prior, draw)
+    pack_emissions(rng, states, model.idle, draw)

@@ -7,8 +7,8 @@ their own, whose stationary distribution is the unweighted posterior.
 
 import numpy as np
 
-from pymc_cylihmm.sampler.compilation import compiled
-from pymc_cylihmm.sampler.structures import ONE, States
+from pymc_cylihmm.numerics.compilation import compiled
+from pymc_cylihmm.sampler.structures import States
 
 
 @compiled
@@ -21,5 +21,5 @@ def boost_of(boosts: np.ndarray, size: float) -> float:
 def weight_of(boosts: np.ndarray, states: States) -> float:
     weight = 1.0
     for k in range(states.count):
-        weight += boost_of(boosts, states.sums[k, ONE])
+        weight += boost_of(boosts, states.size[k])
     return weight

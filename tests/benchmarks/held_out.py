@@ -4,10 +4,10 @@ import numpy as np
 from scipy import optimize, special
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.finite import emission_table
-from pymc_cylihmm.sampler.smoothing import predict, smooth
+from pymc_cylihmm.data.steps import sequence_ends, start_flags
+from pymc_cylihmm.dynamics.smoothing import predict, smooth
+from pymc_cylihmm.finite.likelihood import emission_table
 from pymc_cylihmm.sampler.start import cluster
-from pymc_cylihmm.sampler.structures import start_flags
 from tests.outside import knmi_window
 
 
@@ -35,7 +35,7 @@ def baum_welch(data, count, rng):
     weights /= weights.sum(axis=1, keepdims=True)
     moves, is_start, previous = (
         weights[:-1].T @ weights[1:],
-        start_flags(data._layout.ends),
+        start_flags(sequence_ends(data)),
         -np.inf,
     )
     for _ in range(300):

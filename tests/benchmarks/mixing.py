@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.priors import resolve
-from pymc_cylihmm.results.mixing import ess, r_hat
-from pymc_cylihmm.results.stored import evenly_spaced
+from pymc_cylihmm.data.steps import sequence_ends
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.model.priors import resolve
 from pymc_cylihmm.sampler.chain import Chain, compile_sampler
 from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.start import cluster
-from pymc_cylihmm.sampler.structures import new_prior
+from pymc_cylihmm.sampler.structures import new_model
+from pymc_cylihmm.stored.mixing import ess, r_hat
+from pymc_cylihmm.stored.result import evenly_spaced
 from tests.designs import simulated
 from tests.fits import quick_fit
 from tests.outside import knmi_window, outside_file
@@ -98,8 +101,8 @@ MOVES = {
 def timed_trace(data, priors, start, choose, seconds):
     """K at every fifth sweep, after a fifth of the time has gone to tuning."""
     rng = np.random.default_rng(start)
-    prior = new_prior(resolve(priors, data), 0 in data.magnitude, False)
-    chain = Chain(data._layout.ends, 32, prior)
+    seams = choose_emission(has_zeros=0 in data.magnitude), choose_dynamics()
+    chain = Chain(sequence_ends(data), 32, new_model(*seams, resolve(priors, data, *seams)))
     chain.observe(data.angle, data.magnitude)
     chain.start(rng, cluster(rng, data.angle, data.magnitude, start))
     begun, mean, n_tuned, trace = time.process_time(), (), 0, []
@@ -139,7 +142,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=12, help="for each set of moves")
     parser.add_argument("--beam-only", action="store_true")
     args = parser.parse_args()
-    compile_sampler()
+    compile_sampler(choose_emission(), choose_dynamics())
     for name in args.series:
         for priors in args.priors:
             if args.what == "moves":

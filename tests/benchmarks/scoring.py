@@ -4,12 +4,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
-from pymc_cylihmm.finite import emission_table
+from pymc_cylihmm.data.steps import sequence_ends, start_flags
+from pymc_cylihmm.dynamics.smoothing import smooth
+from pymc_cylihmm.finite.likelihood import emission_table
 from pymc_cylihmm.results.alignment import Aligned, about
 from pymc_cylihmm.results.diagnostics import paper_diagnostics
-from pymc_cylihmm.results.stored import Stored
-from pymc_cylihmm.sampler.smoothing import smooth
-from pymc_cylihmm.sampler.structures import start_flags
+from pymc_cylihmm.stored.result import Stored
 
 PARAMETERS = ("mu", "kappa", "shape", "rate")
 
@@ -18,7 +18,7 @@ def score_fit(idata, truth, states):
     """One row of results. A parameter is scored in the fitted state that matches its own."""
     aligned = Aligned(Stored(idata))
     decoded, data = aligned.probabilities.argmax(axis=1), aligned.data
-    table, is_start = emission_table(truth, data), start_flags(data._layout.ends)
+    table, is_start = emission_table(truth, data), start_flags(sequence_ends(data))
     ideal = smooth(table, truth.initial, truth.transition, is_start).argmax(axis=1)
     geweke, act = paper_diagnostics(aligned).values()
     row = {

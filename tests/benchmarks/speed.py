@@ -16,8 +16,8 @@ import pytensor
 import pytensor.tensor as pt
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.finite import emission_table
-from pymc_cylihmm.results.mixing import ess
+from pymc_cylihmm.finite.likelihood import emission_table
+from pymc_cylihmm.stored.mixing import ess
 from tests.data.collars import minutes
 from tests.designs import design, simulated
 from tests.fits import quick_fit, quick_sample

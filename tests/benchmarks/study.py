@@ -13,8 +13,10 @@ from pathlib import Path
 import pandas as pd
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.files import atomically
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.families import choose_emission
 from pymc_cylihmm.sampler.chain import compile_sampler
+from pymc_cylihmm.stored.files import atomically
 from tests.benchmarks.scoring import score_fit
 from tests.benchmarks.study_tables import overview, write_results
 from tests.designs import design
@@ -77,7 +79,7 @@ def main(argv=None):
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args(argv)
 
-    compile_sampler()
+    compile_sampler(choose_emission(), choose_dynamics())
     args.runs.mkdir(parents=True, exist_ok=True)
     series, batches = range(args.replications), []
     groups = in_batches(series[: args.unthinned]) + in_batches(series[args.unthinned :])

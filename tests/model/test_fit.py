@@ -12,7 +12,9 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.priors import resolve
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.model import priors
 from pymc_cylihmm.sampler.chain import Chain
 from tests.designs import simulated
 from tests.enumeration import PAPER, Enumeration, partition_features
@@ -21,6 +23,10 @@ from tests.monte_carlo import assert_matches
 from tests.outside import haggis, outside_file
 
 S2, _ = simulated(2)
+
+
+def resolve(name, data):
+    return priors.resolve(name, data, choose_emission(), choose_dynamics())
 
 
 @pytest.mark.parametrize("extra_moves", [False, True])

@@ -16,8 +16,8 @@ import pymc_cylihmm as cy
 from pymc_cylihmm.model import convergence
 from pymc_cylihmm.model.blueprint import blueprint_of
 from pymc_cylihmm.model.per_state import slot_axes
-from pymc_cylihmm.results import diagnostics
 from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.stored import checks
 from tests.designs import simulated
 from tests.fits import exact_data, quick_fit, quick_sample, values
 
@@ -153,9 +153,7 @@ def test_initial_values_are_where_the_chain_starts(monkeypatch):
     seen = []
 
     def advance(chain, *arguments, original=Chain.advance):
-        seen.append(
-            (chain.draw.concentrations[0], chain.draw.emission.copy(), chain.draw.path.copy())
-        )
+        seen.append((chain.draw.scalars[0], chain.draw.emission.copy(), chain.draw.path.copy()))
         return original(chain, *arguments)
 
     monkeypatch.setattr(Chain, "advance", advance)
@@ -196,7 +194,7 @@ def test_a_block_without_a_name_in_a_model_with_one(caplog):
     assert cy.summary(idata).equals(cy.summary(idata, name="outer"))
 
 
-@pytest.mark.parametrize(("module", "name"), [(diagnostics, "r_hat"), (convergence, "block_names")])
+@pytest.mark.parametrize(("module", "name"), [(checks, "r_hat"), (convergence, "block_names")])
 def test_a_failed_check_costs_no_draws(module, name, monkeypatch, caplog):
     monkeypatch.setattr(module, name, lambda *_: 1 / 0)
     with caplog.at_level(logging.WARNING, "pymc"):
@@ -205,7 +203,7 @@ def test_a_failed_check_costs_no_draws(module, name, monkeypatch, caplog):
 
 
 def test_a_failed_check_costs_fit_no_draws(monkeypatch):
-    monkeypatch.setattr(diagnostics, "r_hat", lambda *_: 1 / 0)
+    monkeypatch.setattr(checks, "r_hat", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="The draws are kept"):
         assert quick_fit(DATA, draws=5).posterior.sizes["draw"] == 5
 

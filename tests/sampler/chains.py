@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.families import choose_emission
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.schedule import PLAIN, Schedule
-from pymc_cylihmm.sampler.structures import new_prior
+from pymc_cylihmm.sampler.structures import new_model
 
 # An uneven umbrella, which would distort a handful of steps badly if it were not undone.
 UMBRELLA = Schedule(beam=False, passes=1, boosts=np.array([0, 2.0, 0.3, 0, 1.0]))
@@ -24,11 +26,23 @@ BOUNDED_SCHEDULES = SCHEDULES | {"birth-death": SCHEDULES["birth-death"]._replac
 
 
 def new_chain(
-    rng, angle, magnitude, h, *, starts=(0,), sticky=False, widths=(0, 0), max_states=None
+    rng,
+    angle,
+    magnitude,
+    h,
+    *,
+    starts=(0,),
+    sticky=False,
+    widths=(0, 0),
+    max_states=None,
+    emission=None,
+    dynamics=None,
 ):
     angle, magnitude = np.array(angle, float), np.array(magnitude, float)
     ends = np.array([*starts[1:], len(angle)])
-    chain = Chain(ends, max_states or len(angle), new_prior(h, 0 in magnitude, sticky))
+    emission = (emission or choose_emission())._replace(has_zeros=0 in magnitude)
+    model = new_model(emission, dynamics or choose_dynamics(sticky), h)
+    chain = Chain(ends, max_states or len(angle), model)
     chain.observe(angle, magnitude, *widths)
     chain.start(rng, np.zeros(len(angle), int))
     return chain

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
+from pymc_cylihmm.data.steps import start_flags
 from pymc_cylihmm.sampler.messages import sample_path
-from pymc_cylihmm.sampler.smoothing import predict, smooth
 from pymc_cylihmm.sampler.start import cluster, find_medoids
-from pymc_cylihmm.sampler.structures import new_workspace, start_flags
+from pymc_cylihmm.sampler.workspace import new_workspace
 from tests.monte_carlo import assert_matches
 
 IS_START = start_flags(np.array([3, 4]))
@@ -45,7 +45,7 @@ def draw_paths(rng, is_start, work, sliced, paths):
 @pytest.mark.parametrize("sliced", [False, True])
 @pytest.mark.parametrize("count", [3, 11, 17])
 def test_sampled_paths(count, sliced, extreme):
-    (table, initial, transition), work = problem(count, extreme), new_workspace(4, 20)
+    (table, initial, transition), work = problem(count, extreme), new_workspace(4, 20).messages
     trellis, width = work.trellis, -(-count // 8) * 8
     padded = np.pad(transition, (0, width - count))
     trellis["count"], trellis["width"], trellis["initial"][:count] = count, width, initial
@@ -62,13 +62,6 @@ def test_sampled_paths(count, sliced, extreme):
     if sliced:
         initial, transition = 1.0 * (initial > level), 1.0 * (transition > level)
     assert_matches(np.eye(count)[paths], by_all_paths(table, initial, transition)[1].ravel())
-
-
-@pytest.mark.parametrize("extreme", [False, True])
-def test_filtering_and_smoothing(extreme):
-    evidence, marginals = by_all_paths(*problem(4, extreme))
-    assert predict(*problem(4, extreme), IS_START)[1].sum() == pytest.approx(evidence)
-    np.testing.assert_allclose(smooth(*problem(4, extreme), IS_START), marginals, atol=1e-12)
 
 
 def test_no_swap_improves_the_medoids():

@@ -1,0 +1,1 @@
+"""A hidden Markov model with given parameters: its draws and its likelihood."""

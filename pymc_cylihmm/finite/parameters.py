@@ -1,0 +1,100 @@
+"""The parameters of a finite hidden Markov model, as a user gives them."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_cylihmm.dynamics.markov import stationary
+from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
+from pymc_cylihmm.families.emission import Emission
+from pymc_cylihmm.families.laws import ANY, is_in_range
+
+
+class Parameters:
+    """The parameters of a hidden Markov model with a fixed number of states.
+
+    Parameters
+    ----------
+    transition : array_like
+        Row j holds the probabilities of the state that follows j.
+    initial : array_like, optional
+        The distribution of each sequence's first state. The default is the stationary one.
+    p_zero : array_like, optional
+        Each state's probability of zero magnitude.
+    angle_family, magnitude_family : str
+        As in `CylindricalIHMM`.
+    **by_state : array_like
+        Each parameter of the families, by its name; `mu` is in radians. The defaults have `mu`,
+        `kappa`, `shape` and `rate`.
+
+    Examples
+    --------
+    >>> calm_and_windy = Parameters(
+    ...     mu=[0, 1.5], kappa=[0.5, 8], shape=4, rate=[8, 2], transition=[[0.9, 0.1], [0.3, 0.7]]
+    ... )
+    >>> calm_and_windy.initial.round(2)
+    array([0.75, 0.25])
+    """
+
+    def __init__(
+        self,
+        *,
+        transition: ArrayLike,
+        initial: ArrayLike | None = None,
+        p_zero: ArrayLike = 0.0,
+        angle_family: str = DEFAULT_ANGLE,
+        magnitude_family: str = DEFAULT_MAGNITUDE,
+        **by_state: ArrayLike,
+    ) -> None:
+        emission = choose_emission(angle_family, magnitude_family)
+        if set(by_state) != set(names := [each.name for each in emission.parameters]):
+            raise TypeError(
+                f"The families {angle_family} and {magnitude_family} need the parameters {names}, "
+                f"but got {list(by_state)}. Others are chosen by angle_family and magnitude_family."
+            )
+        self.angle_family, self.magnitude_family = angle_family, magnitude_family
+        matrix = np.array(transition, float)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+            raise ValueError(
+                f"transition must be a square matrix, but its shape is {matrix.shape}."
+            )
+        count = len(matrix)
+        self.transition = _distributions("Each row of transition", matrix)
+        for each in emission.all_parameters:
+            values = by_state.get(each.name, p_zero)
+            setattr(self, each.name, _per_state(each.name, values, count, each.law.support))
+        if initial is None:
+            initial = stationary(np.full(count, 1 / count), self.transition)
+        first = _per_state("initial", initial, count, ANY)
+        self.initial = _distributions("initial", first)
+
+    def __repr__(self) -> str:
+        fields = (
+            f"{name}={value if isinstance(value, str) else value.round(4).tolist()!r}"
+            for name, value in vars(self).items()
+        )
+        return f"Parameters({', '.join(fields)})"
+
+
+def _per_state(name: str, values: ArrayLike, count: int, allowed: str) -> np.ndarray:
+    array = np.array(values, float)
+    if array.shape not in ((), (count,)):
+        raise ValueError(
+            f"{name} needs one value, or one for each of the {count} states of transition, but "
+            f"its shape is {array.shape}."
+        )
+    if not is_in_range(array, allowed):
+        raise ValueError(f"{name} must be {allowed}, but it is {array.tolist()}.")
+    return np.full(count, array)
+
+
+def _distributions(name: str, array: np.ndarray) -> np.ndarray:
+    sums = array.sum(axis=-1, keepdims=True)
+    if not (np.all(array >= 0) and np.allclose(sums, 1, rtol=0, atol=1e-5)):
+        raise ValueError(f"{name} must be probabilities that sum to 1, but it is {array.tolist()}.")
+    return array / sums
+
+
+def emission_of(parameters: Parameters) -> tuple[Emission, np.ndarray]:
+    """The families, and their values as (parameters, states)."""
+    emission = choose_emission(parameters.angle_family, parameters.magnitude_family, True)
+    return emission, np.array([getattr(parameters, each.name) for each in emission.parameters])

@@ -1,0 +1,1 @@
+"""Compilation, special functions, variates, vector lanes and quadrature."""

@@ -1,0 +1,78 @@
+"""Functions with which one formula serves arrays, symbolic graphs, compiled code and lanes."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+from scipy import special
+
+from pymc_cylihmm.numerics import lanes
+from pymc_cylihmm.numerics.compilation import OPTIONS
+from pymc_cylihmm.numerics.special import bessel
+
+# A number, an array, a symbolic tensor or lanes.
+Value = Any
+
+
+class Backend:
+    """NumPy's functions, or those of a module like it, and a few special ones."""
+
+    def __init__(self, module: Any, **extras: Callable[..., Value]) -> None:
+        self._module = module
+        vars(self).update(extras)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._module, name)
+
+
+_NUMPY = Backend(
+    np,
+    gammaln=special.gammaln,
+    gammainc=special.gammainc,
+    gammaincc=special.gammaincc,
+    log_ndtr=special.log_ndtr,
+    log_i0e=lambda x: np.log(special.i0e(x)),
+    without_gradient=lambda x: x,
+)
+SYMBOLIC: dict[type, Backend] = {}
+
+
+def backend(*values: Value) -> Backend:
+    for kind, functions in SYMBOLIC.items():
+        if any(isinstance(value, kind) for value in values):
+            return functions
+    return _NUMPY
+
+
+def _elementary(name: str, of_number: Any, of_lanes: Any = None) -> Callable[[Value], Value]:
+    def function(x: Value) -> Value:
+        return getattr(backend(x), name)(x)
+
+    @overload(function, strict=False, jit_options=OPTIONS | {"forceinline": True})
+    def choose(x: Any) -> Any:
+        chosen = of_number if isinstance(x, types.Number) else of_lanes
+        return chosen and (lambda x: chosen(x))
+
+    return function
+
+
+# In compiled code, only these two take lanes.
+exp = _elementary("exp", math.exp, lanes.exp)
+log = _elementary("log", math.log, lanes.log)
+log1p = _elementary("log1p", math.log1p)
+cos = _elementary("cos", math.cos)
+sin = _elementary("sin", math.sin)
+gammaln = _elementary("gammaln", math.lgamma)
+
+
+def log_i0e(x: Value) -> Value:
+    """``log I0(x) - x``."""
+    return backend(x).log_i0e(x)
+
+
+@overload(log_i0e, strict=False, jit_options=OPTIONS)
+def _compiled_log_i0e(x: Any) -> Any:
+    return lambda x: bessel(x)[0]

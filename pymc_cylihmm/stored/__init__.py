@@ -1,0 +1,1 @@
+"""The stored result: its format, its reader, and its checks."""

@@ -1,0 +1,77 @@
+"""What a user must be told of a run before reading its result."""
+
+import math
+
+import numpy as np
+
+from pymc_cylihmm.stored.mixing import ess, r_hat
+from pymc_cylihmm.stored.result import Result, Stored
+
+_HIGHEST_R_HAT = 1.05
+_LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
+_PLAIN_NAMES = {"n_states": "the number of states", "emission_logp": "the fit to the data"}
+
+
+def label_free(stored: Stored) -> dict[str, np.ndarray]:
+    quantities = {"n_states": stored.n_states}
+    if (emission_logp := stored.statistic("emission_logp")) is not None:
+        quantities["emission_logp"] = emission_logp
+    names = [each.name for each in stored.dynamics.parameters if each.name in stored]
+    return quantities | {name: stored.variable(name).values for name in names}
+
+
+def check_result(idata: Result, name: str | None = None) -> list[str]:
+    """`find_problems` for the end of a run, where no failure may cost the draws."""
+    try:
+        return find_problems(Stored(idata, name))
+    except Exception as error:
+        return [explain_failed_check(error)]
+
+
+def explain_failed_check(error: Exception) -> str:
+    return (
+        f"The draws are kept, but their convergence could not be checked ({type(error).__name__}: "
+        f"{error}). Check it with cy.diagnose(idata)."
+    )
+
+
+def find_problems(stored: Stored) -> list[str]:
+    """What the user should know before reading the result, in plain words."""
+    problems = []
+    refused = stored.statistic("refused_paths")
+    if np.any(stored.n_states == stored.n_slots) or (refused is not None and refused.mean() > 0.01):
+        problems.append(
+            f"The sampler reached max_states={stored.n_slots}. The draws are exact for a model "
+            "with at most that many states; for the unbounded one, fit again with a larger "
+            "max_states (up to 127)."
+        )
+    quantities = label_free(stored)
+    r_hats = {name: r_hat(chains) for name, chains in quantities.items()}
+    sizes = {name: ess(chains) for name, chains in quantities.items()}
+    worst, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
+    remedy = _remedy(stored, sizes[scarcest])
+    if r_hats[worst] > _HIGHEST_R_HAT:
+        modes = [int(np.bincount(chain).argmax()) for chain in stored.n_states]
+        problems.append(
+            f"The chains disagree on {_PLAIN_NAMES.get(worst, worst)} (R-hat {r_hats[worst]:.2f}; "
+            f"their most frequent numbers of states are {modes}), so the result may depend on "
+            f"where they started. {remedy}"
+        )
+    if not sizes[scarcest] >= _LOWEST_ESS:
+        size = "too few draws to tell" if np.isnan(sizes[scarcest]) else f"{sizes[scarcest]:.0f}"
+        problems.append(
+            f"The effective sample size (ESS) for {_PLAIN_NAMES.get(scarcest, scarcest)} is low "
+            f"({size}), so probabilities and intervals are rough. {remedy}"
+        )
+    return [f"{stored.name}: {problem}" if stored.name else problem for problem in problems]
+
+
+def _remedy(stored: Stored, lowest_ess: float) -> str:
+    sweeps = stored.statistic("sweeps")
+    if sweeps is None or np.isnan(lowest_ess):
+        return "Run longer chains: raise thin, which takes no more memory, or draws."
+    thin, factor = int(sweeps.max()), max(math.ceil(_COMFORTABLE_ESS / lowest_ess), 2)
+    return (
+        f"Run longer chains: raise thin from {thin} to {factor * thin} or more, which takes "
+        f"{factor} times as long and no more memory."
+    )

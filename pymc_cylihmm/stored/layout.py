@@ -1,0 +1,23 @@
+"""The names under which a model block stores itself in a result. See docs/format.md."""
+
+FORMAT_VERSION = 2
+
+# Variables of the group `constant_data`, after the block's prefix. The version's only
+# coordinate holds the settings as JSON: a coordinate is the one place where `pm.sample` keeps text.
+VERSION = "format_version"
+SETTINGS = "settings"
+ROWS = "rows"
+
+# Variables of the posterior that only some models have.
+PATH = "path"
+HYPERPARAMETERS = "hyperparameters"
+COVARIATES = ("angle_shift", "magnitude_scale")
+
+# Statistics by which a result shows that `BeamStep` made it.
+STATISTICS = ("n_states", "emission_logp", "sweeps", "unsliced_paths", "refused_paths")
+# A statistic of this name, followed by that of a user's variable, holds its axis over slots.
+SLOT_AXIS = "slot_axis_of_"
+ANY_AXIS = -1  # the variable is per-state if it has an axis of that length
+
+# Besides the parameters of the emission and of the dynamics.
+COMMON_NAMES = ("states", "n_states", "beta", "transition", PATH, HYPERPARAMETERS, *COVARIATES)

@@ -1,0 +1,194 @@
+"""Read one model block back out of a result."""
+
+import json
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.record import from_record
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.families.laws import hyperparameter_names
+from pymc_cylihmm.stored import layout
+
+# What `pm.sample` returns: an InferenceData under ArviZ 0.x, a DataTree under 1.x.
+Result = Any
+
+
+def block_names(idata: Result) -> list[str]:
+    """The names of the `CylindricalIHMM` blocks in a result; "" for the one that `fit` makes."""
+    return list(_prefixes(idata))
+
+
+def _prefixes(idata: Result) -> dict[str, str]:
+    variables = idata.constant_data.data_vars if hasattr(idata, "constant_data") else []
+    marked = [str(name) for name in variables if str(name).endswith(layout.VERSION)]
+    prefixes = [name.removesuffix(layout.VERSION) for name in marked]
+    # A block without a name, in a model with one, goes by the model's.
+    return {re.sub(r"(_|::)$", "", prefix): prefix for prefix in prefixes}
+
+
+class Stored:
+    """One block of a result. Variables are asked for by their unprefixed names."""
+
+    def __init__(self, idata: Result, name: str | None = None) -> None:
+        names = block_names(idata)
+        if not names or not hasattr(idata, "posterior"):
+            raise ValueError(
+                f"This {type(idata).__name__} is not a result of fit, or of pm.sample with a "
+                "CylindricalIHMM: it needs their groups posterior, observed_data and "
+                "constant_data. Open a saved result with arviz.from_netcdf, and pass it whole."
+            )
+        if name not in names and (name is not None or len(names) > 1):
+            raise ValueError(f"The result holds the models {names}. Choose one with name=.")
+        self.idata, self.name = idata, names[0] if name is None else name
+        self.prefix = _prefixes(idata)[self.name]
+        version = idata.constant_data[self.prefix + layout.VERSION]
+        if version.values.item() > layout.FORMAT_VERSION:
+            raise ValueError(
+                f"The result has format version {version.values.item()}, and this release reads "
+                f"up to {layout.FORMAT_VERSION}. Upgrade pymc_cylihmm."
+            )
+        self._settings = json.loads(version[self.prefix + layout.SETTINGS].values.item())
+        self.observed_name: str = self._settings["observed"]
+        self._version = version.values.item()
+        self._refuse_other_samplers()
+        self.n_chains, self.n_draws = self.variable("beta").shape[:2]
+        self.n_slots = self.variable("beta").shape[-1] - 1
+        # Format 1 knew one model, which is still the default.
+        model = self._settings.get("model", {})
+        self.dynamics = choose_dynamics(**model.get("dynamics", {"sticky": "stickiness" in self}))
+        self.emission = choose_emission(**model.get("emission", {}), has_zeros="p_zero" in self)
+
+    def __contains__(self, name: str) -> bool:
+        return (
+            self.prefix + name in self.idata.posterior
+            or name in self._settings.get("effects", ())
+            or self._is_fixed(name)
+        )
+
+    def _is_fixed(self, name: str) -> bool:
+        """`pm.do` turns what it sets into data."""
+        is_input = name in (layout.HYPERPARAMETERS, *layout.COVARIATES)
+        return is_input and self.prefix + name in self.idata.constant_data
+
+    @cached_property
+    def _statistics(self) -> list[str]:
+        return list(map(str, getattr(getattr(self.idata, "sample_stats", None), "data_vars", ())))
+
+    def _refuse_other_samplers(self) -> None:
+        ours = tuple(self.prefix + name for name in layout.STATISTICS)
+        if self._statistics and not any(name.endswith(ours) for name in self._statistics):
+            raise ValueError(
+                "These draws were not made by BeamStep: sample_stats has none of its statistics. "
+                "Other samplers cannot add states, so their draws are wrong. Use pm.sample(), "
+                "with no step= for the block's variables."
+            )
+
+    def slot_axes(self, name: str, *, is_known: bool = False) -> list[int]:
+        """The axes, after chain and draw, on which a user's variable may run over the slots."""
+        variable = self.idata.posterior[name]
+        dims, marks = variable.dims[2:], self._marked_axes
+        if self.prefix + "slot" in dims:
+            return [dims.index(self.prefix + "slot")]
+        if marks is not None and marks.get(name, layout.ANY_AXIS) != layout.ANY_AXIS:
+            return [marks[name]]
+        if not (is_known or marks is None or name in marks):
+            return []
+        posterior, time_dim = self.idata.posterior, self.variable("states").dims[-1]
+        by_slot = {
+            posterior[x].dims[2 + i] for x, i in (marks or {}).items() if i >= 0 and x in posterior
+        }
+        long = [
+            i for i, x in enumerate(dims) if variable.sizes[x] == self.n_slots and x != time_dim
+        ]
+        # A dimension that the user named stands for something else.
+        plain = [i for i in long if dims[i] in by_slot or str(dims[i]).startswith(f"{name}_dim_")]
+        return plain or (long if is_known else [])
+
+    @cached_property
+    def _marked_axes(self) -> dict[str, int] | None:
+        """What the sampler found out about the user's variables; None if that was not kept."""
+        if self._version < 2 or self.prefix + "n_states" not in self._statistics:
+            return None
+        mark = self.prefix + layout.SLOT_AXIS
+        return {
+            name.removeprefix(mark): int(self.idata.sample_stats[name].values.flat[0])
+            for name in self._statistics
+            if name.startswith(mark)
+        }
+
+    def variable(self, name: str) -> xr.DataArray:
+        if self._is_fixed(name):
+            fixed = self.idata.constant_data[self.prefix + name]
+            return fixed.expand_dims(chain=self.n_chains, draw=self.n_draws)
+        if self.prefix + name not in self.idata.posterior:
+            raise ValueError(
+                f"The posterior has no {self.prefix + name!r}. Sample without var_names, or list "
+                "all of the model's variables in it."
+            )
+        variable = self.idata.posterior[self.prefix + name]
+        if variable.dims[:2] != ("chain", "draw"):
+            raise ValueError(
+                "The posterior must keep its dimensions chain and draw. Select with lists or "
+                "slices, as in idata.sel(chain=[0])."
+            )
+        return variable
+
+    def draws(self, name: str) -> np.ndarray:
+        """A variable with its chains laid end to end."""
+        values = self.variable(name).values
+        return values.reshape(-1, *values.shape[2:])
+
+    def statistic(self, name: str) -> np.ndarray | None:
+        """A sampler statistic, if the result has kept it in step with the posterior."""
+        statistics = getattr(self.idata, "sample_stats", {})
+        if self.prefix + name not in statistics:
+            return None
+        values = statistics[self.prefix + name].values
+        return values if values.shape == (self.n_chains, self.n_draws) else None
+
+    @cached_property
+    def data(self) -> CylindricalData:
+        angle, magnitude = self.idata.observed_data[self.observed_name].values.T
+        rows = self.idata.constant_data[self.prefix + layout.ROWS].values
+        return from_record(angle, magnitude, self._settings["data"], rows)
+
+    @cached_property
+    def visited(self) -> np.ndarray:
+        """Whether each draw visits each slot."""
+        return self.draws("beta")[:, :-1] > 0
+
+    @cached_property
+    def n_states(self) -> np.ndarray:
+        """By chain and draw."""
+        return self.visited.sum(axis=1).reshape(self.n_chains, self.n_draws)
+
+    def hyperparameters(self, index: int) -> dict[str, float]:
+        """Those of one draw."""
+        if layout.HYPERPARAMETERS not in self:
+            return self._settings["hyperparameters"]
+        names = hyperparameter_names(*self.emission.all_parameters, *self.dynamics.all_parameters)
+        values = self.variable(layout.HYPERPARAMETERS).values[divmod(index, self.n_draws)]
+        return dict(zip(names, values.tolist(), strict=True))
+
+    @property
+    def own_names(self) -> set[str]:
+        """The names that the block's variables can have in the posterior."""
+        parameters = *self.emission.all_parameters, *self.dynamics.all_parameters
+        return {
+            self.prefix + x for x in (*layout.COMMON_NAMES, *(each.name for each in parameters))
+        }
+
+    def paths(self, indices: np.ndarray) -> list[np.ndarray]:
+        """Views of some draws' slots for each row."""
+        states = self.variable("states").values
+        return [states[divmod(index, self.n_draws)] for index in indices.tolist()]
+
+
+def evenly_spaced(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -1,0 +1,129 @@
+"""The families and their priors as SciPy has them. It shares no formula with the package."""
+
+import functools
+from types import SimpleNamespace
+
+import numpy as np
+from scipy import stats
+
+from tests.densities import BesselExponentialByQuadrature
+from tests.enumeration import SPREAD
+
+TURN = 2 * np.pi
+# An angle's distribution is that of its offset from `mu`.
+DISTRIBUTIONS = {
+    "von_mises": lambda mu, kappa: (stats.vonmises, (kappa,), 1.0),
+    "wrapped_cauchy": lambda mu, rho: (stats.wrapcauchy, (rho,), 1.0),
+    "gamma": lambda shape, rate: (stats.gamma, (shape,), 1 / rate),
+    "weibull": lambda shape, scale: (stats.weibull_min, (shape,), scale),
+    "lognormal": lambda meanlog, sdlog: (stats.lognorm, (sdlog,), np.exp(meanlog)),
+}
+_PAIRS = {"location": 0.2, "spread": 0.9, "shape": 2.4, "rate": 1.7, "a": 1.3, "b": 1.9}
+
+
+class _Hyperparameters(dict):
+    def __missing__(self, name):
+        return _PAIRS[name.rpartition("_")[2]]
+
+
+HYPERPARAMETERS = _Hyperparameters(SPREAD)
+
+
+def scipy(method, family, theta, *x):
+    """Not through a frozen distribution, which is slow to make."""
+    distribution, shapes, scale = DISTRIBUTIONS[family.name](*theta)
+    return getattr(distribution, method)(*x, *shapes, scale=scale)
+
+
+def angle_density(family, theta, angle):
+    return scipy("pdf", family, theta, (angle - theta[0]) % TURN)
+
+
+def winding(family, theta, angle):
+    turns, offset = np.divmod(angle - theta[0], TURN)
+    return turns + scipy("cdf", family, theta, offset) - scipy("cdf", family, theta, 0.0)
+
+
+def draw(rng, family, theta):
+    distribution, shapes, scale = DISTRIBUTIONS[family.name](*theta)
+    shapes = np.broadcast_arrays(*shapes)
+    return scale * distribution._rvs(*shapes, size=shapes[0].shape, random_state=rng)
+
+
+def draw_series(rng, emission, theta, widths):
+    of_angle, of_magnitude, p_zero = emission.split(theta)
+    angle = of_angle[0] + draw(rng, emission.angle, of_angle)
+    magnitude = draw(rng, emission.magnitude, of_magnitude) * (rng.random(len(angle)) > p_zero)
+    return [
+        w * np.round(x / w) if w else x for x, w in zip((angle, magnitude), widths, strict=True)
+    ]
+
+
+def _tabulated(grid, levels):
+    return SimpleNamespace(
+        cdf=lambda x: np.interp(x, grid, levels), ppf=lambda p: np.interp(p, levels, grid)
+    )
+
+
+def _transformed(base, forward, back):
+    return SimpleNamespace(cdf=lambda x: base.cdf(back(x)), ppf=lambda p: forward(base.ppf(p)))
+
+
+def _direction(location, concentration):
+    grid = np.linspace(-np.pi, np.pi, 20_001)
+    levels = stats.vonmises.cdf(grid, concentration, location)
+    return _tabulated(grid, levels - levels[0])
+
+
+def _bessel_exponential(rho, chi):
+    grid = np.r_[0, np.geomspace(1e-6, 200, 20_000)]
+    return _tabulated(grid, BesselExponentialByQuadrature(rho, chi).cdf(grid))
+
+
+LAWS = {
+    "Normal": stats.norm,
+    "NormalLogarithm": lambda location, spread: stats.lognorm(spread, scale=np.exp(location)),
+    "Direction": _direction,
+    "BesselExponential": _bessel_exponential,
+    "GammaLaw": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+    "GammaReciprocal": lambda shape, rate: stats.invgamma(shape, scale=rate),
+    "GammaOdds": lambda shape, rate: _transformed(
+        stats.gamma(shape, scale=1 / rate), lambda odds: odds / (1 + odds), lambda x: x / (1 - x)
+    ),
+    "Beta": stats.beta,
+}
+
+
+@functools.cache
+def prior_of(parameter):
+    return LAWS[parameter.law.__name__](*(HYPERPARAMETERS[x] for x in parameter.hyperparameters))
+
+
+def spread_over(parameters, log_count):
+    """Points that follow the priors, more evenly than random ones: (parameters, points)."""
+    levels = stats.qmc.Sobol(len(parameters), seed=0).random_base2(log_count).T
+    return np.array([prior_of(each).ppf(p) for each, p in zip(parameters, levels, strict=True)])
+
+
+def evidence_of(emission, angle, magnitude, widths):
+    """The density of any set of steps in one state, with its parameters integrated out."""
+    angle, magnitude = (np.array(x, float)[:, None] for x in (angle, magnitude))
+    family, half = emission.angle, widths[0] / 2
+    theta = spread_over(family.parameters, 16)
+    circular = angle_density(family, theta, angle)
+    if half:
+        known = np.nan_to_num(angle)
+        circular = winding(family, theta, known + half) - winding(family, theta, known - half)
+
+    family, half = emission.magnitude, widths[1] / 2
+    *theta, p_zero = spread_over([*family.parameters, emission.all_parameters[-1]], 16)
+    p_zero *= 0 in magnitude
+    linear = scipy("pdf", family, theta, np.where(magnitude > 0, magnitude, -1.0))
+    if half:
+        linear = scipy("cdf", family, theta, magnitude + half) - scipy(
+            "cdf", family, theta, magnitude - half
+        )
+    linear = p_zero * (magnitude == 0) + (1 - p_zero) * linear
+
+    tables = np.where(np.isnan(angle), 1.0, circular), np.where(np.isnan(magnitude), 1.0, linear)
+    return lambda steps: np.prod([table[steps].prod(axis=0).mean() for table in tables])

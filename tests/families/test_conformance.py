@@ -1,0 +1,84 @@
+"""The conformance suite, over every listed family."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from pymc_cylihmm.families import FAMILIES, choose_emission, families_of
+from pymc_cylihmm.families.emission import ZERO
+from pymc_cylihmm.families.generic import MOST_PARAMETERS
+from pymc_cylihmm.model.priors import DEFAULTS
+from tests.enumeration import SPREAD, Enumeration
+from tests.families import conformance, reference
+from tests.monte_carlo import assert_follows
+from tests.sampler.joint import WIDTHS, check_prior_is_kept
+from tests.sampler.test_enumeration import CASES
+
+_ANGLES, _MAGNITUDES = map(families_of, ("angle", "magnitude"))
+# Each pair takes half a minute to compile, so there are only as many as hold every family.
+_CYCLED = zip(itertools.cycle(_ANGLES), itertools.cycle(_MAGNITUDES))
+PAIRS = list(itertools.islice(_CYCLED, max(len(_ANGLES), len(_MAGNITUDES))))
+PARAMETERS = list(dict.fromkeys([ZERO, *(x for family in FAMILIES for x in family.parameters)]))
+
+
+@pytest.mark.parametrize("check", conformance.FORMULA_CHECKS)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_formulas(family, check):
+    check(family())
+
+
+@pytest.mark.parametrize(
+    ("name", "points"),
+    [
+        ("von_mises", [(0.0, 0.0), (0.0, 2000.0)]),
+        ("wrapped_cauchy", [(0.0, 0.995)]),
+        ("gamma", [(0.3, 1.0), (900.0, 800.0), (50.0, 1.0), (2.0, 300.0)]),
+        ("weibull", [(0.3, 1.0), (40.0, 1.1), (6.0, 0.2)]),
+        ("lognormal", [(2.0, 0.1), (-3.0, 0.1)]),
+    ],
+)
+def test_rounded_values_under_steep_densities(name, points):
+    conformance.check_rounded_values((_ANGLES | _MAGNITUDES)[name](), points)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_shared_names_of_hyperparameters_share_their_defaults(family):
+    assert len(family.parameters) <= MOST_PARAMETERS
+    for each in family.parameters:
+        assert each.defaults == tuple(DEFAULTS[name] for name in each.hyperparameters)
+
+
+@pytest.mark.parametrize("parameter", PARAMETERS, ids=lambda each: each.name)
+def test_the_priors(parameter, rng):
+    law, expected = parameter.prior(reference.HYPERPARAMETERS), reference.prior_of(parameter)
+    assert_follows([law.draw_value(rng) for _ in range(3000)], expected.cdf)
+    x = expected.ppf(np.array([0.1, 0.5, 0.9]))
+    slopes = (expected.cdf(x + 1e-3) - expected.cdf(x - 1e-3)) / 2e-3
+    np.testing.assert_allclose(np.exp(law.log_prior(x)), slopes, rtol=2e-3)
+    for value in x:
+        u = law.to_line(value, value)
+        assert law.from_line(u)[0] == pytest.approx(value)
+        assert np.log((law.from_line(u + 1e-6)[0] - value) / 1e-6) == pytest.approx(
+            law.from_line(u)[1], abs=1e-4
+        )
+
+
+@pytest.mark.parametrize("case", ["complete", "rounded"])
+def test_the_two_enumerators_agree(case):
+    series, options = CASES[case]
+    evidence = reference.evidence_of(choose_emission(), *series, options.get("widths", (0, 0)))
+    by_points, by_formula = (
+        Enumeration(*series, SPREAD, **options, emission=x) for x in (evidence, None)
+    )
+    np.testing.assert_allclose(by_points.expectations(), by_formula.expectations(), atol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.once
+@pytest.mark.parametrize("pair", PAIRS, ids="-".join)
+def test_the_sampler_is_exact(pair):
+    for case in ("complete", "zeros, missing, sequences", "rounded"):
+        conformance.check_enumeration(choose_emission(*pair), case)
+    for kind, schedule in itertools.product(WIDTHS, ("beam", "all")):
+        check_prior_is_kept(kind, schedule, choose_emission(*pair))

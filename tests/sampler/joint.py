@@ -1,0 +1,103 @@
+"""Geweke's (2004) test: sweeps that alternate with fresh data must leave the prior invariant.
+
+The prior is drawn here by the Chinese restaurant franchise, which the sampler does not use.
+"""
+
+import functools
+
+import numpy as np
+
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.sampler.structures import new_model
+from tests.families.reference import HYPERPARAMETERS as H
+from tests.families.reference import draw_series, prior_of
+from tests.monte_carlo import assert_matches
+from tests.sampler.chains import SCHEDULES, THIN, new_chain
+
+STARTS, LENGTH = (0, 9), 16
+NO_ANGLE, NO_MAGNITUDE = [2, 5, 12], [5, 7]
+WIDTHS = {"exact": (0, 0), "sticky and rounded": (np.pi / 4, 0.8)}
+
+
+def franchise(rng, sticky):
+    alpha = rng.gamma(H["alpha_shape"], 1 / H["alpha_rate"])
+    gamma = rng.gamma(H["gamma_shape"], 1 / H["gamma_rate"])
+    stickiness = rng.beta(H["sticky_a"], H["sticky_b"]) if sticky else 0.0
+    dishes, successors, path = [], {}, []
+
+    def from_top():
+        is_new = rng.random() * (len(dishes) + gamma) < gamma
+        dishes.append(max(dishes, default=-1) + 1 if is_new else dishes[rng.integers(len(dishes))])
+        return dishes[-1]
+
+    for t in range(LENGTH):
+        if t in STARTS:
+            path.append(from_top())
+            continue
+        earlier = successors.setdefault(path[-1], [])
+        if rng.random() * (len(earlier) + alpha) < len(earlier):
+            earlier.append(earlier[rng.integers(len(earlier))])
+        else:
+            earlier.append(path[-1] if rng.random() < stickiness else from_top())
+        path.append(earlier[-1])
+    return np.array(path), (alpha, gamma, stickiness)
+
+
+def path_statistics(path, concentrations):
+    count, same = len(set(path.tolist())), path == path[0]
+    switches = np.count_nonzero(np.diff(path))
+    alpha, gamma, stickiness = concentrations
+    return [
+        count,
+        count == 1,
+        switches,
+        same.sum(),
+        same[9],
+        alpha,
+        gamma,
+        stickiness,
+        alpha * switches,
+    ]
+
+
+@functools.cache
+def prior_moments(sticky):
+    rng = np.random.default_rng(3)
+    draws = np.array([path_statistics(*franchise(rng, sticky)) for _ in range(15_000)], float)
+    return draws.mean(axis=0), draws.std(axis=0) / np.sqrt(len(draws))
+
+
+def check_prior_is_kept(kind, schedule, emission=None):
+    rng, sticky, widths = np.random.default_rng(4), kind != "exact", WIDTHS[kind]
+    emission = (emission or choose_emission())._replace(has_zeros=True)
+    model = new_model(emission, choose_dynamics(sticky), H)
+    chain = Chain(np.array([*STARTS[1:], LENGTH]), LENGTH, model)
+    chain.observe(np.full(LENGTH, np.nan), np.full(LENGTH, np.nan))
+    chain.start(rng, franchise(rng, sticky)[0])
+    draw, rows, ends = chain.draw, [], []
+    for _ in range(12_000):
+        angle, magnitude = draw_series(rng, emission, draw.emission[:, draw.path], widths)
+        angle[magnitude == 0] = angle[NO_ANGLE] = magnitude[NO_MAGNITUDE] = np.nan
+        chain.observe(angle, magnitude, *widths)
+        chain.advance(rng, SCHEDULES[schedule], THIN[schedule])
+        rows.append(path_statistics(draw.path, draw.scalars))
+        ends.append(draw.emission[:, draw.path[[0, -1]]])
+    assert_matches(rows[200:], *prior_moments(sticky))
+    for each, values in zip(emission.parameters, np.swapaxes(ends[200:], 0, 1), strict=True):
+        levels = prior_of(each).cdf(values) - 0.5
+        assert_matches(np.hstack([levels, levels**2 - 1 / 12]), 0.0)
+
+
+def check_weights_fit_gamma(dynamics=None):
+    """Without data, the first state's weight is one stick: Beta(1, gamma), for the drawn gamma."""
+    rng, missing = np.random.default_rng(6), np.full(4, np.nan)
+    chain = new_chain(rng, missing, missing, H, dynamics=dynamics)
+    draw, levels = chain.draw, []
+    for _ in range(10_000):
+        chain.advance(rng, SCHEDULES["beam"], 3)
+        gamma = draw.scalars[1]
+        level = (1 - draw.weights[draw.path[0]]) ** gamma - 0.5
+        levels.append([level, level * np.log(gamma), level**2 - 1 / 12])
+    assert_matches(levels, 0.0)

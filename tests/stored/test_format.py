@@ -1,0 +1,62 @@
+"""Results that a release wrote must open, whole, in every later one. Never remake these files.
+
+Each holds 2 chains of 12 draws for `stored_series`, with sticky transitions and 6 slots, and was
+written under the ArviZ version in its name.
+"""
+
+import json
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+
+import pymc_cylihmm as cy
+
+FOLDER = Path(__file__).parent
+FILES = ["format-1-arviz-0", "format-1-arviz-1"]
+
+
+def stored_series():
+    """Two tracks with zoned times, a gap, a calm, a missing angle and rounding."""
+    hours = np.r_[0:8, 10:18, 0:8]
+    fast = np.arange(24) % 8 < 4
+    return cy.CylindricalData(
+        np.where(np.arange(24) == 3, np.nan, np.where(fast, 350, 170) + 10 * (hours % 2)),
+        np.where(fast, 12 + hours % 3, hours % 3),
+        units="degrees",
+        convention="compass",
+        time=pd.Timestamp("2024-05-01", tz="Europe/Rome") + pd.to_timedelta(hours, "h"),
+        track=["a/b"] * 16 + ["=SUM(A1)"] * 8,
+        angle_resolution=10,
+        magnitude_resolution=1,
+    )
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_stored_result_gives_what_it_gave(name):
+    idata, data = az.from_netcdf(FOLDER / f"{name}.nc"), stored_series()
+    expected = json.loads((FOLDER / f"{name}.json").read_text())
+    decoded = cy.decode(idata)
+    assert decoded["state"].tolist() == expected["states"]
+    assert decoded["time"].tolist() == data.time.tolist()
+    assert decoded["track"].tolist() == data.track.tolist()
+    medians = cy.summary(idata)["median"].unstack()
+    for parameter, values in expected["medians"].items():
+        np.testing.assert_allclose(medians[parameter], values, rtol=1e-6)
+
+    assert cy.score(idata, data) == pytest.approx(expected["score"], abs=0.05)
+    np.testing.assert_array_equal(cy.residuals(idata)["angle"].isna(), np.isnan(data.angle))
+    future = cy.forecast(idata, 2, draws=10)
+    assert future["time"].sel(track="a/b", horizon=1) == np.datetime64("2024-05-01T16:00")
+    assert "stickiness" in cy.relabel(idata).posterior
+    assert "r_hat_emission_logp" in cy.diagnose(idata)
+
+
+def test_a_later_format_is_refused():
+    idata = az.from_netcdf(FOLDER / f"{FILES[0]}.nc")
+    version = idata.constant_data["format_version"].load()
+    version.values[:] = 999
+    with pytest.raises(ValueError, match=r"format version 999.*Upgrade"):
+        cy.summary(idata)

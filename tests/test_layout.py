@@ -1,0 +1,70 @@
+"""The folders import only from those above them, and few modules know a family."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import pymc_cylihmm
+from pymc_cylihmm.dynamics import DYNAMICS
+from pymc_cylihmm.families import FAMILIES
+from pymc_cylihmm.numerics.compilation import COMPILED_FOLDERS
+
+PACKAGE = Path(pymc_cylihmm.__file__).parent
+ORDER = [
+    "data",
+    "numerics",
+    "families",
+    "dynamics",
+    "finite",
+    "stored",
+    "sampler",
+    "model",
+    "results",
+    "plots",
+    "batch",
+    "cli",
+]
+# They are the public von Mises-Gamma distribution and its step.
+OF_ONE_FAMILY = {"model/distributions.py", "model/emission_step.py"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{each.name}" for each in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+
+
+def folders_used(folder):
+    names = [x for path in (PACKAGE / folder).rglob("*.py") for x in imports(path)]
+    return {name.split(".")[1] for name in names if name.startswith("pymc_cylihmm.")}
+
+
+def test_nothing_lies_loose():
+    found = {path.name for path in PACKAGE.iterdir()} - {"__pycache__", "py.typed"}
+    assert found == {*ORDER, "__init__.py"}
+
+
+@pytest.mark.parametrize("folder", ORDER)
+def test_a_folder_imports_only_from_above(folder):
+    allowed = set(ORDER[: ORDER.index(folder) + 1])
+    if folder in ("results", "plots"):
+        allowed -= {"sampler", "model"}
+    assert folders_used(folder) <= allowed
+
+
+def test_the_cache_key_covers_all_compiled_code():
+    assert set().union(*map(folders_used, COMPILED_FOLDERS)) - {"data"} == set(COMPILED_FOLDERS)
+
+
+def test_who_knows_what():
+    particular = [each.__module__ for each in (*FAMILIES, *DYNAMICS.values())]
+    for path in PACKAGE.rglob("*.py"):
+        name, used = path.relative_to(PACKAGE).as_posix(), list(imports(path))
+        if not name.startswith("model/"):
+            assert not any(re.match(r"(pymc|pytensor)\b", x) for x in used), name
+        if not name.startswith(("families/", "dynamics/")) and name not in OF_ONE_FAMILY:
+            assert not any(x.startswith(tuple(particular)) for x in used), name
