@@ -6,23 +6,21 @@ two *features*. `theta` holds its parameters along the first axis. `features`, `
 """
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families import generic
+from pymc_cylihmm.families.component import Component, Theta
 from pymc_cylihmm.families.generic import Sample
 from pymc_cylihmm.families.laws import Direction, Law, Parameter
+from pymc_cylihmm.families.rounding import Cells, impute_angle, impute_magnitude
+from pymc_cylihmm.families.rows import ANGLE, IS_ZERO, MAGNITUDE, Row
 from pymc_cylihmm.families.scales import Scales
-from pymc_cylihmm.numerics.compilation import compiled, expose_constant, inlined_method, method
-from pymc_cylihmm.numerics.lanes import keep_where
+from pymc_cylihmm.numerics.compilation import compiled, inlined_method, method
 from pymc_cylihmm.numerics.maths import Value, backend, cos, exp, log, sin
 
-MOST_COEFFICIENTS = 5
 MEAN_DIRECTION = Parameter("mu", Direction, (0.0, 0.0), "mean direction")
-
-Theta = Any
 
 
 def of_states(values: Any, states: Value) -> Any:
@@ -33,10 +31,9 @@ class _Priors(NamedTuple):
     priors: tuple[Law, ...] = ()  # one for each parameter; only the sampler needs them
 
 
-class Family(_Priors):
+class Family(Component, _Priors):
     name: ClassVar[str]
-    parameters: ClassVar[tuple[Parameter, ...]]
-    has_sufficient_statistics: ClassVar[bool] = False
+    parameters: ClassVar[tuple[Parameter, ...]]  # up to three
 
     @staticmethod
     def priors_from_data(scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
@@ -47,9 +44,8 @@ class Family(_Priors):
     def features(self, x: Value) -> tuple[Value, Value]:
         raise NotImplementedError
 
-    @method
     def coefficients(self, theta: Theta) -> tuple[Value, ...]:
-        """What the density needs of the parameters: up to `MOST_COEFFICIENTS` numbers."""
+        """What the density needs of the parameters: up to four numbers."""
         raise NotImplementedError
 
     @inlined_method
@@ -58,7 +54,7 @@ class Family(_Priors):
         raise NotImplementedError
 
     @inlined_method
-    def mode(self, theta: Theta) -> float:
+    def mode(self, theta: Theta) -> Value:
         """The coordinate's most likely value."""
         raise NotImplementedError
 
@@ -71,26 +67,20 @@ class Family(_Priors):
         """Set rough, valid start values from the sums of `count` rows' features; 0 is possible."""
         raise NotImplementedError
 
-    # A family may override the rest to be faster.
+    # The rest follows from those.
 
-    @inlined_method
-    def counted_density(self, c: Any, count: Value, first: Value, second: Value) -> Value:
-        """That of a row which counts 0 or 1."""
-        return keep_where(count, self.log_density(c, first, second))
+    def density_of(self, c: Any, row: Row) -> Value:
+        return self.log_density(c, row.read(self.seen + 1), row.read(self.seen + 2))
 
-    @inlined_method
-    def log_likelihood(self, sample: Sample, theta: np.ndarray) -> float:
-        return generic.sum_over_rows(self, sample, self.coefficients(theta))
+    def estimate_from(self, sums: np.ndarray, theta: np.ndarray) -> None:
+        self.estimate(sums[self.seen], sums[self.seen + 1], sums[self.seen + 2], theta)
 
-    update = method(generic.update)
-    weigh = method(generic.weigh)
+    def with_priors(self, values: dict[str, float]) -> Self:
+        return self._replace(priors=tuple(each.prior(values) for each in self.parameters))
 
     def log_pdf(self, theta: Theta, x: Value, states: Value = None) -> Value:
         """At a coordinate, for arrays and graphs. `states`, if given, index each parameter."""
         return self.log_density(of_states(self.coefficients(theta), states), *self.features(x))
-
-
-expose_constant("has_sufficient_statistics")
 
 
 class Linear(Family):
@@ -104,22 +94,35 @@ class Linear(Family):
     def log_density(self, c: Any, first: Value, second: Value) -> Value:
         return c[0] + c[1] * first + c[2] * second
 
-    def counted_density(self, c: Any, count: Value, first: Value, second: Value) -> Value:
+    def counted_density(self, c: Any, row: Row) -> Value:
+        count, first, second = row.read(self.seen), row.read(self.seen + 1), row.read(self.seen + 2)
         return c[0] * count + c[1] * first + c[2] * second
 
     def log_likelihood(self, sample: Sample, theta: np.ndarray) -> float:
         c = self.coefficients(theta)
-        return self.counted_density(c, sample.size, sample.first_sum, sample.second_sum)
+        return c[0] * sample.size + c[1] * sample.first_sum + c[2] * sample.second_sum
 
 
 class AngleFamily(Family):
-    """Highest at `MEAN_DIRECTION`, its first parameter, and falling to the opposite direction."""
+    """Highest at `MEAN_DIRECTION`, its first parameter, and falling to the opposite direction.
+
+    The second parameter is a concentration.
+    """
+
+    seen, reads = ANGLE, (ANGLE + 1, ANGLE + 2)
 
     def features(self, x: Value) -> tuple[Value, Value]:
         return cos(x), sin(x)
 
-    def mode(self, theta: Theta) -> float:
+    def mode(self, theta: Theta) -> Value:
         return theta[0]
+
+    def impute(
+        self, rng: Generator, c: Any, theta: np.ndarray, p_zero: float, cells: Cells, row: Row
+    ) -> None:
+        features, t = row
+        drawn = impute_angle(rng, self, c, theta[0], cells.angle[t], cells.angle_width)
+        features[t, ANGLE + 1], features[t, ANGLE + 2] = drawn
 
     def winding(self, theta: Theta, angle: Value) -> Value:
         """The distribution function: the signed mass from the mean direction, 1 for each turn."""
@@ -132,7 +135,9 @@ class AngleFamily(Family):
 
 
 class MagnitudeFamily(Family):
-    """The density of the magnitude's logarithm must be log-concave."""
+    """The density of the magnitude's logarithm, which is the first feature, must be log-concave."""
+
+    seen, reads = MAGNITUDE, (MAGNITUDE + 1, MAGNITUDE + 2)
 
     def features(self, x: Value) -> tuple[Value, Value]:
         return x, x * x
@@ -148,6 +153,14 @@ class MagnitudeFamily(Family):
     def draw_log(self, rng: Generator, theta: Theta) -> float:
         """Override this if `draw` can underflow."""
         return math.log(self.draw(rng, theta))
+
+    def impute(
+        self, rng: Generator, c: Any, theta: np.ndarray, p_zero: float, cells: Cells, row: Row
+    ) -> None:
+        features, t = row
+        drawn = impute_magnitude(rng, self, c, theta, p_zero, cells.log_low[t], cells.log_high[t])
+        features[t, MAGNITUDE], features[t, MAGNITUDE + 1], features[t, MAGNITUDE + 2] = drawn
+        features[t, IS_ZERO] = 1.0 - drawn[0]
 
     def cdf(self, theta: Theta, magnitude: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):

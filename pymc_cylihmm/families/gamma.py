@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.family import Linear, MagnitudeFamily, Theta
+from pymc_cylihmm.families.component import Theta
+from pymc_cylihmm.families.family import Linear, MagnitudeFamily
 from pymc_cylihmm.families.generic import Sample
 from pymc_cylihmm.families.laws import GammaLaw, Law, Parameter
 from pymc_cylihmm.families.scales import Scales
@@ -41,8 +42,8 @@ class Gamma(Linear, MagnitudeFamily):
         shape, rate = theta[0], theta[1]
         return shape * log(rate) - gammaln(shape), shape - 1.0, -rate
 
-    def mode(self, theta: Theta) -> float:
-        return math.log(theta[0] / theta[1])
+    def mode(self, theta: Theta) -> Value:
+        return log(theta[0] / theta[1])
 
     def mean(self, theta: Theta) -> Value:
         return theta[0] / theta[1]

@@ -10,21 +10,26 @@ import numpy as np
 from numba import literal_unroll
 from numpy.random import Generator
 
+from pymc_cylihmm.families.rows import RowsInLanes
 from pymc_cylihmm.numerics.compilation import compiled, inlined
-from pymc_cylihmm.numerics.lanes import LANES, load, splat, store, total
-from pymc_cylihmm.numerics.variates import draw_gamma, draw_index
+from pymc_cylihmm.numerics.lanes import LANES, splat, store, total
+from pymc_cylihmm.numerics.variates import accept, draw_gamma, draw_index
 
-MOST_PARAMETERS = 4
+MOST_PARAMETERS = 5
 VECTORS = np.dtype(
     [
         ("last_rows", float, LANES),
         ("factor", float, (MOST_PARAMETERS, MOST_PARAMETERS)),  # of the precision, lower
-        *((name, float, MOST_PARAMETERS) for name in ("point", "centre", "step", "up", "theta")),
+        *(
+            (name, float, MOST_PARAMETERS)
+            for name in ("point", "centre", "step", "up", "theta", "jump")
+        ),
     ]
 )
 
 # A slice's first width is this many standard errors of a mean, if a row's is 1.
 _WIDTH, _MOST_WIDENINGS = 3.0, 8
+_SLICE_CHANCE = 0.3
 _DIFFERENCE, _MOST_NEWTON_STEPS = 1e-4, 8
 # Where the curvature is less, a proposal is about as wide as a uniform direction.
 _LEAST_PRECISION = 0.3
@@ -37,8 +42,8 @@ class Sample(NamedTuple):
     size: float
     first_sum: float
     second_sum: float
-    first: np.ndarray  # each row's features, unless the sums are sufficient
-    second: np.ndarray
+    sums: np.ndarray  # of all features
+    columns: np.ndarray  # by feature and row; empty if the sums are sufficient
     vectors: Any  # room to work in
 
 
@@ -55,7 +60,7 @@ def sum_over_rows(family: Any, sample: Sample, c: Any) -> float:
     size, sums, last_rows = int(sample.size), splat(0.0), sample.vectors.last_rows
     whole = size - size % LANES
     for start in range(0, whole + 1, LANES):
-        densities = family.log_density(c, load(sample.first, start), load(sample.second, start))
+        densities = family.density_of(c, RowsInLanes(sample.columns, start))
         if start == whole:
             store(last_rows, 0, densities)
         else:
@@ -96,36 +101,53 @@ def _height(family: Any, sample: Sample) -> float:
 
 
 def update(self: Any, rng: Generator, sample: Sample, theta: np.ndarray) -> None:
-    """Leave the conditional of `theta` invariant: Neal's slice sampler, on each in turn."""
+    """Leave the conditional of `theta` invariant.
+
+    Jumps suit a smooth conditional however correlated it is, and slices suit any shape.
+    """
     if sample.size == 0:
         draw_from_priors(rng, self.priors, theta)
-        return
+    elif rng.random() < _SLICE_CHANCE:
+        _slice(rng, self, sample, theta)
+    else:
+        _find_mode(self, sample)
+        jump = sample.vectors.jump[:]
+        if _propose(rng, self, sample, jump) and accept(
+            rng, _log_weight(self, sample, jump) - _log_weight(self, sample, theta)
+        ):
+            for i in range(len(self.priors)):
+                theta[i] = jump[i]
+
+
+@inlined
+def _slice(rng: Generator, family: Any, sample: Sample, theta: np.ndarray) -> None:
+    """Neal's slice sampler, on each parameter in turn."""
     point, width = sample.vectors.point, _WIDTH / math.sqrt(sample.size)
-    _to_line(self.priors, theta, theta, point)
-    height = _height(self, sample)
+    _to_line(family.priors, theta, theta, point)
+    height = _height(family, sample)
     if height == -math.inf:
         return
-    for i in range(len(self.priors)):
+    for i in range(len(family.priors)):
         start, level = point[i], height - rng.standard_exponential()
         low, to_the_left = start - width * rng.random(), draw_index(rng, _MOST_WIDENINGS + 1)
         high = low + width
         for _ in range(to_the_left):
             point[i] = low
-            if _height(self, sample) < level:
+            if _height(family, sample) < level:
                 break
             low -= width
         for _ in range(_MOST_WIDENINGS - to_the_left):
             point[i] = high
-            if _height(self, sample) < level:
+            if _height(family, sample) < level:
                 break
             high += width
         while True:
             point[i] = low + (high - low) * rng.random()
-            height = _height(self, sample)
+            height = _height(family, sample)
             if height >= level:
                 break
             low, high = (point[i], high) if point[i] < start else (low, point[i])
-    _from_line(self.priors, point, theta)
+    _from_line(family.priors, point, theta)
 
 
 def weigh(self: Any, rng: Generator, sample: Sample, theta: np.ndarray, is_fresh: bool) -> float:
@@ -139,27 +161,44 @@ def weigh(self: Any, rng: Generator, sample: Sample, theta: np.ndarray, is_fresh
             draw_from_priors(rng, self.priors, theta)
         return 0.0
     _find_mode(self, sample)
-    room, count, freedom = sample.vectors, len(self.priors), _DEGREES_OF_FREEDOM
-    if is_fresh:
-        spread = 1.0 / math.sqrt(draw_gamma(rng, freedom / 2, freedom / 2))
-        for i in range(count):
-            room.step[i] = spread * rng.standard_normal()
-        _solve_upper(room.factor, room.step, count)
-        for i in range(count):
-            room.point[i] = room.centre[i] + room.step[i]
-        _from_line(self.priors, room.point, theta)
-    _to_line(self.priors, theta, room.centre[:], room.point)
+    if is_fresh and not _propose(rng, self, sample, theta):
+        return -math.inf
+    return _log_weight(self, sample, theta)
+
+
+@compiled
+def _propose(rng: Generator, family: Any, sample: Sample, theta: np.ndarray) -> bool:
+    """False for a direction beyond the half turn about the mode that stands for the circle."""
+    room, count = sample.vectors, len(family.priors)
+    spread = 1.0 / math.sqrt(draw_gamma(rng, _DEGREES_OF_FREEDOM / 2, _DEGREES_OF_FREEDOM / 2))
+    for i in range(count):
+        room.step[i] = spread * rng.standard_normal()
+    _solve_upper(room.factor, room.step, count)
+    for i in range(count):
+        room.point[i] = room.centre[i] + room.step[i]
+    _from_line(family.priors, room.point, theta)
+    _to_line(family.priors, theta, room.centre[:], room.point)
+    is_faithful = True
+    for i in range(count):
+        is_faithful &= abs(room.point[i] - room.centre[i] - room.step[i]) < 1.0
+    return is_faithful
+
+
+@compiled
+def _log_weight(family: Any, sample: Sample, theta: np.ndarray) -> float:
+    room, count, freedom = sample.vectors, len(family.priors), _DEGREES_OF_FREEDOM
+    _to_line(family.priors, theta, room.centre[:], room.point)
     distance, proposal = 0.0, -0.5 * count * math.log(freedom * math.pi)
     for i in range(count):
-        if is_fresh and not abs(room.point[i] - room.centre[i] - room.step[i]) < 1.0:
-            return -math.inf  # a direction beyond the half turn that stands for the circle
         whitened = 0.0
         for j in range(i, count):
             whitened += room.factor[j, i] * (room.point[j] - room.centre[j])
         distance += whitened * whitened
         proposal += math.log(room.factor[i, i])
     proposal += math.lgamma((freedom + count) / 2) - math.lgamma(freedom / 2)
-    return _height(self, sample) - proposal + (freedom + count) / 2 * math.log1p(distance / freedom)
+    return (
+        _height(family, sample) - proposal + (freedom + count) / 2 * math.log1p(distance / freedom)
+    )
 
 
 @compiled
@@ -167,7 +206,7 @@ def _find_mode(family: Any, sample: Sample) -> None:
     """Newton's method from the family's estimate. Sets ``vectors.centre`` and ``factor``."""
     room, count = sample.vectors, len(family.priors)
     theta = room.theta[:]
-    family.estimate(sample.size, sample.first_sum, sample.second_sum, theta)
+    family.estimate_from(sample.sums, theta)
     _to_line(family.priors, theta, theta, room.point)
     height = _height(family, sample)
     for _ in range(_MOST_NEWTON_STEPS):
@@ -185,7 +224,8 @@ def _find_mode(family: Any, sample: Sample) -> None:
             return
         for i in range(count):
             room.centre[i] = room.point[i]
-        if gain < 1.0:
+        # What is left of the distance, in standard errors, is about gain / sqrt(size).
+        if gain < max(1.0, 0.3 * math.sqrt(sample.size)):
             return
 
 

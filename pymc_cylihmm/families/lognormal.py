@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.family import Linear, MagnitudeFamily, Theta, log_moments
+from pymc_cylihmm.families.component import Theta
+from pymc_cylihmm.families.family import Linear, MagnitudeFamily, log_moments
 from pymc_cylihmm.families.laws import GammaReciprocal, Normal, Parameter
 from pymc_cylihmm.families.scales import Scales
 from pymc_cylihmm.numerics.maths import Value, backend, exp, log
@@ -31,7 +32,7 @@ class LogNormal(Linear, MagnitudeFamily):
         constant = 0.5 * (log(precision / (2 * math.pi)) - precision * middle * middle)
         return constant, precision * middle - 1.0, -0.5 * precision
 
-    def mode(self, theta: Theta) -> float:
+    def mode(self, theta: Theta) -> Value:
         return theta[0]
 
     def mean(self, theta: Theta) -> Value:

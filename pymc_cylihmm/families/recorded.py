@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.families.component import Theta
 from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.family import Theta, of_states
+from pymc_cylihmm.families.family import of_states
 from pymc_cylihmm.numerics.maths import Value, backend
 
 

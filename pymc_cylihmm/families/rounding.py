@@ -59,7 +59,7 @@ def impute_magnitude(
         peak = min(max(family.mode(theta), low), high)
         first, second = _draw_in_cell(rng, family, c, 1.0, low, high, peak, peak)
         return 1.0, first, second
-    x = _draw_below(rng, family, c, theta, p_zero, high)
+    x = _draw_below(rng, family, c[:4], theta, p_zero, high)
     if x == -math.inf:
         return 0.0, 0.0, 0.0
     first, second = family.features(x)
@@ -98,7 +98,7 @@ def _draw_below(
                 return x
 
 
-@compiled
+@inlined
 def _draw_in_cell(
     rng: Generator,
     family: Any,
@@ -110,11 +110,30 @@ def _draw_in_cell(
     turn: float,
 ) -> tuple[float, float]:
     """Draw from a density that is highest at ``peak`` and monotone on each side of ``turn``."""
-    top, tries = _height(family, c, tilt, peak), 0
+    top = _height(family, c, tilt, peak)
+    for _ in range(_FLAT_TRIES):
+        x = low + (high - low) * rng.random()
+        first, second = family.features(x)
+        if accept(rng, family.log_density(c, first, second) + tilt * x - top):
+            return first, second
+    return family.features(_draw_under_stairs(rng, family, c[:4], tilt, low, high, turn, top))
+
+
+@compiled
+def _draw_under_stairs(
+    rng: Generator,
+    family: Any,
+    c: Any,
+    tilt: float,
+    low: float,
+    high: float,
+    turn: float,
+    top: float,
+) -> float:
+    """For steep densities: an envelope of stairs that halve in width towards each summit."""
     while True:
-        x, ceiling, mass = low + (high - low) * rng.random(), top, 0.0
-        # For steep densities: an envelope of stairs that halve in width towards each summit.
-        for side in range(0 if tries < _FLAT_TRIES else 2):
+        x, ceiling, mass = turn, top, 0.0
+        for side in range(2):
             summit, foot = turn, high if side else low
             summit_height, height = _height(family, c, tilt, summit), _height(family, c, tilt, foot)
             if height > summit_height:
@@ -129,7 +148,5 @@ def _draw_in_cell(
                 if rng.random() * mass < stair:
                     x, ceiling = edge + (foot - edge) * rng.random(), height
                 foot = edge
-        first, second = family.features(x)
-        if accept(rng, family.log_density(c, first, second) + tilt * x - ceiling):
-            return first, second
-        tries += 1
+        if accept(rng, _height(family, c, tilt, x) - ceiling):
+            return x

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.family import MEAN_DIRECTION, AngleFamily, Linear, Theta
+from pymc_cylihmm.families.component import Theta
+from pymc_cylihmm.families.family import MEAN_DIRECTION, AngleFamily, Linear
 from pymc_cylihmm.families.generic import Sample
 from pymc_cylihmm.families.laws import BesselExponential, Law, Parameter
 from pymc_cylihmm.families.scales import Scales

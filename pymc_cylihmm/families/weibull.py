@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.family import MagnitudeFamily, Theta, log_moments
+from pymc_cylihmm.families.component import Theta
+from pymc_cylihmm.families.family import MagnitudeFamily, log_moments
 from pymc_cylihmm.families.laws import GammaLaw, NormalLogarithm, Parameter
 from pymc_cylihmm.families.scales import Scales
 from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log
@@ -37,8 +38,8 @@ class Weibull(MagnitudeFamily):
         log_hazard = c[1] * (first - c[2])
         return c[0] + log_hazard - first - exp(log_hazard)
 
-    def mode(self, theta: Theta) -> float:
-        return math.log(theta[1])
+    def mode(self, theta: Theta) -> Value:
+        return log(theta[1])
 
     def mean(self, theta: Theta) -> Value:
         return theta[1] * exp(gammaln(1 + 1 / theta[0]))

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.family import MEAN_DIRECTION, AngleFamily, Theta
+from pymc_cylihmm.families.component import Theta
+from pymc_cylihmm.families.family import MEAN_DIRECTION, AngleFamily
 from pymc_cylihmm.families.laws import GammaOdds, Parameter
 from pymc_cylihmm.families.scales import Scales
 from pymc_cylihmm.numerics.maths import Value, backend, cos, log, log1p, sin

@@ -16,8 +16,9 @@ from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.random import basic as random
 
 from pymc_cylihmm.families import laws
-from pymc_cylihmm.families.emission import N_FEATURES, AdditiveEmission, Members, Room, new_room
+from pymc_cylihmm.families.emission import AdditiveEmission, Members, Room, new_room
 from pymc_cylihmm.families.gamma import Gamma
+from pymc_cylihmm.families.rows import OWN_FEATURES
 from pymc_cylihmm.families.von_mises import VonMises
 from pymc_cylihmm.model.distributions import BesselExponentialRV, VonMisesGammaRV
 from pymc_cylihmm.model.graphs import Point, PointFunction, dependents, direct_ancestors
@@ -110,7 +111,7 @@ class VonMisesGammaStep(BlockedStep):
         emissions = np.zeros((count, len(_EMISSION.all_parameters)))
         emissions[:, :4] = np.reshape(values[:4], (4, count)).T
         priors = np.array(np.reshape(values[4:12], (8, count)).T, float, order="C")
-        sums = np.zeros((count, N_FEATURES))
+        sums = np.zeros((count, OWN_FEATURES))
         for observed, components in zip(values[12::2], values[13::2], strict=True):
             if np.any(components != components[0]):
                 raise ValueError("VonMisesGammaStep needs one index for all four parameters.")

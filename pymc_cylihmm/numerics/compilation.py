@@ -93,7 +93,10 @@ class EntryPoint:
         self._variants: dict[tuple[type, ...], EntryPoint] = {}
 
     def variant(self, classes: tuple[type, ...]) -> "EntryPoint":
-        """The same function, with a cache of its own for arguments of these classes."""
+        """The same function, with a cache of its own for arguments of these classes.
+
+        They must fix all the arguments' types, which are then looked at in the first call alone.
+        """
         if classes not in self._variants:
             self._variants[classes] = EntryPoint(self._function, classes)
         return self._variants[classes]
@@ -111,7 +114,9 @@ class EntryPoint:
             # Apart from the call, so that Ctrl-C can stop a compilation.
             self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
         with deferring_ctrl_c():
-            return self._dispatcher(*arguments)
+            if not self._classes:
+                return self._dispatcher(*arguments)
+            return next(iter(self._dispatcher.overloads.values())).entry_point(*arguments)
 
     @functools.cached_property
     def _dispatcher(self) -> Any:

@@ -82,6 +82,27 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     return _lanes(array, types.intp), emit
 
 
+def column_loader(count: int, *, in_lanes: bool) -> Any:
+    """A function that reads lanes, or a number, from each of `count` rows of a matrix."""
+    locate = _address if in_lanes else _element
+
+    @intrinsic
+    def load_rows(_: Any, array: Any, offset: Any, stride: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            (matrix, at, down), rows = arguments, []
+            for _ in range(count):
+                rows.append(
+                    builder.load(locate(context, builder, signature, (matrix, at)), align=8)
+                )
+                at = builder.add(at, down)
+            return context.make_tuple(builder, signature.return_type, rows)
+
+        result = types.UniTuple(_lanes if in_lanes else types.float64, count)
+        return result(array, types.intp, types.intp), emit
+
+    return load_rows
+
+
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     """Write lanes at a flat offset of a C-contiguous float64 array."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_cylihmm.families.family import Theta
+from pymc_cylihmm.families.component import Theta
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.stored.result import evenly_spaced
 

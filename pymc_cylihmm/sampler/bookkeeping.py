@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.emission import N_FEATURES, N_PARAMETERS
+from pymc_cylihmm.families.emission import N_PARAMETERS
+from pymc_cylihmm.families.rows import MOST_FEATURES
 from pymc_cylihmm.numerics.compilation import compiled, inlined
 from pymc_cylihmm.numerics.lanes import LANES, load, store
 from pymc_cylihmm.numerics.variates import draw_index
@@ -12,16 +13,18 @@ from pymc_cylihmm.sampler.structures import Series, States
 
 @inlined
 def add_features(sums: np.ndarray, row: int, features: np.ndarray, t: int) -> None:
-    for block in range(0, N_FEATURES, LANES):
-        offset = np.int64(row) * N_FEATURES + block
-        store(sums, offset, load(sums, offset) + load(features, t * N_FEATURES + block))
+    width = features.shape[1]
+    for block in range(0, MOST_FEATURES, LANES):
+        if block == 0 or block < width:
+            offset = np.int64(row) * MOST_FEATURES + block
+            store(sums, offset, load(sums, offset) + load(features, t * width + block))
 
 
 @compiled
 def recount(states: States, series: Series, path: np.ndarray) -> None:
     """Sum each state's features, and count its steps, starts and transitions."""
     for k in range(states.count):
-        for feature in range(N_FEATURES):
+        for feature in range(MOST_FEATURES):
             states.sums[k, feature] = 0.0
         states.starts[k] = 0.0
         for target in range(states.count):

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.interface import WIDEST
-from pymc_cylihmm.families.emission import N_FEATURES, Emission
+from pymc_cylihmm.families.emission import Emission
+from pymc_cylihmm.families.rows import MOST_FEATURES
 from pymc_cylihmm.numerics.compilation import compiled
 from pymc_cylihmm.numerics.variates import draw_index
 from pymc_cylihmm.sampler.bookkeeping import add_features
@@ -111,7 +112,7 @@ def _pool(path: np.ndarray, series: Series, work: Deal, n_states: int) -> None:
 @compiled
 def _forget(sides: Sides, n_states: int) -> None:
     for side in range(2):
-        for feature in range(N_FEATURES):
+        for feature in range(MOST_FEATURES):
             sides.sums[side, feature] = 0.0
         for k in range(n_states):
             sides.entering[k, side] = sides.leaving[k, side] = 0.0

@@ -9,7 +9,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.emission import N_FEATURES, Emission
+from pymc_cylihmm.families.emission import Emission
+from pymc_cylihmm.families.rows import OWN_FEATURES
 from pymc_cylihmm.numerics.compilation import compiled, spliced
 from pymc_cylihmm.numerics.lanes import padded
 from pymc_cylihmm.numerics.variates import fill_uniform
@@ -153,7 +154,7 @@ def _tabulate(
     """Each candidate's log-likelihood by step, or by run if there are fewer rows than steps."""
     trellis, features = work.trellis, series.features
     if emission.is_additive and len(series.child_table) == 0 and n_rows < len(features):
-        sum_by_run(runs.of_step, features, runs.features, N_FEATURES)
+        sum_by_run(runs.of_step, features, runs.features, OWN_FEATURES)
         features = runs.features[:n_rows]
     emission.fill_table(features, trellis.coefficients, trellis.count, work.table)
     for t in range(len(series.child_table)):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pymc_cylihmm.dynamics.interface import CAPACITY, TRANSITION_FIELDS, WIDEST, Dynamics
-from pymc_cylihmm.families.emission import N_FEATURES, N_PARAMETERS, Emission
+from pymc_cylihmm.families.emission import N_PARAMETERS, Emission
+from pymc_cylihmm.families.rows import MOST_FEATURES
 
 # Arrays come first in each record and fill whole lanes, so that they stay on cache lines.
 STATES = np.dtype(
@@ -17,7 +18,7 @@ STATES = np.dtype(
         *TRANSITION_FIELDS,
         ("emission", float, (CAPACITY, N_PARAMETERS)),
         ("slot", np.int64, CAPACITY),  # -1 until a state needs one
-        ("sums", float, (WIDEST, N_FEATURES)),  # of the features along the path
+        ("sums", float, (WIDEST, MOST_FEATURES)),  # of the features along the path
         ("size", float, WIDEST),  # the steps that the path spends in each state
     ],
     align=True,
@@ -48,7 +49,9 @@ class Model(NamedTuple):
 
     @property
     def classes(self) -> tuple[type, ...]:
-        return *self.emission.classes, type(self.dynamics)
+        """They fix the types of everything in the model."""
+        laws = (each.law for each in self.emission.all_parameters)
+        return *self.emission.classes, *laws, type(self.dynamics)
 
 
 def new_model(
@@ -65,7 +68,7 @@ def new_model(
 class Series(NamedTuple):
     """The observations, as the sampler sees them."""
 
-    features: np.ndarray  # (steps, N_FEATURES); rounded values are imputed in place
+    features: np.ndarray  # (steps, features); rounded values are imputed in place
     is_start: np.ndarray  # (steps + 1,), true where a sequence starts and past the end
     child_table: np.ndarray  # (steps, slots) log-likelihoods of other variables, or no rows
     n_slots: int

@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from pymc_cylihmm.families.emission import Emission, Members, Room
 from pymc_cylihmm.families.rounding import Cells
+from pymc_cylihmm.families.rows import Row
 from pymc_cylihmm.numerics.compilation import EntryPoint, compiled, spliced
 from pymc_cylihmm.sampler.bookkeeping import recount
 from pymc_cylihmm.sampler.paths import update_path
@@ -130,8 +131,8 @@ def run_sweeps(
             _set_columns(emission, states, trellis.coefficients)
             for t in range(index % stride, len(path), stride):
                 k = np.int64(path[t])
-                emission.impute(
-                    rng, trellis.coefficients, k, states.emission[k], cells, t, features[t]
+                emission.impute_step(
+                    rng, trellis.coefficients, k, states.emission[k], cells, Row(features, t)
                 )
             recount(states, series, path)
         _sweep(rng, states, path, series, model, work, request.tally, request.schedule)

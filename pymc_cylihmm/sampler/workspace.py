@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pymc_cylihmm.dynamics.interface import CAPACITY, SPARE_CANDIDATES, WIDEST
-from pymc_cylihmm.families.emission import N_COEFFICIENTS, N_FEATURES, N_PARAMETERS, Room, new_room
+from pymc_cylihmm.families.emission import N_COEFFICIENTS, N_PARAMETERS, Room, new_room
+from pymc_cylihmm.families.rows import MOST_FEATURES, OWN_FEATURES
 from pymc_cylihmm.numerics.lanes import padded
 from pymc_cylihmm.numerics.records import aligned_zeros, new_record
 from pymc_cylihmm.sampler.structures import STATES, States
@@ -32,7 +33,7 @@ TRELLIS = np.dtype(
 # `WIDEST - 1` stands for the edge of a sequence.
 SIDES = np.dtype(
     [
-        ("sums", float, (2, N_FEATURES)),
+        ("sums", float, (2, MOST_FEATURES)),
         ("entering", float, (WIDEST, 2)),  # counts of moves from a neighbour to a side
         ("leaving", float, (WIDEST, 2)),  # from a side to a neighbour
         ("within", float, (2, 2)),  # from side to side
@@ -107,7 +108,7 @@ def new_workspace(n_steps: int, n_slots: int) -> Workspace:
             proposal=np.empty(n_steps, np.uint8),
         ),
         Runs(
-            features=aligned_zeros(n_steps * N_FEATURES).reshape(-1, N_FEATURES),
+            features=aligned_zeros(n_steps * OWN_FEATURES).reshape(-1, OWN_FEATURES),
             is_start=np.empty(n_steps + 1, bool),
             highest_slice=np.empty(n_steps),
             first_step=np.empty(n_steps, np.uint32),
