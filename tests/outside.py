@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pymc_cylihmm.data import CylindricalData, from_positions
+from pymc_cylihmm.data import CylindricalData, from_positions, read_csv
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -34,3 +34,9 @@ def haggis():
     """moveHMM's three synthetic tracks of 400 positions."""
     table = pd.read_csv(outside_file("haggis.csv"))
     return from_positions(table["x"], table["y"], track=table["ID"])
+
+
+def dwd_hourly():
+    """Hourly wind at DWD station 2667."""
+    columns = {"angle": "D", "magnitude": "F", "time": "MESS_DATUM"}
+    return read_csv(outside_file("dwd_hourly.txt"), **columns, na_values=[-999], units="degrees")

@@ -89,7 +89,7 @@ def fit_many(
         else:
             tasks[name] = partial(_fit_quietly, data, seeded)
     if tasks and executor is None:
-        emission = choose_emission(options["angle_family"], options["magnitude_family"])
+        emission = choose_emission(**{name: options[name] for name in choose_emission().choices})
         compile_sampler(emission, choose_dynamics(options["sticky"]))
 
     outcomes = run_locally(tasks, workers) if executor is None else run_on(executor, tasks)

@@ -16,6 +16,8 @@ from pymc_cylihmm.cli.output import OUTPUT_NAMES, describe, save
 _FIT_OPTIONS = (
     "angle_family",
     "magnitude_family",
+    "memory",
+    "coupled",
     "priors",
     "sticky",
     "max_states",

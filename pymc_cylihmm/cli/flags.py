@@ -15,7 +15,7 @@ _AS_FLAGS = (
     (r'units="degrees"', "--degrees"),
     (r"dayfirst=True", "--dayfirst"),
     (r"dayfirst=False", "--no-dayfirst"),
-    (r"lonlat=True", "--lonlat"),
+    (r"\b(lonlat|memory|coupled)=True", r"--\1"),
     (r"keep_flagged=True", "--keep-flagged"),
     (r"na_position=\((\S+), (\S+)\)", r"--na-position \1 \2"),
     (r"\b(step|tolerance|convention|units)=[\"']?([\w.]*\w)[\"']?", r"--\1 \2"),
@@ -83,6 +83,8 @@ def new_parser() -> argparse.ArgumentParser:
     add = fit.add_argument_group("model and run").add_argument
     for name in ("angle", "magnitude"):
         add(f"--{name}-family", choices=list(families_of(name)), help="default: the first")
+    add("--memory", action="store_true", help="values depend on the last ones: for smooth series")
+    add("--coupled", action="store_true", help="the angle's concentration depends on the magnitude")
     add("--priors", choices=("auto", "paper"))
     add("--sticky", action="store_true", help="learn an extra weight on staying in a state")
     add("--max-states", metavar="N", type=int, help="the most states in one draw")

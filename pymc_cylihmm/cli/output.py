@@ -12,6 +12,7 @@ import pandas as pd
 from pymc_cylihmm import plots
 from pymc_cylihmm.data.steps import observed_components
 from pymc_cylihmm.data.tracing import by_input_row, file_lines
+from pymc_cylihmm.families import STRENGTHS
 from pymc_cylihmm.results.decoding import decode
 from pymc_cylihmm.results.tables import n_states, summary
 from pymc_cylihmm.stored.files import atomically, write_netcdf
@@ -39,12 +40,16 @@ def describe(idata: Result) -> str:
     def cell(row: pd.Series) -> str:
         return "{} ({}, {})".format(*map(_number, row[["median", "lower", "upper"]]))
 
-    headings = {each.name: each.name for each in stored.emission.angle.parameters}
-    headings |= {"mu": f"direction ({stored.data.units})", "mean": "mean magnitude"}
+    direction, mean = (
+        ("observed_direction", "observed_mean") if stored.emission.remembers else ("mu", "mean")
+    )
+    headings = {direction: f"direction ({stored.data.units})"}
+    headings |= {each.name: each.name for each in stored.emission.angle.family.parameters[1:]}
+    headings[mean] = "mean magnitude"
     headings = {name: text for name, text in headings.items() if (0, name) in table.index}
     states = table.apply(cell, axis=1).unstack()[list(headings)].rename(columns=headings)
     medians = table["median"].unstack()
-    for name in ("p_zero", "share", "dwell"):
+    for name in (*STRENGTHS, "p_zero", "share", "dwell"):
         if name in medians:
             states[name] = medians[name].map(_number if name == "dwell" else "{:.3f}".format)
     if table["negligible"].any():

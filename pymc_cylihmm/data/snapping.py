@@ -1,6 +1,6 @@
 """Where the grid of rounded data lies, so that new draws can be put on it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,18 +19,28 @@ def _magnitude_origin(data: CylindricalData) -> float:
     return 0.0 if abs(cells - round(cells)) < 0.25 else width * (cells % 1)
 
 
-def as_recorded(data: CylindricalData, angle: Any, magnitude: Any, xp: Any = np) -> tuple[Any, Any]:
-    """Round exact values as the data were rounded. `xp` is NumPy or a module like it."""
+class Grid(NamedTuple):
+    """A width of 0 leaves a component exact."""
 
-    def snap(values: Any, width: float, origin: float) -> Any:
-        return origin + width * xp.floor((values - origin) / width + 0.5)
+    angle_width: float = 0.0
+    angle_origin: float = 0.0
+    magnitude_width: float = 0.0
+    magnitude_origin: float = 0.0
 
-    if data.angle_resolution:
-        angle = snap(angle, data.angle_resolution, _angle_origin(data))
-    if data.magnitude_resolution:
-        magnitude = snap(magnitude, data.magnitude_resolution, _magnitude_origin(data))
-        magnitude = xp.maximum(magnitude, 0.0)
-    return angle % (2 * np.pi), magnitude
+    def round(self, angle: Any, magnitude: Any) -> tuple[Any, Any]:
+        angle = snap(angle % (2 * np.pi), self.angle_width, self.angle_origin) % (2 * np.pi)
+        return angle, np.maximum(snap(magnitude, self.magnitude_width, self.magnitude_origin), 0.0)
+
+
+def snap(values: Any, width: float, origin: float) -> Any:
+    return origin + width * np.floor((values - origin) / width + 0.5) if width else values
+
+
+def grid_of(data: CylindricalData) -> Grid:
+    """To round exact values as the data were rounded."""
+    origin = _magnitude_origin(data) if data.magnitude_resolution else 0.0
+    widths = float(data.angle_resolution), float(data.magnitude_resolution)
+    return Grid(widths[0], _angle_origin(data), widths[1], origin)
 
 
 def _commonest(values: np.ndarray) -> float:

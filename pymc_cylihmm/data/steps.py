@@ -31,6 +31,12 @@ def start_flags(ends: np.ndarray) -> np.ndarray:
     return flags
 
 
+def follows_previous(data: CylindricalData) -> np.ndarray:
+    """Whether each row is the step after the row above it, in one sequence."""
+    steps = step_of_row(data)
+    return (np.diff(steps, prepend=-2) == 1) & ~start_flags(sequence_ends(data))[steps]
+
+
 def on_steps(data: CylindricalData, values: ArrayLike, fill: float = np.nan) -> np.ndarray:
     """Place one value for each row at its step, with `fill` in the gaps."""
     placed = np.full((count_steps(data), *np.shape(values)[1:]), fill)

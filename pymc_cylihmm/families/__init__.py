@@ -3,6 +3,8 @@
 from typing import Any
 
 from pymc_cylihmm.families import gamma, lognormal, von_mises, weibull, wrapped_cauchy
+from pymc_cylihmm.families.conditional_angle import ConditionalAngle
+from pymc_cylihmm.families.conditional_magnitude import ConditionalMagnitude
 from pymc_cylihmm.families.emission import Emission, pair_of
 from pymc_cylihmm.families.family import AngleFamily, Family, MagnitudeFamily
 
@@ -14,6 +16,10 @@ FAMILIES: list[type[Family]] = [
     weibull.Weibull,
     lognormal.LogNormal,
 ]
+
+
+# The parameters that memory and coupling add.
+STRENGTHS = ("angle_memory", "magnitude_memory", "coupling")
 
 
 def families_of(component: str) -> dict[str, Any]:
@@ -28,6 +34,10 @@ def choose_emission(
     angle_family: str = DEFAULT_ANGLE,
     magnitude_family: str = DEFAULT_MAGNITUDE,
     has_zeros: bool = False,
+    *,
+    memory: bool = False,
+    coupled: bool = False,
+    typical_magnitude: float = 1.0,
 ) -> Emission:
     """Without priors, which only the sampler needs."""
     chosen = []
@@ -37,4 +47,10 @@ def choose_emission(
             allowed = " or ".join(f'"{each}"' for each in known)
             raise ValueError(f"{component}_family must be {allowed}, not {name!r}.")
         chosen.append(known[name]())
+    if memory or coupled:
+        chosen[0] = ConditionalAngle(
+            chosen[0], bool(memory), bool(coupled), float(typical_magnitude)
+        )
+    if memory:
+        chosen[1] = ConditionalMagnitude(chosen[1])
     return pair_of(chosen[0], chosen[1], has_zeros)

@@ -9,7 +9,7 @@ from pymc_cylihmm.families import generic
 from pymc_cylihmm.families.generic import Sample
 from pymc_cylihmm.families.rounding import Cells
 from pymc_cylihmm.families.rows import Row
-from pymc_cylihmm.numerics.compilation import expose_constant, inlined_method, method
+from pymc_cylihmm.numerics.compilation import expose_constant, inlined, inlined_method, method
 from pymc_cylihmm.numerics.lanes import keep_where
 from pymc_cylihmm.numerics.maths import Value
 
@@ -60,6 +60,12 @@ class Component:
 
     update = method(generic.update)
     weigh = method(generic.weigh)
+
+
+@inlined
+def four(c: tuple[Value, ...]) -> tuple[Value, ...]:
+    """A family's coefficients, repeated to the most that any may have."""
+    return (c + c + c + c)[:4]
 
 
 for _name in ("seen", "reads", "has_sufficient_statistics"):

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.families.component import MOST_COEFFICIENTS, Theta
+from pymc_cylihmm.families.conditional_angle import ConditionalAngle
+from pymc_cylihmm.families.context import context_of
 from pymc_cylihmm.families.generic import MOST_PARAMETERS, VECTORS, Sample, draw_from_priors
 from pymc_cylihmm.families.laws import Beta, Law, Parameter
 from pymc_cylihmm.families.rounding import Cells
@@ -44,6 +46,9 @@ ZERO = Parameter("p_zero", Beta, (1.0, 1.0), "probability of a magnitude of 0", 
 _LOG_POSITIVE, _LOG_CALM, _PADDING = range(2 * MOST_COEFFICIENTS, 2 * MOST_COEFFICIENTS + 3)
 N_COEFFICIENTS = _PADDING + 1
 N_PARAMETERS = 2 * MOST_PARAMETERS + 1
+
+# A generic update costs several draws of the path, and nearly forgets the old parameters.
+_GENERIC_UPDATE_CHANCE = 1 / 3
 
 _numbers, _lanes = (column_loader(MOST_COEFFICIENTS, in_lanes=x) for x in (False, True))
 
@@ -95,11 +100,28 @@ class Emission(_Parts):
 
     @property
     def classes(self) -> tuple[type, ...]:
-        return type(self), type(self.angle), type(self.magnitude)
+        parts = self.angle, self.magnitude
+        return type(self), *map(type, parts), *(type(each.family) for each in parts)
 
     @property
-    def choices(self) -> dict[str, str]:
-        return {"angle_family": self.angle.name, "magnitude_family": self.magnitude.name}
+    def is_conditional(self) -> bool:
+        """Whether a row's distribution depends on recorded values."""
+        return isinstance(self.angle, ConditionalAngle)
+
+    @property
+    def remembers(self) -> bool:
+        return self.is_conditional and self.angle.remembers
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The arguments of `choose_emission`, but for `has_zeros`."""
+        is_coupled = self.is_conditional and self.angle.is_coupled
+        return {
+            "angle_family": self.angle.family.name,
+            "magnitude_family": self.magnitude.family.name,
+            "memory": self.remembers,
+            "coupled": is_coupled,
+        } | ({"typical_magnitude": self.angle.typical_magnitude} if is_coupled else {})
 
     def split(self, theta: Theta) -> tuple[Theta, Theta, Value]:
         middle = len(self.angle.parameters)
@@ -107,24 +129,31 @@ class Emission(_Parts):
         return theta[:middle], theta[middle:end], theta[end] if len(theta) > end else 0.0
 
     def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
-        angle, magnitude = (x.priors_from_data(scales, given) for x in (self.angle, self.magnitude))
+        angle, magnitude = (
+            x.family.priors_from_data(scales, given) for x in (self.angle, self.magnitude)
+        )
         return angle | magnitude
 
     def with_priors(self, values: dict[str, float]) -> "Emission":
         angle, magnitude = self.angle.with_priors(values), self.magnitude.with_priors(values)
         return type(self)(angle, magnitude, self.has_zeros, ZERO.prior(values))
 
-    def features_of(self, angle: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+    def features_of(
+        self, angle: np.ndarray, magnitude: np.ndarray, follows: Any = False
+    ) -> np.ndarray:
         """A row for each step. A missing component leaves its own at 0."""
-        features = aligned_zeros(len(angle) * OWN_FEATURES).reshape(-1, OWN_FEATURES)
+        width = MOST_FEATURES if self.is_conditional else OWN_FEATURES
+        features = aligned_zeros(len(angle) * width).reshape(-1, width)
         has_angle, is_positive = ~np.isnan(angle), magnitude > 0
         for family, start, is_seen, x in (
-            (self.angle, ANGLE, has_angle, angle[has_angle]),
-            (self.magnitude, MAGNITUDE, is_positive, np.log(magnitude[is_positive])),
+            (self.angle.family, ANGLE, has_angle, angle[has_angle]),
+            (self.magnitude.family, MAGNITUDE, is_positive, np.log(magnitude[is_positive])),
         ):
             features[:, start] = is_seen
             features[is_seen, start + 1], features[is_seen, start + 2] = family.features(x)
         features[:, IS_ZERO] = magnitude == 0
+        for each in (self.angle, self.magnitude) if self.is_conditional else ():
+            each.add_features(features, context_of(angle, magnitude, follows))
         return features
 
     @method
@@ -137,6 +166,8 @@ class Emission(_Parts):
     @inlined_method
     def update_state(self, rng: Generator, members: Members, theta: np.ndarray) -> None:
         """Leave the conditional of a state's parameters invariant."""
+        if not self.is_additive and rng.random() > _GENERIC_UPDATE_CHANCE:
+            return
         (middle, end), count = _bounds(self), _find_steps(self, members)
         self.angle.update(rng, _sample(self.angle, members, count), theta)
         sample = _sample(self.magnitude, members, count)
@@ -148,7 +179,7 @@ class Emission(_Parts):
     def weigh_state(
         self, rng: Generator, members: Members, theta: np.ndarray, is_fresh: bool
     ) -> float:
-        """As `Family.weigh`. A split or a merge cannot keep the old parameters."""
+        """As `generic.weigh`, for a state whose steps a move changes."""
         (middle, end), count = _bounds(self), _find_steps(self, members)
         weight = self.angle.weigh(rng, _sample(self.angle, members, count), theta, is_fresh)
         sample = _sample(self.magnitude, members, count)

@@ -75,6 +75,17 @@ class Family(Component, _Priors):
     def estimate_from(self, sums: np.ndarray, theta: np.ndarray) -> None:
         self.estimate(sums[self.seen], sums[self.seen + 1], sums[self.seen + 2], theta)
 
+    @property
+    def family(self) -> Self:
+        return self
+
+    def given(self, theta: Theta, context: Any) -> tuple[Self, Theta]:
+        """As for a wrapper, whose rows depend on their context."""
+        return self, theta
+
+    def add_features(self, features: np.ndarray, context: Any) -> None:
+        pass
+
     def with_priors(self, values: dict[str, float]) -> Self:
         return self._replace(priors=tuple(each.prior(values) for each in self.parameters))
 

@@ -88,7 +88,7 @@ class Gamma(Linear, MagnitudeFamily):
         if is_fresh:
             theta[1] = draw_gamma(rng, pooled, total)
         weight = gamma_log_density(shape, of_shape.first, of_shape.second)
-        weight += shape * sample.first_sum - count * math.lgamma(shape)
+        weight += (shape - 1.0) * sample.first_sum - count * math.lgamma(shape)
         weight += of_rate.first * math.log(of_rate.second) - pooled * math.log(total)
         weight += log_rising(of_rate.first, count * shape)
         return weight - gamma_log_density(shape, power, decay)

@@ -153,13 +153,13 @@ def _slice(rng: Generator, family: Any, sample: Sample, theta: np.ndarray) -> No
 def weigh(self: Any, rng: Generator, sample: Sample, theta: np.ndarray, is_fresh: bool) -> float:
     """The log of prior times likelihood, over the density of a proposal made from the sample alone.
 
-    If `is_fresh`, `theta` is first drawn from that proposal: Student's t about the mode. Factors
-    that are the same for every partition of the rows may be left out.
+    If `is_fresh`, `theta` is first drawn from that proposal: Student's t about the mode, or the
+    prior for a single row. An override may integrate out what it can.
     """
-    if sample.size == 0:
+    if sample.size <= 1:
         if is_fresh:
             draw_from_priors(rng, self.priors, theta)
-        return 0.0
+        return self.log_likelihood(sample, theta) if sample.size else 0.0
     _find_mode(self, sample)
     if is_fresh and not _propose(rng, self, sample, theta):
         return -math.inf

@@ -80,6 +80,11 @@ class Law(_Hyperparameters):
         raise NotImplementedError
 
     @inlined_method
+    def scaled(self, x: Value, factor: Value) -> Value:
+        """Moved along the line by the logarithm of a factor."""
+        return x * factor
+
+    @inlined_method
     def to_line(self, x: float, near: float) -> float:
         return x
 
@@ -100,6 +105,9 @@ class _PositiveLaw(Law):
 
 
 class _FractionLaw(Law):
+    def scaled(self, x: Value, factor: Value) -> Value:
+        return x * factor / (1.0 - x + x * factor)
+
     def to_line(self, x: float, near: float) -> float:
         return math.log(x / (1.0 - x))
 
@@ -231,6 +239,10 @@ class Beta(_FractionLaw):
 
     def draw_value(self, rng: Generator) -> float:
         return draw_beta(rng, self.first, self.second)[0]
+
+
+class Weight(Beta):
+    support = PROPER_FRACTION
 
 
 class Parameter(NamedTuple):

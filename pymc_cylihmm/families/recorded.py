@@ -1,4 +1,4 @@
-"""Values as they are recorded, with zeros, rounding and covariates: their density and draws.
+"""Values as they are recorded, with zeros, rounding and covariates: their density.
 
 The densities serve arrays and symbolic graphs. They take no missing values. Of a rounded value
 they give the probability of its interval. `states`, if given, index each parameter.
@@ -6,19 +6,22 @@ they give the probability of its interval. `states`, if given, index each parame
 
 from typing import Any
 
-import numpy as np
-from numpy.random import Generator
-
 from pymc_cylihmm.families.component import Theta
+from pymc_cylihmm.families.context import Context
 from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.family import of_states
 from pymc_cylihmm.numerics.maths import Value, backend
 
 
 def angle_logp(
-    emission: Emission, theta: Theta, angle: Value, width: float, states: Value = None
+    emission: Emission,
+    theta: Theta,
+    angle: Value,
+    width: float,
+    context: Context | None = None,
+    states: Value = None,
 ) -> Value:
-    own, family = emission.split(theta)[0], emission.angle
+    family, own, states = _in_rows(emission.angle, emission.split(theta)[0], context, states)
     if width:
         return family.log_mass(of_states(own, states), angle, width)
     return family.log_pdf(own, angle, states)
@@ -30,10 +33,11 @@ def magnitude_logp(
     magnitude: Value,
     width: float,
     scale: Value,
+    context: Context | None = None,
     states: Value = None,
 ) -> Value:
-    own, family = emission.split(theta)[1], emission.magnitude
     p_zero = emission.split(of_states(theta, states))[2]
+    family, own, states = _in_rows(emission.magnitude, emission.split(theta)[1], context, states)
     xp, is_zero = backend(magnitude, scale, *theta), magnitude <= 0
     if width:
         low, high = xp.maximum(magnitude - width / 2, 0.0), magnitude + width / 2
@@ -47,11 +51,8 @@ def magnitude_logp(
     return xp.where(is_zero, xp.logaddexp(calm, positive) if width else calm, positive)
 
 
-def draw_values(rng: Generator, emission: Emission, theta: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Angles in [0, 2 pi) and magnitudes, not rounded, for parameters of one shape."""
-    of_angle, of_magnitude, p_zero = emission.split(theta)
-    angle, magnitude = (
-        emission.angle.draw(rng, of_angle),
-        emission.magnitude.draw(rng, of_magnitude),
-    )
-    return angle % (2 * np.pi), np.where(rng.random(angle.shape) < p_zero, 0.0, magnitude)
+def _in_rows(component: Any, theta: Theta, context: Context | None, states: Value) -> Any:
+    """A family, its parameters, and the index that they still need."""
+    if component is component.family:
+        return component, theta, states
+    return *component.given(of_states(theta, states), context), None

@@ -30,9 +30,14 @@ class Scales(NamedTuple):
     log_range: float  # how far from it a state's own may lie, as a standard deviation of logarithms
 
 
+def typical_magnitude(data: CylindricalData) -> float:
+    positive = data.magnitude[data.magnitude > 0]
+    return float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
+
+
 def data_scales(data: CylindricalData) -> Scales:
     angles, positive = data.angle[~np.isnan(data.angle)], data.magnitude[data.magnitude > 0]
-    typical = float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
+    typical = typical_magnitude(data)
     turns = np.abs((_differences(angles) + np.pi) % (2 * np.pi) - np.pi)
     ratios = np.abs(_differences(np.log(positive)))
     of_angles = _ANGLE_MARGIN * _precision(turns, data.angle_resolution)

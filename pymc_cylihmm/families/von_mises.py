@@ -69,7 +69,7 @@ class VonMises(Linear, AngleFamily):
             theta[0] = draw_von_mises(rng, math.atan2(north, east), pull)
         weight = bessel(pull)[0] + pull - bessel(direction.second)[0] - direction.second
         weight -= (prior.first + sample.size) * (bessel(kappa)[0] + kappa)
-        weight -= prior.second * kappa + prior.log_normaliser
+        weight -= prior.second * kappa + prior.log_normaliser + sample.size * math.log(2 * math.pi)
         return weight - gamma_log_density(kappa, shape, rate)
 
 

@@ -6,7 +6,9 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.laws import ANY, is_in_range
+from pymc_cylihmm.families.laws import ANY, POSITIVE, is_in_range
+
+_MEMORIES = frozenset({"angle_memory", "magnitude_memory"})
 
 
 class Parameters:
@@ -22,6 +24,10 @@ class Parameters:
         Each state's probability of zero magnitude.
     angle_family, magnitude_family : str
         As in `CylindricalIHMM`.
+    memory, coupled : bool
+        The same. Giving `angle_memory`, `magnitude_memory` or `coupling` sets them.
+    typical_magnitude : float
+        At this magnitude, coupling leaves the concentration as it is.
     **by_state : array_like
         Each parameter of the families, by its name; `mu` is in radians. The defaults have `mu`,
         `kappa`, `shape` and `rate`.
@@ -43,15 +49,24 @@ class Parameters:
         p_zero: ArrayLike = 0.0,
         angle_family: str = DEFAULT_ANGLE,
         magnitude_family: str = DEFAULT_MAGNITUDE,
+        memory: bool = False,
+        coupled: bool = False,
+        typical_magnitude: float = 1.0,
         **by_state: ArrayLike,
     ) -> None:
-        emission = choose_emission(angle_family, magnitude_family)
+        self.angle_family, self.magnitude_family = angle_family, magnitude_family
+        self.memory = memory or not _MEMORIES.isdisjoint(by_state)
+        self.coupled = coupled or "coupling" in by_state
+        self.typical_magnitude = float(
+            _per_state("typical_magnitude", typical_magnitude, 1, POSITIVE)[0]
+        )
+        by_state = dict.fromkeys(_MEMORIES if self.memory else (), 0.0) | by_state
+        emission = _emission(self, has_zeros=False)
         if set(by_state) != set(names := [each.name for each in emission.parameters]):
             raise TypeError(
-                f"The families {angle_family} and {magnitude_family} need the parameters {names}, "
-                f"but got {list(by_state)}. Others are chosen by angle_family and magnitude_family."
+                f"This model needs the parameters {names}, but got {list(by_state)}. Other "
+                "families are chosen by angle_family and magnitude_family."
             )
-        self.angle_family, self.magnitude_family = angle_family, magnitude_family
         matrix = np.array(transition, float)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
             raise ValueError(
@@ -68,11 +83,19 @@ class Parameters:
         self.initial = _distributions("initial", first)
 
     def __repr__(self) -> str:
-        fields = (
-            f"{name}={value if isinstance(value, str) else value.round(4).tolist()!r}"
-            for name, value in vars(self).items()
-        )
-        return f"Parameters({', '.join(fields)})"
+        emission = _emission(self, has_zeros=True)
+        arrays = {
+            k: v.round(4).tolist() for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        fields = arrays | dict(emission.choices.items() - choose_emission().choices.items())
+        return f"Parameters({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
+
+
+def _emission(parameters: Parameters, has_zeros: bool) -> Emission:
+    names = *choose_emission().choices, "typical_magnitude"
+    return choose_emission(
+        **{name: getattr(parameters, name) for name in names}, has_zeros=has_zeros
+    )
 
 
 def _per_state(name: str, values: ArrayLike, count: int, allowed: str) -> np.ndarray:
@@ -96,5 +119,5 @@ def _distributions(name: str, array: np.ndarray) -> np.ndarray:
 
 def emission_of(parameters: Parameters) -> tuple[Emission, np.ndarray]:
     """The families, and their values as (parameters, states)."""
-    emission = choose_emission(parameters.angle_family, parameters.magnitude_family, True)
+    emission = _emission(parameters, has_zeros=True)
     return emission, np.array([getattr(parameters, each.name) for each in emission.parameters])

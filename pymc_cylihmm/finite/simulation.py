@@ -6,8 +6,9 @@ import numpy as np
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.snapping import Grid
 from pymc_cylihmm.dynamics.markov import draw_path
-from pymc_cylihmm.families.recorded import draw_values
+from pymc_cylihmm.families.series import Rows, draw_series
 from pymc_cylihmm.finite.parameters import Parameters, emission_of
 
 
@@ -26,5 +27,6 @@ def simulate(
     states = draw_path(
         rng, parameters.initial, parameters.transition, check_count(length, "length")
     )
-    angle, magnitude = draw_values(rng, emission, theta[:, states])
+    rows = Rows(Grid(), follows=np.arange(length) > 0)
+    angle, magnitude = draw_series(rng, emission, theta[:, states], rows)
     return CylindricalData(angle, magnitude, angle_resolution=0, magnitude_resolution=0), states

@@ -16,6 +16,7 @@ from pymc_cylihmm.data.steps import count_steps, sequence_ends, start_flags, ste
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.dynamics.interface import MOST_SLOTS
 from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
+from pymc_cylihmm.families.scales import typical_magnitude
 from pymc_cylihmm.model.blueprint import Blueprint, data_pairs, mark_variables
 from pymc_cylihmm.model.hidden_chain import hidden_chain
 from pymc_cylihmm.model.observations import observations
@@ -42,6 +43,11 @@ class CylindricalIHMM:
     magnitude_family : str
         "gamma" (`shape`, `rate`), "weibull" (`shape`, `scale`) or "lognormal" (`meanlog`,
         `sdlog`).
+    memory : bool
+        Within a state, each component is drawn towards its last value, by a weight of the
+        state's own: `angle_memory` and `magnitude_memory`. For smooth series, such as hourly wind.
+    coupled : bool
+        Within a state, the angle's concentration goes with the magnitude to the power `coupling`.
     priors : Priors, "auto" or "paper"
     sticky : bool
         Learn an extra weight on staying in the same state (Fox et al. 2011).
@@ -84,6 +90,8 @@ class CylindricalIHMM:
         observed: CylindricalData,
         angle_family: str = DEFAULT_ANGLE,
         magnitude_family: str = DEFAULT_MAGNITUDE,
+        memory: bool = False,
+        coupled: bool = False,
         priors: Priors | str = "auto",
         sticky: bool = False,
         max_states: int = 32,
@@ -95,7 +103,14 @@ class CylindricalIHMM:
             raise ValueError(f"name must be text without '/', which NetCDF refuses, not {name!r}.")
         data, model = check_data(observed, "observed"), pm.modelcontext(None)
         self.max_states = check_count(max_states, "max_states", most=MOST_SLOTS)
-        emission = choose_emission(angle_family, magnitude_family, np.any(data.magnitude == 0))
+        emission = choose_emission(
+            angle_family,
+            magnitude_family,
+            np.any(data.magnitude == 0),
+            memory=memory,
+            coupled=coupled,
+            typical_magnitude=typical_magnitude(data),
+        )
         dynamics = choose_dynamics(sticky)
         hyperparameters = resolve(priors, data, emission, dynamics)
         covariates = dict(zip(layout.COVARIATES, (angle_shift, magnitude_scale), strict=True))

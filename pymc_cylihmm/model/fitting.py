@@ -25,6 +25,8 @@ def fit(
     *,
     angle_family: str = DEFAULT_ANGLE,
     magnitude_family: str = DEFAULT_MAGNITUDE,
+    memory: bool = False,
+    coupled: bool = False,
     priors: Priors | str = "auto",
     sticky: bool = False,
     max_states: int = 32,
@@ -45,7 +47,7 @@ def fit(
     Parameters
     ----------
     data : CylindricalData
-    angle_family, magnitude_family, priors, sticky, max_states
+    angle_family, magnitude_family, memory, coupled, priors, sticky, max_states
         As in `CylindricalIHMM`.
     draws, tune : int
         Stored and discarded draws per chain, each `thin` sweeps long.
@@ -81,6 +83,8 @@ def fit(
             observed=data,
             angle_family=angle_family,
             magnitude_family=magnitude_family,
+            memory=memory,
+            coupled=coupled,
             priors=priors,
             sticky=sticky,
             max_states=max_states,

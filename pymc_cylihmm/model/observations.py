@@ -12,10 +12,12 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Constant
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.snapping import as_recorded
+from pymc_cylihmm.data.snapping import grid_of
+from pymc_cylihmm.data.steps import follows_previous
+from pymc_cylihmm.families.context import context_of
 from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.family import of_states
-from pymc_cylihmm.families.recorded import angle_logp, draw_values, magnitude_logp
+from pymc_cylihmm.families.recorded import angle_logp, magnitude_logp
+from pymc_cylihmm.families.series import Rows, draw_series
 from pymc_cylihmm.model.callers import warn_of_comparison
 from pymc_cylihmm.model.seeded_draw import print_name, seeded_draw
 from pymc_cylihmm.model.symbolic import Tensor, as_float, components
@@ -26,6 +28,7 @@ class ObservationsRV(SymbolicRandomVariable):
     extended_signature = "[rng],(t),(p,s),(a),(b)->[rng],(t,2)"
     emission: Emission
     widths: tuple[float, float]
+    follows: np.ndarray
 
 
 def observations(
@@ -39,19 +42,20 @@ def observations(
     """The unregistered variable. `theta` holds the emission's parameters by slot."""
     inputs = [states, pt.stack(theta), as_float(shift), as_float(scale)]
     rng, inner = normalize_rng_param(None), [value.type() for value in inputs]
-    draw, column = functools.partial(_draw, emission), pt.TensorType("float64", (len(data),))
-    next_rng, angle, exact = seeded_draw(draw, inner[:2], [column, column], rng)
-    angle, magnitude = as_recorded(data, (angle + inner[2]) % (2 * np.pi), exact * inner[3], pt)
-    draws = pt.stack([angle, pt.switch(exact > 0, magnitude, 0.0)], axis=-1)
-    outputs = [next_rng, pt.specify_shape(draws, (len(data), 2))]
+    follows = follows_previous(data)
+    draw = functools.partial(_draw, emission, Rows(grid_of(data), follows))
+    outputs = seeded_draw(draw, inner, [pt.TensorType("float64", (len(data), 2))], rng)
     op = ObservationsRV(inputs=[rng, *inner], outputs=outputs)
     op.emission, op.widths = emission, (data.angle_resolution, data.magnitude_resolution)
-    op._print_name = print_name(type(emission.angle).__name__ + type(emission.magnitude).__name__)
+    families = emission.angle.family, emission.magnitude.family
+    op.follows, op._print_name = follows, print_name("".join(type(x).__name__ for x in families))
     return op(rng, *inputs)
 
 
-def _draw(emission: Emission, rng: Generator, states: np.ndarray, theta: np.ndarray) -> Any:
-    return draw_values(rng, emission, of_states(theta, states))
+def _draw(emission: Emission, rows: Rows, rng: Generator, *inputs: np.ndarray) -> list[np.ndarray]:
+    states, theta, shift, scale = inputs
+    rows = rows._replace(shift=shift, scale=scale)
+    return [np.column_stack(draw_series(rng, emission, theta[:, states], rows))]
 
 
 @_logprob.register(ObservationsRV)
@@ -63,12 +67,13 @@ def _logp(op: ObservationsRV, values: list[Tensor], *inputs: Tensor, **_: Any) -
     theta = [stacked[index] for index in range(len(emission.parameters))]
     has_angle, angle, has_magnitude, magnitude = components(values[0])
 
+    context = context_of(values[0][:, 0], values[0][:, 1], op.follows, shift, scale)
     is_fixed = isinstance(shift, Constant) and isinstance(values[0], Constant)
-    if angle_width and is_fixed and not shift.data.any():
+    if angle_width and is_fixed and not (shift.data.any() or emission.is_conditional):
         # Few distinct values occur, so the quadrature is done once for each of them.
         cells, cell_of_row = np.unique(np.nan_to_num(values[0].data[:, 0]), return_inverse=True)
         circular = angle_logp(emission, theta, cells[:, None], angle_width)[cell_of_row, states]
     else:
-        circular = angle_logp(emission, theta, angle - shift, angle_width, states)
-    linear = magnitude_logp(emission, theta, magnitude, width, scale, states)
+        circular = angle_logp(emission, theta, angle - shift, angle_width, context, states)
+    linear = magnitude_logp(emission, theta, magnitude, width, scale, context, states)
     return pt.switch(has_angle, circular, 0.0) + pt.switch(has_magnitude, linear, 0.0)

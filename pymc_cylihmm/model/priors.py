@@ -9,7 +9,7 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
 from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.families import FAMILIES, choose_emission
-from pymc_cylihmm.families.emission import ZERO, Emission
+from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.laws import Parameter, hyperparameter_names
 from pymc_cylihmm.families.scales import data_scales
 
@@ -18,7 +18,7 @@ Hyperparameter = Any
 
 _PARAMETERS: list[Parameter] = [
     *(each for family in FAMILIES for each in family.parameters),
-    ZERO,
+    *choose_emission(memory=True, coupled=True).all_parameters,
     *(each for dynamics in DYNAMICS.values() for each in dynamics.all_parameters),
 ]
 DEFAULTS = {
@@ -125,7 +125,7 @@ def _warn_of_unused(priors: Priors, used: list[str]) -> None:
     ]
     if changed:
         warnings.warn(
-            f"Priors: {', '.join(changed)} belong to a family that this model does not use, and "
-            f"have no effect. Choose that family, or set some of {', '.join(used)}.",
+            f"Priors: {', '.join(changed)} belong to a family or an option that is not in use, and "
+            f"have no effect. Choose it, or set some of {', '.join(used)}.",
             stacklevel=4,
         )

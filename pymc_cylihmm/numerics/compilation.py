@@ -90,6 +90,7 @@ class EntryPoint:
 
     def __init__(self, function: Any, classes: tuple[type, ...] = ()) -> None:
         self._function, self._classes = function, classes
+        self._compiled: Any = None
         self._variants: dict[tuple[type, ...], EntryPoint] = {}
 
     def variant(self, classes: tuple[type, ...]) -> "EntryPoint":
@@ -103,7 +104,7 @@ class EntryPoint:
 
     @property
     def is_ready(self) -> bool:
-        return not numba.config.DISABLE_JIT and bool(self._dispatcher.overloads)
+        return self._compiled is not None and not numba.config.DISABLE_JIT
 
     def __call__(self, *arguments: Any) -> Any:
         if numba.config.DISABLE_JIT:
@@ -112,11 +113,10 @@ class EntryPoint:
             )
         if not self.is_ready:
             # Apart from the call, so that Ctrl-C can stop a compilation.
-            self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            for_these_types = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            self._compiled = for_these_types if self._classes else self._dispatcher
         with deferring_ctrl_c():
-            if not self._classes:
-                return self._dispatcher(*arguments)
-            return next(iter(self._dispatcher.overloads.values())).entry_point(*arguments)
+            return self._compiled(*arguments)
 
     @functools.cached_property
     def _dispatcher(self) -> Any:

@@ -281,3 +281,15 @@ def log(_: Any, value: Any) -> Any:
         return builder.select(is_normal, result, _constant(-math.inf))
 
     return _lanes(_lanes), emit
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"),
+            arguments,
+        )
+
+    return _lanes(_lanes), emit

@@ -10,7 +10,7 @@ from numba.extending import overload
 from scipy import special
 
 from pymc_cylihmm.numerics import lanes
-from pymc_cylihmm.numerics.compilation import OPTIONS
+from pymc_cylihmm.numerics.compilation import OPTIONS, inlined
 from pymc_cylihmm.numerics.special import bessel
 
 # A number, an array, a symbolic tensor or lanes.
@@ -59,20 +59,33 @@ def _elementary(name: str, of_number: Any, of_lanes: Any = None) -> Callable[[Va
     return function
 
 
-# In compiled code, only these two take lanes.
+@inlined
+def _log_i0e_of_lanes(x: Value) -> Value:
+    """To 1e-13, by Clenshaw's recurrence."""
+    twice = 2.0 * (x - _BESSEL_MIDDLE) / (x + _BESSEL_MIDDLE)
+    later = latest = lanes.splat(0.0)
+    for order in range(len(_BESSEL_SERIES) - 1, 0, -1):
+        later, latest = latest, _BESSEL_SERIES[order] - later + twice * latest
+    return lanes.log(
+        (_BESSEL_SERIES[0] - later + 0.5 * twice * latest) / lanes.sqrt(x + _BESSEL_MIDDLE)
+    )
+
+
+def _flattened_i0e(t: np.ndarray) -> np.ndarray:
+    x = _BESSEL_MIDDLE * (1 + t) / (1 - t)
+    return special.i0e(x) * np.sqrt(x + _BESSEL_MIDDLE)
+
+
+_BESSEL_MIDDLE = 8.0
+_BESSEL_SERIES = np.polynomial.chebyshev.chebinterpolate(_flattened_i0e, 32)
+
 exp = _elementary("exp", math.exp, lanes.exp)
 log = _elementary("log", math.log, lanes.log)
-log1p = _elementary("log1p", math.log1p)
+sqrt = _elementary("sqrt", math.sqrt, lanes.sqrt)
+log1p = _elementary("log1p", math.log1p, inlined(lambda x: lanes.log(1.0 + x)))
+# ``log I0(x) - x``
+log_i0e = _elementary("log_i0e", inlined(lambda x: bessel(x)[0]), _log_i0e_of_lanes)
+# In compiled code, these take no lanes.
 cos = _elementary("cos", math.cos)
 sin = _elementary("sin", math.sin)
 gammaln = _elementary("gammaln", math.lgamma)
-
-
-def log_i0e(x: Value) -> Value:
-    """``log I0(x) - x``."""
-    return backend(x).log_i0e(x)
-
-
-@overload(log_i0e, strict=False, jit_options=OPTIONS)
-def _compiled_log_i0e(x: Any) -> Any:
-    return lambda x: bessel(x)[0]

@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from pymc_cylihmm.data.steps import follows_previous
 from pymc_cylihmm.families.component import Theta
+from pymc_cylihmm.families.context import context_of
 from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import evenly_spaced
 
-_MOST_DRAWS = 200
+_MOST_DRAWS, _MOST_ROWS = 200, 1000
 
 
 def bin_weights(
@@ -25,12 +28,31 @@ def bin_weights(
     return np.diff(below, axis=0) @ weights[held]
 
 
-def some_draws(aligned: Aligned, state: int) -> tuple[Theta, Theta, Any]:
-    """Evenly spaced draws of a state's emission, as columns to broadcast against a grid."""
-    emission, some = aligned.stored.emission, evenly_spaced(len(aligned.indices), _MOST_DRAWS)
-    return emission.split(
+def fitted_family(aligned: Aligned, state: int, component: str) -> tuple[Any, Theta, Any]:
+    """A family, draws of its parameters as columns, and those of the chance of zero.
+
+    Where rows depend on recorded values, each draw is for one of the state's rows, so that the
+    mean of their densities is what the state's histogram should look like.
+    """
+    emission, data = aligned.stored.emission, aligned.data
+    some, context = evenly_spaced(len(aligned.indices), _MOST_DRAWS), None
+    if emission.is_conditional:
+        effects = (covariate_effect(aligned, name) for name in layout.COVARIATES)
+        shift, scale = (
+            x if y is None else np.median(y, axis=0)
+            for x, y in zip((0.0, 1.0), effects, strict=True)
+        )
+        levels = (aligned.probabilities[:, state] * ~np.isnan(getattr(data, component))).cumsum()
+        rows = np.searchsorted(levels, (np.arange(_MOST_ROWS) + 0.5) / _MOST_ROWS * levels[-1])
+        context = context_of(data.angle, data.magnitude, follows_previous(data), shift, scale).take(
+            (rows, None)
+        )
+        some = np.resize(some, _MOST_ROWS)
+    *parts, p_zero = emission.split(
         [aligned.by_state(x.name)[some, state, None] for x in emission.parameters]
     )
+    family, theta = getattr(emission, component).given(parts[component == "magnitude"], context)
+    return family, theta, p_zero
 
 
 def covariate_effect(aligned: Aligned, name: str) -> np.ndarray | None:

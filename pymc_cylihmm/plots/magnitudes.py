@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.snapping import as_recorded
+from pymc_cylihmm.data.snapping import grid_of
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
-from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, some_draws
+from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, fitted_family
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import colour_of, percentage, state_title
 from pymc_cylihmm.results.alignment import Aligned
@@ -62,7 +62,7 @@ def draw_magnitudes(axes: np.ndarray, aligned: Aligned, columns: int) -> None:
 
 def _draw_state(ax: Axes, aligned: Aligned, state: int, scale: np.ndarray) -> None:
     data, half_cell = aligned.data, aligned.data.magnitude_resolution / 2
-    family, (_, theta, p_zero) = aligned.stored.emission.magnitude, some_draws(aligned, state)
+    family, theta, p_zero = fitted_family(aligned, state, "magnitude")
 
     def fitted_below(magnitude: np.ndarray) -> np.ndarray:
         return (p_zero + (1 - p_zero) * family.cdf(theta, magnitude)).mean(axis=0)
@@ -122,6 +122,6 @@ def _bin_edges(
     if not (cell and is_on_grid):
         return np.linspace(start, max(stop, 1.001 * start), count + 1)
     width = cell * max(np.ceil((stop - start) / count / cell), 1)
-    first = as_recorded(data, 0.0, start + cell / 4)[1] - cell / 2
+    first = grid_of(data).round(0.0, start + cell / 4)[1] - cell / 2
     edges = first + width * np.arange(max(np.ceil((stop - first) / width), 1) + 1)
     return np.maximum(edges, 0)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from scipy import stats
 
+from pymc_cylihmm.families import STRENGTHS
 from pymc_cylihmm.plots.canvas import given_axes, new_figure, one_axes
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import colour_of, label_state_rows
@@ -62,23 +63,35 @@ def plot_parameters(
     ----------
     idata, name, n_states
         As in `summary`.
-    axes : three Axes, optional
+    axes : Axes, optional
 
     Returns
     -------
     ndarray of Axes
-        For the parameters of the angle's family, and `mean`.
+        For the parameters of the angle's family, and `mean`. With memory, the direction and
+        the mean are the observed ones. Strengths of memory and coupling follow.
     """
     aligned = Aligned(Stored(idata, name), n_states)
-    labels = {
-        "mu": f"mu: mean {aligned.data.angle_name} ({aligned.data.units})",
-        **{x.name: f"{x.name}: {x.meaning}" for x in aligned.stored.emission.angle.parameters[1:]},
-        "mean": f"mean {aligned.data.magnitude_name}",
-    }
+    data, emission = aligned.data, aligned.stored.emission
+    of_angle, of_magnitude = f"mean {data.angle_name} ({data.units})", f"mean {data.magnitude_name}"
+    labels = (
+        {"observed_direction": f"observed {of_angle}"}
+        if emission.remembers
+        else {"mu": f"mu: {of_angle}"}
+    )
+    labels |= {x.name: f"{x.name}: {x.meaning}" for x in emission.angle.family.parameters[1:]}
+    labels |= (
+        {"observed_mean": f"observed {of_magnitude}"}
+        if emission.remembers
+        else {"mean": of_magnitude}
+    )
+    labels |= {name: name for name in STRENGTHS}
     labels = {name: label for name, label in labels.items() if name in aligned.parameters}
     if axes is None:
         height = 1.4 + min(0.5 * aligned.n_states, 2 + 0.2 * aligned.n_states)
-        axes = new_figure(1 + 3 * len(labels), height).subplots(1, len(labels), sharey=True)
+        axes = new_figure(1 + min(3 * len(labels), 14), height).subplots(
+            1, len(labels), sharey=True
+        )
     axes = given_axes(axes, len(labels), ", ".join(labels))
     for ax, (parameter, label) in zip(axes, labels.items(), strict=True):
         _draw_ridges(ax, aligned, parameter)
@@ -93,7 +106,10 @@ def plot_parameters(
 def _draw_ridges(ax: Axes, aligned: Aligned, parameter: str) -> None:
     draws = aligned.parameters[parameter]
     medians = np.median(draws, axis=0)
-    is_log = parameter != "mu" and medians.max() > _RATIO_FOR_LOG_SCALE * medians.min() > 0
+    is_log = (
+        parameter not in ("mu", "observed_direction", *STRENGTHS)
+        and medians.max() > _RATIO_FOR_LOG_SCALE * medians.min() > 0
+    )
     forward, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
     ax.set_xscale("log" if is_log else "linear")
     lowest, lower, upper, highest = np.quantile(draws, [0.005, 0.025, 0.975, 0.995], axis=0)

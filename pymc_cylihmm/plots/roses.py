@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.projections.polar import PolarAxes
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.snapping import as_recorded
+from pymc_cylihmm.data.snapping import grid_of
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
-from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, some_draws
+from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, fitted_family
 from pymc_cylihmm.plots.labels import LITERAL, quarter_label
 from pymc_cylihmm.plots.states import colour_of, state_title
 from pymc_cylihmm.results.alignment import Aligned, about, circular_mean
@@ -57,12 +57,13 @@ def draw_roses(axes: np.ndarray, aligned: Aligned) -> None:
     data, shift = aligned.data, covariate_effect(aligned, "angle_shift")
     angle = data.angle if shift is None else data.angle - circular_mean(shift)
     is_known, half_cell = ~np.isnan(angle), data.angle_resolution / 2
-    family = aligned.stored.emission.angle
     for state, ax in enumerate(axes):
         weights = aligned.probabilities[is_known, state]
-        theta = some_draws(aligned, state)[0]
-        peak = float(np.exp(np.median(family.log_pdf(theta, theta[0]))))
-        edges = _petal_edges(data, peak, weights.sum())
+        family, theta, _ = fitted_family(aligned, state, "angle")
+        # The grid is finest at the mean direction, where a concentrated density has its spike.
+        grid = circular_mean(theta[0][:, 0]) + np.pi * np.linspace(-1, 1, 361) ** 3
+        density = np.exp(family.log_pdf(theta, grid)).mean(axis=0)
+        edges = _petal_edges(data, density.max(), weights.sum())
         # An interval that sticks out past either end of the edges comes back in at the other.
         copies = np.add.outer([-_TURN, 0, _TURN], about(angle[is_known], edges[0] + np.pi)).ravel()
         shares = bin_weights(copies - half_cell, copies + half_cell, np.tile(weights, 3), edges)
@@ -78,9 +79,7 @@ def draw_roses(axes: np.ndarray, aligned: Aligned) -> None:
             linewidth=0.4 if len(widths) <= 36 else 0,
             zorder=2,
         )
-        # The grid is finest at the mean direction, where a concentrated density has its spike.
-        grid = circular_mean(theta[0][:, 0]) + np.pi * np.linspace(-1, 1, 361) ** 3
-        curve = _radius(np.exp(family.log_pdf(theta, grid)).mean(axis=0))
+        curve = _radius(density)
         ax.plot(grid, curve, color="0.1", linewidth=1.1, zorder=3)
         _orient(ax, data)
         ax.set_ylim(0, 1.05 * max(petals.max(), curve.max()))
@@ -104,7 +103,7 @@ def _petal_edges(data: CylindricalData, peak: float, n_rows: float) -> np.ndarra
     fitting = [n for n in range(min(cells, 12), _MOST_PETALS + 1) if cells % n == 0]
     count = min(fitting, key=lambda n: abs(n - wanted), default=int(wanted))
     # The first petal is centred, as nearly as the grid allows, on 0.
-    start = as_recorded(data, 0.0, 0.0)[0] - cell * (cells // count // 2 + 0.5)
+    start = grid_of(data).round(0.0, 0.0)[0] - cell * (cells // count // 2 + 0.5)
     return start + np.linspace(0, _TURN, count + 1)
 
 

@@ -33,7 +33,12 @@ class Aligned:
         self.slots, sizes = match_labels(self.paths, visited)
         self.components = observed_components(self.data)
         has_magnitudes = "magnitude" in self.components
-        key = self.mean_magnitude() if has_magnitudes else unwrap(self.by_state("mu"), self.data)
+        if stored.emission.remembers:
+            key = self.observed("magnitude" if has_magnitudes else "angle")
+        else:
+            key = (
+                self.mean_magnitude() if has_magnitudes else unwrap(self.by_state("mu"), self.data)
+            )
         order = np.argsort(np.median(key, axis=0), kind="stable")
         self.slots, self.sizes = self.slots[:, order], sizes[:, order]
 
@@ -49,9 +54,29 @@ class Aligned:
         return self.stored.draws(name)[self.indices[:, None], self.slots]
 
     def mean_magnitude(self) -> np.ndarray:
-        family = self.stored.emission.magnitude
+        family = self.stored.emission.magnitude.family
         with np.errstate(over="ignore"):
             return family.mean([self.by_state(each.name) for each in family.parameters])
+
+    def observed(self, component: str) -> np.ndarray:
+        """The mean direction of each state's rows, or their mean positive magnitude."""
+        if component == "angle":
+            east, north = self._row_sums(np.cos(self.data.angle), np.sin(self.data.angle))
+            return unwrap(
+                np.where(np.hypot(east, north) > 0, np.arctan2(north, east), self.by_state("mu")),
+                self.data,
+            )
+        total, count = self._row_sums(self.data.magnitude, self.data.magnitude > 0)
+        # A state without such rows has only its parameters to go by.
+        return np.where(count > 0, total / np.maximum(count, 1), self.mean_magnitude())
+
+    def _row_sums(self, *columns: np.ndarray) -> list[np.ndarray]:
+        paths, n_slots = self.paths, self.stored.n_slots
+        sums = (
+            np.array([np.bincount(path, x, n_slots) for path in paths])
+            for x in np.nan_to_num(columns)
+        )
+        return [np.take_along_axis(each, self.slots, axis=1) for each in sums]
 
     def transition(self) -> np.ndarray:
         """(draws, states, states + 1); the last column leads to states not visited."""
@@ -75,6 +100,10 @@ class Aligned:
     def parameters(self) -> dict[str, np.ndarray]:
         """Everything reported for each state, as (draws, states)."""
         values = dict(self.family_parameters)
+        if self.stored.emission.remembers and "angle" in self.components:
+            values["observed_direction"] = in_user_units(self.observed("angle"), self.data)
+        if self.stored.emission.remembers and "magnitude" in self.components:
+            values["observed_mean"] = self.observed("magnitude")
         if "p_zero" in self.stored:
             values["p_zero"] = self.by_state("p_zero")
         return values | {"share": self.sizes / len(self.data), "dwell": self._dwell()}

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.record import future_times
-from pymc_cylihmm.data.snapping import as_recorded
+from pymc_cylihmm.data.snapping import grid_of
 from pymc_cylihmm.dynamics.markov import draw_categories
-from pymc_cylihmm.families.recorded import draw_values
+from pymc_cylihmm.families.series import Rows, draw_series
 from pymc_cylihmm.finite.parameters import emission_of
 from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
 from pymc_cylihmm.results.decoding import NEW_STATE
 from pymc_cylihmm.results.extension import N_NEW, covariate_draws, extended_draws
 from pymc_cylihmm.results.matching import overlaps
+from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Result, Stored
 
 
@@ -90,8 +91,13 @@ def forecast(
     each_draw, states = np.arange(draws)[:, None], np.empty((draws, len(tracks), horizon), int)
     for step in range(horizon):
         states[..., step] = state = draw_categories(rng, transition[each_draw, state])
-    angle, magnitude = draw_values(rng, stored.emission, theta[:, each_draw[..., None], states])
-    angle, magnitude = as_recorded(data, angle + shift, magnitude * scale)
+    by_row = shift, scale, *_last_values(stored, indices, last_rows)
+    follows, *others = (
+        np.broadcast_to(x, states.shape).ravel() for x in (np.arange(horizon) > 0, *by_row)
+    )
+    in_states = theta[:, each_draw[..., None], states].reshape(len(theta), -1)
+    series = draw_series(rng, stored.emission, in_states, Rows(grid_of(data), follows, *others))
+    angle, magnitude = np.reshape(series, (2, *states.shape))
     angle = in_user_units(conventional(np.where(magnitude == 0, np.nan, angle), data), data)
     for component, values in (("angle", angle), ("magnitude", magnitude)):
         if component not in aligned.components:
@@ -108,6 +114,16 @@ def forecast(
     )
     result = result.assign_coords(_time_coordinate(data, horizon))
     return result.isel(track=0, drop=True) if data.track is None else result
+
+
+def _last_values(stored: Stored, indices: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+    """Each track's last angle and magnitude less the covariates' effects, as (draws, tracks, 1)."""
+    shift, scale = (
+        stored.draws(name)[:, rows][indices] if name in stored else neutral
+        for name, neutral in zip(layout.COVARIATES, (0.0, 1.0), strict=True)
+    )
+    lasts = stored.data.angle[rows] - shift, stored.data.magnitude[rows] / scale
+    return [each[..., None] for each in lasts]
 
 
 def _time_coordinate(data: CylindricalData, horizon: int) -> dict[str, Any]:

@@ -11,7 +11,8 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.tracing import for_the_user, row_frame
 from pymc_cylihmm.dynamics.smoothing import predict
-from pymc_cylihmm.finite.likelihood import by_distinct_rows
+from pymc_cylihmm.families.context import Context
+from pymc_cylihmm.finite.likelihood import by_distinct_rows, component_tables, contexts
 from pymc_cylihmm.finite.parameters import emission_of
 from pymc_cylihmm.results.alignment import about, circular_mean
 from pymc_cylihmm.results.passes import Pass, Passes
@@ -69,6 +70,8 @@ def residuals_by_component(passes: Passes, random_seed: Any) -> dict[str, np.nda
         below, calm = _magnitude_levels(each, data, magnitude_place)
         # An angle is only seen when it is not calm, which makes calm states less likely.
         moving = weights * np.where((data.magnitude > 0)[:, None], 1 - calm, 1.0)
+        if passes.stored.emission.choices["coupled"]:
+            moving = _given_the_magnitude(each, data, weights)
         around = _angle_levels(each, data, centre, angle_place)
         sums += [table.sum(axis=1) for table in (moving * around, moving, weights * below, weights)]
     levels = {"angle": sums[0] / sums[1], "magnitude": sums[2] / sums[3]}
@@ -79,6 +82,13 @@ def residuals_by_component(passes: Passes, random_seed: Any) -> dict[str, np.nda
     return {key: special.ndtri(value) for key, value in bounded.items()}
 
 
+def _given_the_magnitude(each: Pass, data: CylindricalData, weights: np.ndarray) -> np.ndarray:
+    """A coupled angle's distribution is known given the magnitude, so the states' must be too."""
+    table = component_tables(each.parameters, data, each.shift, each.scale)[1]
+    with np.errstate(divide="ignore"):
+        return special.softmax(np.log(weights) + table, axis=1)
+
+
 def _angle_levels(
     each: Pass, data: CylindricalData, centre: float, place: np.ndarray
 ) -> np.ndarray:
@@ -86,10 +96,14 @@ def _angle_levels(
     (emission, theta), half_width = emission_of(each.parameters), data.angle_resolution / 2
     own = emission.split(theta)[0]
 
+    context = contexts(emission, data, each.shift, each.scale)[0]
+
+    def winding(angle: np.ndarray, *of_rows: np.ndarray) -> np.ndarray:
+        family, values = emission.angle.given(own, Context(*of_rows))
+        return family.winding(values, angle)
+
     def up_to(angle: np.ndarray) -> np.ndarray:
-        return by_distinct_rows(
-            lambda x: emission.angle.winding(own, x), angle - each.shift, missing=np.nan
-        )
+        return by_distinct_rows(winding, angle - each.shift, *context, missing=np.nan)
 
     angle = about(data.angle, centre)
     level = up_to(angle - half_width)
@@ -105,10 +119,14 @@ def _magnitude_levels(
     (emission, theta), half_width = emission_of(each.parameters), data.magnitude_resolution / 2
     _, own, p_zero = emission.split(theta)
 
+    context = contexts(emission, data, each.shift, each.scale)[1]
+
+    def cdf(magnitude: np.ndarray, *of_rows: np.ndarray) -> np.ndarray:
+        family, values = emission.magnitude.given(own, Context(*of_rows))
+        return family.cdf(values, magnitude)
+
     def up_to(magnitude: np.ndarray) -> np.ndarray:
-        positive = by_distinct_rows(
-            lambda y: emission.magnitude.cdf(own, y), magnitude / each.scale, missing=np.nan
-        )
+        positive = by_distinct_rows(cdf, magnitude / each.scale, *context, missing=np.nan)
         return p_zero + (1 - p_zero) * positive
 
     high = up_to(data.magnitude + half_width)

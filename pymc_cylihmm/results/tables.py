@@ -40,7 +40,9 @@ def summary(idata: Result, *, name: str | None = None, n_states: int | None = No
     DataFrame
         Indexed by state and parameter: those of the two families, with `mu` in the data's
         units; the `mean` of the positive magnitudes; `p_zero`, if zeros occur; the `share` of
-        rows; and `dwell`, the expected stay in steps. The columns are `median`, `lower` and
+        rows; and `dwell`, the expected stay in steps. With memory, `mu` and `mean` are where a
+        state draws its values to, and `observed_direction` and `observed_mean` are those of its
+        rows, which then order the states. The columns are `median`, `lower` and
         `upper` (95%), `ess`, `r_hat` and `negligible`, true for a state that holds fewer than 10
         rows and under 2.5% of them. The interval of `mu` runs through its median, so it may pass
         0 or a full turn.

@@ -52,7 +52,7 @@ class Chain:
         magnitude_width: float | np.ndarray = 0.0,
     ) -> None:
         """Set the observations of every step, and the widths of the intervals they stand for."""
-        features = self.model.emission.features_of(angle, magnitude)
+        features = self.model.emission.features_of(angle, magnitude, ~self._series.is_start[:-1])
         self._series = self._series._replace(features=features)
         self._cells = cells_of(angle, magnitude, angle_width, magnitude_width)
 

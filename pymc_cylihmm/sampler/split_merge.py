@@ -7,6 +7,7 @@ A birth is a split whose second side is one step, and a death merges such a stat
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -24,6 +25,14 @@ from pymc_cylihmm.sampler.workspace import Deal, Workspace
 # A single deal suits states that are far apart, or nearly copies. States that overlap take this
 # many more before the sides settle. Half of the attempts use each.
 _REPEATS = 10
+
+
+class Grouping(NamedTuple):
+    """One side of a move, and the state there that keeps its slot."""
+
+    states: States
+    path: np.ndarray
+    state: int
 
 
 @spliced
@@ -101,10 +110,19 @@ def _try_split(
     recount(trial, series, proposal)
     trial.weight[second + 1] = states.weight[second]
     model.dynamics.divide_weight(rng, trial, first, second)
-    emission, features, room = model.emission, series.features, work.room
-    log_odds = weigh(rng, emission, trial, first, proposal, features, room, True)
-    log_odds += weigh(rng, emission, trial, second, proposal, features, room, True)
-    log_odds -= weigh(rng, emission, states, first, path, features, room, False)
+    apart, together = Grouping(trial, proposal, first), Grouping(states, path, first)
+    log_odds = _log_emission_odds(
+        rng,
+        apart,
+        second,
+        together,
+        series.features,
+        model.emission,
+        work.room,
+        work.deal.coefficients,
+        True,
+        one_step,
+    )
     log_odds += _log_split_odds(
         trial, proposal, first, second, states, first, series, model.dynamics
     )
@@ -137,10 +155,19 @@ def _try_merge(
     for t in range(len(path)):
         proposal[t] = merged if path[t] == second else second if path[t] == last else path[t]
     recount(trial, series, proposal)
-    emission, features, room = model.emission, series.features, work.room
-    needed = -weigh(rng, emission, trial, merged, proposal, features, room, True)
-    needed += weigh(rng, emission, states, first, path, features, room, False)
-    needed += weigh(rng, emission, states, second, path, features, room, False)
+    apart, together = Grouping(states, path, first), Grouping(trial, proposal, merged)
+    needed = _log_emission_odds(
+        rng,
+        apart,
+        second,
+        together,
+        series.features,
+        model.emission,
+        work.room,
+        work.deal.coefficients,
+        False,
+        one_step,
+    )
     needed += _log_split_odds(states, path, first, second, trial, merged, series, model.dynamics)
     needed += _log_preference(states, trial, boosts, one_step) - rng.standard_exponential()
     if one_step or not needed < 0.0:
@@ -175,6 +202,34 @@ def weigh(
     """A state's importance weight. If `is_fresh`, its parameters are first proposed anew."""
     members = Members(states.sums[state], features, path, state, room)
     return emission.weigh_state(rng, members, states.emission[state], is_fresh)
+
+
+@compiled
+def _log_emission_odds(
+    rng: Generator,
+    apart: Grouping,
+    second: int,
+    together: Grouping,
+    features: np.ndarray,
+    emission: Emission,
+    room: Room,
+    coefficients: np.ndarray,
+    is_split: bool,
+    one_step: bool,
+) -> float:
+    """The emissions' part of a split's ratio. It proposes the parameters of the new states."""
+    odds = weigh(rng, emission, apart.states, second, apart.path, features, room, is_split)
+    if one_step and not emission.is_additive:
+        # Fitting a large state anew is costly, and one step hardly changes it.
+        emission.set_column(coefficients, 0, apart.states.emission[apart.state])
+        for t in range(len(features)):
+            if apart.path[t] == second:
+                odds -= emission.row_density(coefficients, 0, features, t)
+        return odds
+    odds += weigh(rng, emission, apart.states, apart.state, apart.path, features, room, is_split)
+    return odds - weigh(
+        rng, emission, together.states, together.state, together.path, features, room, not is_split
+    )
 
 
 @compiled
