@@ -27,6 +27,7 @@ from pymc_cylihmm.model.emission_step import VonMisesGammaStep
 from pymc_cylihmm.model.fitting import fit
 from pymc_cylihmm.model.priors import Priors
 from pymc_cylihmm.plots import (
+    plot_covariate,
     plot_forecast,
     plot_magnitudes,
     plot_n_states,
@@ -45,7 +46,7 @@ from pymc_cylihmm.results.forecasting import forecast
 from pymc_cylihmm.results.mixing import autocorr_time, geweke
 from pymc_cylihmm.results.pseudo_residuals import residuals
 from pymc_cylihmm.results.relabelling import relabel
-from pymc_cylihmm.results.tables import n_states, summary, transitions
+from pymc_cylihmm.results.tables import coefficients, n_states, summary, transitions
 
 __version__ = _version("pymc_cylihmm")
 
@@ -59,6 +60,7 @@ __all__ = [
     "VonMisesGamma",
     "VonMisesGammaStep",
     "autocorr_time",
+    "coefficients",
     "compute_log_likelihood",
     "decode",
     "diagnose",
@@ -72,6 +74,7 @@ __all__ = [
     "load_example",
     "loglik",
     "n_states",
+    "plot_covariate",
     "plot_forecast",
     "plot_magnitudes",
     "plot_n_states",

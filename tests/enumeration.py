@@ -153,7 +153,7 @@ class Enumeration:
     """The joint probability of the data and each partition.
 
     `extra` gives another likelihood's evidence for a set of steps that share a state, and
-    `emission` takes the place of the von Mises-Gamma evidence.
+    `emission` takes the place of the von Mises-Gamma evidence, and `prior` that of the HDP.
     """
 
     def __init__(
@@ -169,6 +169,7 @@ class Enumeration:
         max_states=None,
         extra=lambda steps: 1.0,
         emission=None,
+        prior=None,
     ):
         angle, magnitude = np.array(angle, float), np.array(magnitude, float)
         scales = np.broadcast_to(scales, magnitude.shape)
@@ -188,7 +189,7 @@ class Enumeration:
             (k, v) for k, v in h.items() if k.startswith(("alpha", "gamma", "sticky"))
         )
         joint = [
-            _cached_path_prior(path, starts, structure, sticky)
+            (prior(path) if prior else _cached_path_prior(path, starts, structure, sticky))
             * math.prod(evidence(tuple(np.flatnonzero(np.equal(path, k)))) for k in set(path))
             for path in paths
         ]

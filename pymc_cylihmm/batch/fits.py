@@ -21,9 +21,8 @@ from pymc_cylihmm.batch.naming import result_path, root_seed, series_seed
 from pymc_cylihmm.batch.scheduling import Tasks, run_locally, run_on
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.families import choose_emission
-from pymc_cylihmm.model.fitting import available_cores, check_options, fit
+from pymc_cylihmm.model.fitting import available_cores, check_options, dynamics_of, fit
 from pymc_cylihmm.sampler.chain import compile_sampler
 from pymc_cylihmm.stored.checks import find_problems
 from pymc_cylihmm.stored.files import atomically, write_netcdf
@@ -90,7 +89,7 @@ def fit_many(
             tasks[name] = partial(_fit_quietly, data, seeded)
     if tasks and executor is None:
         emission = choose_emission(**{name: options[name] for name in choose_emission().choices})
-        compile_sampler(emission, choose_dynamics(options["sticky"]))
+        compile_sampler(emission, dynamics_of(options))
 
     outcomes = run_locally(tasks, workers) if executor is None else run_on(executor, tasks)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()

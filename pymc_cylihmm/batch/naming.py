@@ -78,10 +78,11 @@ def _digest(facts: list[Any], rows: np.ndarray, data: CylindricalData) -> str:
 def _as_in_format_1(options: dict[str, Any]) -> dict[str, Any]:
     """Without what has been added since, as long as that still gives the default model."""
     emission = choose_emission()
+    added = emission.choices | dict.fromkeys(("n_states", "transition_formula", "known_states"))
     kept = {
         key: value
         for key, value in options.items()
-        if key not in emission.choices or value != emission.choices[key]
+        if key not in added or not np.array_equal(value, added[key])
     }
     if isinstance(priors := options["priors"], Priors):
         names = hyperparameter_names(*emission.all_parameters, *choose_dynamics().all_parameters)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.dynamics.interface import States
+from pymc_cylihmm.dynamics.interface import CAPACITY, Dynamics, States
 from pymc_cylihmm.families.laws import Law
-from pymc_cylihmm.numerics.compilation import compiled
+from pymc_cylihmm.numerics.compilation import compiled, spliced
 from pymc_cylihmm.numerics.special import log_rising
 from pymc_cylihmm.numerics.variates import draw_beta, draw_dirichlet, draw_gamma, draw_table_count
 
@@ -21,6 +21,31 @@ def pseudo_count(states: States, source: int, target: int) -> float:
     return states.scalars[ALPHA] * (
         share + states.scalars[STICKINESS] if source == target else share
     )
+
+
+@spliced
+def update_all(rng: Generator, states: States, hdp: Dynamics, top_counts: np.ndarray) -> None:
+    """The concentrations' conditionals have the weights and the transitions integrated out.
+
+    So both must be redrawn afterwards, before anything reads them.
+    """
+    update_concentration(rng, states, hdp, top_counts)
+    update_gamma(rng, states, hdp.priors[GAMMA], top_counts)
+    draw_top_weights(rng, states, top_counts)
+    draw_transitions(rng, states)
+
+
+@spliced
+def update_concentration(
+    rng: Generator, states: States, hdp: Dynamics, top_counts: np.ndarray
+) -> None:
+    """Alpha, and its share for staying."""
+    tables, overridden = draw_tables(rng, states, top_counts)
+    if hdp.sticky:
+        prior = hdp.priors[STICKINESS]
+        others = prior.second + tables - overridden
+        states.scalars[STICKINESS] = draw_beta(rng, prior.first + overridden, others)[0]
+    update_alpha(rng, states, hdp.priors[ALPHA], tables)
 
 
 @compiled
@@ -89,6 +114,24 @@ def draw_transitions(rng: Generator, states: States) -> None:
             row[target] = pseudo_count(states, source, target) + states.moves[source, target]
         row[count] = pseudo_count(states, source, count)
         draw_dirichlet(rng, row, count + 1)
+
+
+@spliced
+def add_state(rng: Generator, states: States) -> None:
+    new = states.count
+    if new + 2 > CAPACITY:
+        raise RuntimeError(
+            "A sweep needed more than 500 unvisited states, because gamma is very large. "
+            "Give it a prior with a mean below 10 (Priors: gamma_shape / gamma_rate)."
+        )
+    divide_rest(rng, states.weight, new, 1.0, states.scalars[GAMMA])
+    to_new, to_rest = pseudo_count(states, -1, new), pseudo_count(states, -1, new + 1)
+    for source in range(new):
+        divide_rest(rng, states.transition[source], new, to_new, to_rest)
+    for target in range(new + 2):
+        states.transition[new, target] = pseudo_count(states, new, target)
+    draw_dirichlet(rng, states.transition[new], new + 2)
+    states.count = new + 1
 
 
 @compiled

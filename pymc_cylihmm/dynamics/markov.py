@@ -15,18 +15,13 @@ def stationary(initial: np.ndarray, transition: np.ndarray) -> np.ndarray:
     return np.einsum("...j,...jk->...k", initial, power)
 
 
-def draw_categories(rng: np.random.Generator, probabilities: np.ndarray) -> np.ndarray:
-    """One index for each distribution along the last axis."""
-    cumulative = probabilities.cumsum(axis=-1)
-    level = rng.random((*cumulative.shape[:-1], 1)) * cumulative[..., -1:]
-    return (cumulative <= level).sum(axis=-1)
-
-
 def draw_path(
-    rng: np.random.Generator, initial: np.ndarray, transition: np.ndarray, length: int
+    rng: np.random.Generator, initial: np.ndarray, matrices: np.ndarray, is_start: np.ndarray
 ) -> np.ndarray:
-    thresholds = np.vstack([transition, initial]).cumsum(axis=1)[:, :-1].tolist()
-    states, state = np.empty(length, int), -1
-    for t, level in enumerate(rng.random(length).tolist()):
-        states[t] = state = bisect.bisect_right(thresholds[state], level)
+    """`matrices` has the transitions into each step, or one matrix for all."""
+    first, moves = (x.cumsum(axis=-1)[..., :-1].tolist() for x in (initial, matrices))
+    states, state = np.empty(len(is_start), int), -1
+    for t, level in enumerate(rng.random(len(is_start)).tolist()):
+        thresholds = first if is_start[t] else moves[t % len(moves)][state]
+        states[t] = state = bisect.bisect_right(thresholds, level)
     return states

@@ -1,4 +1,7 @@
-"""Filtering and smoothing in a finite hidden Markov model, on a table of log-likelihoods."""
+"""Filtering and smoothing in a finite hidden Markov model, on a table of log-likelihoods.
+
+`transition` is one matrix, or one for the move into each step.
+"""
 
 import math
 
@@ -15,11 +18,9 @@ def predict(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each step's log state probabilities and log density, given the steps before it."""
     log_predicted, log_density = np.empty(table.shape), np.empty(len(table))
-    table, initial, transition = (
-        np.array(x, float, order="C") for x in (table, initial, transition)
-    )
+    table, initial = (np.array(x, float, order="C") for x in (table, initial))
     scratch = np.empty((2, len(initial)))
-    _predict(table, initial, transition, is_start, scratch, log_predicted, log_density)
+    _predict(table, initial, _stacked(transition), is_start, scratch, log_predicted, log_density)
     return log_predicted, log_density
 
 
@@ -29,16 +30,20 @@ def smooth(
     """Each step's state probabilities, given all steps."""
     log_predicted, log_density = predict(table, initial, transition, is_start)
     log_filtered = np.ascontiguousarray(log_predicted + table - log_density[:, None])
-    smoothed, matrix = np.exp(log_filtered), np.array(transition, float, order="C")
+    smoothed, matrix = np.exp(log_filtered), _stacked(transition)
     _smooth(log_filtered, log_predicted, matrix, is_start, np.empty(len(initial)), smoothed)
     return smoothed
+
+
+def _stacked(transition: np.ndarray) -> np.ndarray:
+    return np.array(transition, float, order="C", ndmin=3)
 
 
 @EntryPoint
 def _predict(
     table: np.ndarray,
     initial: np.ndarray,
-    transition: np.ndarray,
+    matrices: np.ndarray,
     is_start: np.ndarray,
     scratch: np.ndarray,
     log_predicted: np.ndarray,
@@ -46,7 +51,7 @@ def _predict(
 ) -> None:
     filtered, log_filtered = scratch[0], scratch[1]
     for t in range(len(table)):
-        row, highest = log_predicted[t], -math.inf
+        row, highest, transition = log_predicted[t], -math.inf, matrices[min(t, len(matrices) - 1)]
         for k in range(len(row)):
             row[k] = initial[k] if is_start[t] else 0.0
         for j in range(0 if is_start[t] else len(row)):
@@ -79,7 +84,7 @@ def _predict(
 def _smooth(
     log_filtered: np.ndarray,
     log_predicted: np.ndarray,
-    transition: np.ndarray,
+    matrices: np.ndarray,
     is_start: np.ndarray,
     gain: np.ndarray,
     smoothed: np.ndarray,
@@ -88,7 +93,7 @@ def _smooth(
     for t in range(len(smoothed) - 2, -1, -1):
         if is_start[t + 1]:
             continue
-        ahead = log_predicted[t + 1]
+        ahead, transition = log_predicted[t + 1], matrices[min(t + 1, len(matrices) - 1)]
         for k in range(len(gain)):
             gain[k] = smoothed[t + 1, k] * math.exp(-ahead[k]) if ahead[k] >= _LOG_TINY else 0.0
         for j in range(len(gain)):

@@ -48,7 +48,7 @@ N_COEFFICIENTS = _PADDING + 1
 N_PARAMETERS = 2 * MOST_PARAMETERS + 1
 
 # A generic update costs several draws of the path, and nearly forgets the old parameters.
-_GENERIC_UPDATE_CHANCE = 1 / 3
+_GENERIC_UPDATE_CHANCE = 1 / 5
 
 _numbers, _lanes = (column_loader(MOST_COEFFICIENTS, in_lanes=x) for x in (False, True))
 

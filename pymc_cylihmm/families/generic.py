@@ -173,7 +173,7 @@ def _propose(rng: Generator, family: Any, sample: Sample, theta: np.ndarray) -> 
     spread = 1.0 / math.sqrt(draw_gamma(rng, _DEGREES_OF_FREEDOM / 2, _DEGREES_OF_FREEDOM / 2))
     for i in range(count):
         room.step[i] = spread * rng.standard_normal()
-    _solve_upper(room.factor, room.step, count)
+    solve_upper(room.factor, room.step, count)
     for i in range(count):
         room.point[i] = room.centre[i] + room.step[i]
     _from_line(family.priors, room.point, theta)
@@ -258,12 +258,12 @@ def _newton_step(family: Any, sample: Sample, height: float) -> float:
         factor[i, i] = math.sqrt(pivot if _LEAST_PRECISION < pivot < math.inf else _LEAST_PRECISION)
         room.step[i] = slope / factor[i, i] if abs(slope) < math.inf else 0.0
         gain += room.step[i] ** 2
-    _solve_upper(factor, room.step, count)
+    solve_upper(factor, room.step, count)
     return gain
 
 
 @compiled
-def _solve_upper(factor: np.ndarray, vector: np.ndarray, count: int) -> None:
+def solve_upper(factor: np.ndarray, vector: np.ndarray, count: int) -> None:
     """Divide by the transpose of a lower triangular matrix, in place."""
     for i in range(count - 1, -1, -1):
         for j in range(i + 1, count):

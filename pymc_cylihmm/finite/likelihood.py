@@ -14,7 +14,7 @@ from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.families.context import Context, context_of
 from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.recorded import angle_logp, magnitude_logp
-from pymc_cylihmm.finite.parameters import Parameters, emission_of
+from pymc_cylihmm.finite.parameters import Parameters, emission_of, matrices_of
 
 
 def loglik(parameters: Parameters, data: CylindricalData) -> float:
@@ -25,7 +25,9 @@ def loglik(parameters: Parameters, data: CylindricalData) -> float:
     """
     table = emission_table(parameters, check_data(data, "data"))
     is_start = start_flags(sequence_ends(data))
-    return float(predict(table, parameters.initial, parameters.transition, is_start)[1].sum())
+    return float(
+        predict(table, parameters.initial, matrices_of(parameters, data), is_start)[1].sum()
+    )
 
 
 def emission_table(

@@ -1,8 +1,14 @@
 """The parameters of a finite hidden Markov model, as a user gives them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.data.formula import Formula
+from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.families.emission import Emission
@@ -19,7 +25,15 @@ class Parameters:
     transition : array_like
         Row j holds the probabilities of the state that follows j.
     initial : array_like, optional
-        The distribution of each sequence's first state. The default is the stationary one.
+        The distribution of each sequence's first state. The default is the stationary one, or
+        equal chances if there is no `transition`.
+    transition_formula : str, optional
+        As in `CylindricalIHMM`.
+    coefficients : mapping, optional
+        For "Intercept" and each other term of the formula, in its own units. Without
+        `transition`, a matrix: entry (j, k) is for the log odds of a move from j to k against
+        staying, so the diagonal is 0. With it, a value for each state, for the log odds of
+        holding on instead of drawing from its row.
     p_zero : array_like, optional
         Each state's probability of zero magnitude.
     angle_family, magnitude_family : str
@@ -44,8 +58,10 @@ class Parameters:
     def __init__(
         self,
         *,
-        transition: ArrayLike,
+        transition: ArrayLike | None = None,
         initial: ArrayLike | None = None,
+        transition_formula: str | None = None,
+        coefficients: Mapping[str, ArrayLike] | None = None,
         p_zero: ArrayLike = 0.0,
         angle_family: str = DEFAULT_ANGLE,
         magnitude_family: str = DEFAULT_MAGNITUDE,
@@ -67,6 +83,19 @@ class Parameters:
                 f"This model needs the parameters {names}, but got {list(by_state)}. Other "
                 "families are chosen by angle_family and magnitude_family."
             )
+        if (transition_formula is None) != (not coefficients):
+            raise TypeError(
+                "transition_formula and coefficients go together. Give both or neither."
+            )
+        if transition is None and not coefficients:
+            raise TypeError("Give transition, or else transition_formula and coefficients.")
+        self.transition_formula = transition_formula and Formula(transition_formula).text
+        self.coefficients = {k: np.array(v, float) for k, v in (coefficients or {}).items()}
+        self._dynamics = choose_dynamics(
+            is_finite=transition is None, is_varying=bool(coefficients)
+        )
+        if transition is None:
+            transition = np.eye(len(np.atleast_1d(next(iter(self.coefficients.values())))))
         matrix = np.array(transition, float)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
             raise ValueError(
@@ -74,6 +103,8 @@ class Parameters:
             )
         count = len(matrix)
         self.transition = _distributions("Each row of transition", matrix)
+        for term, values in self.coefficients.items():
+            _check_coefficient(term, values, self._dynamics.has_slopes(count))
         for each in emission.all_parameters:
             values = by_state.get(each.name, p_zero)
             setattr(self, each.name, _per_state(each.name, values, count, each.law.support))
@@ -88,6 +119,11 @@ class Parameters:
             k: v.round(4).tolist() for k, v in vars(self).items() if isinstance(v, np.ndarray)
         }
         fields = arrays | dict(emission.choices.items() - choose_emission().choices.items())
+        if self.coefficients:
+            slopes = {term: x.round(4).tolist() for term, x in self.coefficients.items()}
+            fields |= {"transition_formula": self.transition_formula, "coefficients": slopes}
+        if self._dynamics.is_finite:
+            del fields["transition"]
         return f"Parameters({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
 
 
@@ -110,6 +146,20 @@ def _per_state(name: str, values: ArrayLike, count: int, allowed: str) -> np.nda
     return np.full(count, array)
 
 
+def _check_coefficient(term: str, values: np.ndarray, is_free: np.ndarray) -> None:
+    shape = is_free.shape if is_free.shape[1] > 1 else is_free.shape[:1]
+    if (
+        values.shape != shape
+        or not is_in_range(values, ANY)
+        or values.ravel()[~is_free.ravel()].any()
+    ):
+        diagonal = ", with 0 on the diagonal" if len(shape) > 1 else ""
+        raise ValueError(
+            f"The coefficients of {term!r} must be finite and have the shape {shape}{diagonal}, "
+            f"but they are {values.tolist()}."
+        )
+
+
 def _distributions(name: str, array: np.ndarray) -> np.ndarray:
     sums = array.sum(axis=-1, keepdims=True)
     if not (np.all(array >= 0) and np.allclose(sums, 1, rtol=0, atol=1e-5)):
@@ -121,3 +171,17 @@ def emission_of(parameters: Parameters) -> tuple[Emission, np.ndarray]:
     """The families, and their values as (parameters, states)."""
     emission = _emission(parameters, has_zeros=True)
     return emission, np.array([getattr(parameters, each.name) for each in emission.parameters])
+
+
+def matrices_of(p: Parameters, data: CylindricalData) -> np.ndarray:
+    """The transitions into each step, or one matrix for all."""
+    if p.transition_formula is None:
+        return p.transition[None]
+    design = Design(p.transition_formula, data)
+    if set(design.terms) != set(p.coefficients):
+        raise ValueError(
+            f"On these rows the formula has the terms {design.terms}, but coefficients has "
+            f"{list(p.coefficients)}. Give one entry for each term."
+        )
+    slopes = np.stack([p.coefficients[x].reshape(len(p.initial), -1) for x in design.terms], -1)
+    return p._dynamics.matrices(p.transition, slopes, design.on_steps(data, whiten=False))

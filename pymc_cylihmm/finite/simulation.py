@@ -3,19 +3,38 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.record import from_record, to_record
 from pymc_cylihmm.data.snapping import Grid
+from pymc_cylihmm.data.steps import follows_previous, sequence_ends, start_flags, step_of_row
 from pymc_cylihmm.dynamics.markov import draw_path
 from pymc_cylihmm.families.series import Rows, draw_series
-from pymc_cylihmm.finite.parameters import Parameters, emission_of
+from pymc_cylihmm.finite.parameters import Parameters, emission_of, matrices_of
+
+_EXACT: dict[str, Any] = {"angle_resolution": 0, "magnitude_resolution": 0}
 
 
 def simulate(
-    parameters: Parameters, length: int, *, random_seed: Any = None
+    parameters: Parameters,
+    length: int,
+    *,
+    time: ArrayLike | None = None,
+    track: ArrayLike | None = None,
+    covariates: Any = None,
+    random_seed: Any = None,
 ) -> tuple[CylindricalData, np.ndarray]:
-    """Draw one sequence.
+    """Draw a series.
+
+    Parameters
+    ----------
+    parameters : Parameters
+    length : int
+    time, track, covariates : optional
+        As in `CylindricalData`, with `length` rows. The transitions may depend on them.
+    random_seed : int or numpy.random.Generator, optional
 
     Returns
     -------
@@ -24,9 +43,12 @@ def simulate(
     states : ndarray of int
     """
     rng, (emission, theta) = np.random.default_rng(random_seed), emission_of(parameters)
-    states = draw_path(
-        rng, parameters.initial, parameters.transition, check_count(length, "length")
-    )
-    rows = Rows(Grid(), follows=np.arange(length) > 0)
-    angle, magnitude = draw_series(rng, emission, theta[:, states], rows)
-    return CylindricalData(angle, magnitude, angle_resolution=0, magnitude_resolution=0), states
+    ones = np.ones(check_count(length, "length"))
+    rows = CylindricalData(ones, ones, time=time, track=track, covariates=covariates, **_EXACT)
+    is_start = start_flags(sequence_ends(rows))[:-1]
+    path = draw_path(rng, parameters.initial, matrices_of(parameters, rows), is_start)
+    states = path[step_of_row(rows)]
+    series = draw_series(rng, emission, theta[:, states], Rows(Grid(), follows_previous(rows)))
+    values, (description, table) = CylindricalData(*series, **_EXACT), to_record(rows)
+    description["notes"] += values.notes
+    return from_record(values.angle, values.magnitude, description, table), states

@@ -94,6 +94,10 @@ class BeamStep(BlockedStep):
         default_thin = min(max(round(_STEPS_PER_DRAW / n_steps), 1), _MOST_THINNING)
         self._thin = default_thin if thin is None else check_count(thin, "thin")
         self._starts = starting_clusters(initial_states)
+        if initial_states is not None and all(each.dynamics.is_finite for each in blueprints):
+            raise ValueError(
+                "With n_states, chains start with that many. Leave out initial_states."
+            )
         self._extra_moves = bool(extra_moves)
         self._n_tuned, self._tuning_stopped_for = 0, None
         self._mean_counts: list[tuple[float, ...]] = [()] * len(blueprints)

@@ -1,28 +1,26 @@
 """The model block: every variable of one infinite hidden Markov model."""
 
-import json
 import numbers
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.arguments import check_count, check_data
-from pymc_cylihmm.data.record import ROW_FIELDS, to_record
-from pymc_cylihmm.data.steps import count_steps, sequence_ends, start_flags, step_of_row
-from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.dynamics.interface import MOST_SLOTS
+from pymc_cylihmm.data.arguments import check_data
+from pymc_cylihmm.data.steps import count_steps, step_of_row
+from pymc_cylihmm.dynamics import DYNAMICS_PARAMETERS
 from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.families.scales import typical_magnitude
 from pymc_cylihmm.model.blueprint import Blueprint, data_pairs, mark_variables
+from pymc_cylihmm.model.chain_options import DEFAULT_SLOTS, ChainOptions
 from pymc_cylihmm.model.hidden_chain import hidden_chain
 from pymc_cylihmm.model.observations import observations
 from pymc_cylihmm.model.parameters import idle_hyperparameters, parameter_variable
 from pymc_cylihmm.model.patches import guard_sampling
 from pymc_cylihmm.model.priors import Priors, is_symbolic, resolve
+from pymc_cylihmm.model.record import add_record
 from pymc_cylihmm.model.symbolic import Tensor, as_float
 from pymc_cylihmm.stored import layout
 
@@ -48,6 +46,15 @@ class CylindricalIHMM:
         state's own: `angle_memory` and `magnitude_memory`. For smooth series, such as hourly wind.
     coupled : bool
         Within a state, the angle's concentration goes with the magnitude to the power `coupling`.
+    n_states : int, optional
+        A fixed number of states. By default it is learnt.
+    transition_formula : str, optional
+        Covariates on the transitions, such as ``"slope + I(slope**2) + daily()"``: on every move
+        if `n_states` is given, and otherwise on each state's chance of holding on. The terms are
+        described in docs/covariates.md.
+    known_states : array_like or str, optional
+        A label, or None, for each entry of `observed`; or the name of such a covariate. Rows with
+        one label share a state, which takes its name. Rows with different labels do not.
     priors : Priors, "auto" or "paper"
     sticky : bool
         Learn an extra weight on staying in the same state (Fox et al. 2011).
@@ -66,8 +73,8 @@ class CylindricalIHMM:
     n_states, alpha, gamma, beta, transition
         The other variables, with each parameter of the families under its own name. Those,
         `beta` and `transition` are by slot.
-    p_zero, stickiness
-        None unless zeros occur, or unless `sticky` is set.
+    p_zero, stickiness, slopes
+        None without zeros, `sticky` or `transition_formula`, as is any that the model lacks.
     observed
         The observed variable.
     max_states, slot_dim, time_dim
@@ -92,9 +99,12 @@ class CylindricalIHMM:
         magnitude_family: str = DEFAULT_MAGNITUDE,
         memory: bool = False,
         coupled: bool = False,
+        n_states: int | None = None,
+        transition_formula: str | None = None,
+        known_states: Any = None,
         priors: Priors | str = "auto",
         sticky: bool = False,
-        max_states: int = 32,
+        max_states: int = DEFAULT_SLOTS,
         magnitude_scale: Any = None,
         angle_shift: Any = None,
         dims: str | None = None,
@@ -102,7 +112,9 @@ class CylindricalIHMM:
         if not isinstance(name, str) or "/" in name:
             raise ValueError(f"name must be text without '/', which NetCDF refuses, not {name!r}.")
         data, model = check_data(observed, "observed"), pm.modelcontext(None)
-        self.max_states = check_count(max_states, "max_states", most=MOST_SLOTS)
+        options = ChainOptions(sticky, max_states, n_states, transition_formula, known_states)
+        dynamics, self.max_states = options.dynamics(), options.n_slots
+        terms, design = options.design(data)
         emission = choose_emission(
             angle_family,
             magnitude_family,
@@ -111,7 +123,6 @@ class CylindricalIHMM:
             coupled=coupled,
             typical_magnitude=typical_magnitude(data),
         )
-        dynamics = choose_dynamics(sticky)
         hyperparameters = resolve(priors, data, emission, dynamics)
         covariates = dict(zip(layout.COVARIATES, (angle_shift, magnitude_scale), strict=True))
         covariates = {k: _per_row(k, v, len(data)) for k, v in covariates.items() if v is not None}
@@ -126,6 +137,8 @@ class CylindricalIHMM:
             n_slots=self.max_states,
             emission=emission,
             dynamics=dynamics,
+            design=design,
+            known=options.known(data),
             hyperparameters={
                 k: float(v) for k, v in hyperparameters.items() if isinstance(v, numbers.Real)
             },
@@ -133,12 +146,14 @@ class CylindricalIHMM:
                 emission.all_parameters, hyperparameters, model
             ),
         )
-        for each in (*emission.all_parameters, *dynamics.all_parameters):
+        for each in (*emission.all_parameters, *DYNAMICS_PARAMETERS):
             setattr(self, each.name, None)
         self._add_dimensions(model, blueprint, dims)
         self._add_hidden_chain(model, blueprint, hyperparameters)
         self._add_emissions(model, blueprint, hyperparameters, covariates)
-        self._add_record(model, blueprint, hyperparameters, list(covariates))
+        self._add_hyperparameters(model, blueprint.prefix, hyperparameters)
+        formula = {"formula": transition_formula, "terms": terms} if terms else {}
+        add_record(model, blueprint, self.time_dim, effects=list(covariates), **formula)
         mark_variables(model, blueprint)
         guard_sampling()
 
@@ -173,16 +188,18 @@ class CylindricalIHMM:
                 )
             )
             setattr(self, each.name, scalars[-1])
-        is_start = start_flags(sequence_ends(data))
-        beta, transition, path = hidden_chain(
-            blueprint.dynamics, scalars, is_start, self.max_states
-        )
+        beta, transition, path, *slopes = hidden_chain(blueprint, scalars, hyperparameters)
 
         destination = blueprint.prefix + "destination"
         self.beta = self._register(model, beta, "beta", destination)
         self.transition = self._register(
             model, transition, "transition", self.slot_dim, destination
         )
+        for variable in slopes:
+            dims = blueprint.prefix + "outcome", blueprint.prefix + "term"
+            for dim, length in zip(dims, variable.type.shape[1:], strict=True):
+                model.add_coord(dim, length=length)
+            self.slopes = self._register(model, variable, layout.SLOPES, self.slot_dim, *dims)
         if count_steps(data) == len(data):
             self.states = self._register(model, path, "states", self.time_dim)
         else:
@@ -222,40 +239,12 @@ class CylindricalIHMM:
             dims=(self.time_dim, blueprint.prefix + "component"),
         )
 
-    def _add_record(
-        self,
-        model: pm.Model,
-        blueprint: Blueprint,
-        hyperparameters: dict[str, Any],
-        effects: list[str],
-    ) -> None:
-        """Store what makes a result complete without the model."""
-        prefix = blueprint.prefix
-        if any(map(is_symbolic, hyperparameters.values())):
-            model.add_coord(prefix + "hyperparameter", list(hyperparameters))
-            vector = pt.stack([as_float(value) for value in hyperparameters.values()])
+    def _add_hyperparameters(self, model: pm.Model, prefix: str, values: dict[str, Any]) -> None:
+        if any(map(is_symbolic, values.values())):
+            model.add_coord(prefix + "hyperparameter", list(values))
+            vector = pt.stack([as_float(value) for value in values.values()])
             name = self._prefix + layout.HYPERPARAMETERS
             pm.Deterministic(name, vector, dims=prefix + "hyperparameter")
-        description, rows = to_record(blueprint.data)
-        settings = {
-            "observed": blueprint.observed_name,
-            "model": {
-                "emission": blueprint.emission.choices,
-                "dynamics": blueprint.dynamics.choices,
-            },
-            "hyperparameters": blueprint.hyperparameters,
-            "effects": effects,
-            "data": description,
-        }
-        model.add_coord(prefix + layout.SETTINGS, [json.dumps(settings)])
-        extras = [f"covariate_{number}" for number in range(rows.shape[1] - len(ROW_FIELDS))]
-        model.add_coord(prefix + "row_field", [*ROW_FIELDS, *extras])
-        for name, value, dims in (
-            (layout.VERSION, np.array([layout.FORMAT_VERSION]), (prefix + layout.SETTINGS,)),
-            (layout.ROWS, rows, (self.time_dim, prefix + "row_field")),
-        ):
-            # `pm.Data` would narrow the times to 32 bits.
-            model.register_data_var(pytensor.shared(value, name=prefix + name), dims=dims)
 
 
 def _per_row(name: str, value: Any, n_rows: int) -> Tensor:

@@ -8,6 +8,7 @@ import pymc as pm
 from numpy.random import Generator
 
 from pymc_cylihmm.data.arguments import check_covariate
+from pymc_cylihmm.data.labels import UNKNOWN
 from pymc_cylihmm.data.steps import on_steps, sequence_ends
 from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.model.children import Children
@@ -17,7 +18,8 @@ from pymc_cylihmm.model.priors import check_ranges
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.pilot import start_from_pilot
 from pymc_cylihmm.sampler.schedule import LONG_SERIES
-from pymc_cylihmm.sampler.start import cluster
+from pymc_cylihmm.sampler.search import start_from_search
+from pymc_cylihmm.sampler.start import cluster, to_known
 from pymc_cylihmm.sampler.structures import new_model
 from pymc_cylihmm.stored import layout
 
@@ -94,10 +96,13 @@ class BlockUpdater:
         observations, count = self._observations(parents), min(n_clusters, blueprint.n_slots)
         if {blueprint.path_name, blueprint.prefix + "beta"} & set(given):
             chain.start(rng, given.get(blueprint.path_name, np.zeros_like(path)))
-        elif use_pilot and len(path) > LONG_SERIES:
+        elif blueprint.dynamics.is_finite:
+            start_from_search(rng, chain, *observations[:2])
+        elif use_pilot and len(path) > LONG_SERIES and blueprint.known is None:
             start_from_pilot(rng, chain, count, *observations)
         else:
-            chain.start(rng, cluster(rng, observations[0], observations[1], count))
+            labels = cluster(rng, observations[0], observations[1], count)
+            chain.start(rng, to_known(labels, chain.known))
         for name, value in given.items():
             self._arrays[name][...] = value
 
@@ -108,8 +113,10 @@ class BlockUpdater:
     def _views(self, chain: Chain) -> dict[str, np.ndarray]:
         """Views of the chain's draw, by variable."""
         blueprint, draw = self.blueprint, chain.draw
-        scalars = [draw.scalars[i, ...] for i in range(len(blueprint.scalar_names))]
-        arrays = [*scalars, draw.weights, draw.transition, draw.path, *draw.emission]
+        scalars = [draw.scalars[i, ...] for i in blueprint.dynamics.positions]
+        shape = *blueprint.dynamics.outcomes(blueprint.n_slots).shape, blueprint.design.shape[1]
+        by_slot = draw.weights, draw.transition, draw.slopes.reshape(shape)
+        arrays = [*scalars, *by_slot[: len(blueprint.chain_names)], draw.path, *draw.emission]
         return dict(zip(blueprint.free_names, arrays, strict=False))
 
     def _set_priors(self, values: dict[str, float]) -> None:
@@ -118,7 +125,10 @@ class BlockUpdater:
             blueprint.emission, blueprint.dynamics, values, blueprint.idle_hyperparameters
         )
         if self._chain is None:
-            self._chain = Chain(sequence_ends(blueprint.data), blueprint.n_slots, model)
+            data = blueprint.data
+            self._chain = Chain(sequence_ends(data), blueprint.n_slots, model, blueprint.design)
+            if blueprint.known is not None:
+                self._chain.set_known(on_steps(data, blueprint.known.codes, fill=UNKNOWN))
             self._arrays = self._views(self._chain)
         self._chain.model = model
 

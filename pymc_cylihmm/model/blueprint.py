@@ -10,6 +10,7 @@ import pytensor
 from pytensor.graph.traversal import ancestors
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.labels import Known
 from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.laws import ANY, hyperparameter_names
@@ -31,6 +32,8 @@ class Blueprint:
     n_slots: int
     emission: Emission
     dynamics: Dynamics
+    design: np.ndarray  # (steps, terms)
+    known: Known | None
     hyperparameters: dict[str, float]  # the numeric ones
     idle_hyperparameters: dict[str, float]  # those that differ in slots that hold no state
 
@@ -43,9 +46,14 @@ class Blueprint:
         return [self.prefix + each.name for each in self.dynamics.parameters]
 
     @property
+    def chain_names(self) -> list[str]:
+        """The dynamics' variables by slot."""
+        roles = ("beta", "transition", layout.SLOPES)[: 2 + self.dynamics.is_varying]
+        return [self.prefix + role for role in roles]
+
+    @property
     def free_names(self) -> list[str]:
-        weights = [self.prefix + "beta", self.prefix + "transition"]
-        return [*self.scalar_names, *weights, self.path_name, *self.emission_names]
+        return [*self.scalar_names, *self.chain_names, self.path_name, *self.emission_names]
 
     @property
     def hyperparameter_names(self) -> list[str]:
@@ -101,7 +109,8 @@ def check_unchanged(model: pm.Model, blueprint: Blueprint) -> None:
             "priors, gaps and rounding belong to the old one. Make a new CylindricalIHMM with "
             "observed= the new data, or apply a fit to them with decode and score."
         )
-    records = [blueprint.prefix + each for each in (layout.VERSION, layout.ROWS)]
+    roles = (layout.VERSION, layout.ROWS, layout.KNOWN)[: 2 + (blueprint.known is not None)]
+    records = [blueprint.prefix + role for role in roles]
     reads_path = model[blueprint.path_name] in direct_ancestors(model, observed)
     if not (reads_path and all(each in model.named_vars for each in records)):
         raise ValueError(

@@ -10,10 +10,11 @@ import pymc as pm
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count, check_data
-from pymc_cylihmm.dynamics.interface import MOST_SLOTS
+from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.model.beam_step import BeamStep, starting_clusters
 from pymc_cylihmm.model.block import CylindricalIHMM
+from pymc_cylihmm.model.chain_options import DEFAULT_SLOTS, ChainOptions
 from pymc_cylihmm.model.memory import check_memory
 from pymc_cylihmm.model.priors import Priors, as_priors
 from pymc_cylihmm.stored.checks import check_result
@@ -27,9 +28,12 @@ def fit(
     magnitude_family: str = DEFAULT_MAGNITUDE,
     memory: bool = False,
     coupled: bool = False,
+    n_states: int | None = None,
+    transition_formula: str | None = None,
+    known_states: Any = None,
     priors: Priors | str = "auto",
     sticky: bool = False,
-    max_states: int = 32,
+    max_states: int = DEFAULT_SLOTS,
     draws: int = 1000,
     tune: int = 300,
     chains: int = 4,
@@ -47,8 +51,10 @@ def fit(
     Parameters
     ----------
     data : CylindricalData
-    angle_family, magnitude_family, memory, coupled, priors, sticky, max_states
-        As in `CylindricalIHMM`.
+    angle_family, magnitude_family, memory, coupled
+        What states emit, as in `CylindricalIHMM`.
+    n_states, transition_formula, known_states, priors, sticky, max_states
+        The rest of the model, as there.
     draws, tune : int
         Stored and discarded draws per chain, each `thin` sweeps long.
     chains, cores : int
@@ -75,7 +81,7 @@ def fit(
         # Chains are numbered by their place among the children of a fresh seed.
         random_seed = int(np.random.default_rng(random_seed).integers(2**62))
     # `pm.sample` checks this too, but only after the sampler is compiled.
-    check_memory(data, max_states, draws, tune, chains)
+    check_memory(data, n_states or max_states, draws, tune, chains)
 
     with pm.Model(model=None):
         CylindricalIHMM(
@@ -85,6 +91,9 @@ def fit(
             magnitude_family=magnitude_family,
             memory=memory,
             coupled=coupled,
+            n_states=n_states,
+            transition_formula=transition_formula,
+            known_states=known_states,
             priors=priors,
             sticky=sticky,
             max_states=max_states,
@@ -116,7 +125,7 @@ def check_options(options: Mapping[str, Any]) -> None:
     for name, least in (("draws", 1), ("chains", 1), ("tune", 0), ("cores", 1), ("thin", 1)):
         if options[name] is not None or name not in ("cores", "thin"):
             check_count(options[name], name, least=least)
-    check_count(options["max_states"], "max_states", most=MOST_SLOTS)
+    dynamics_of(options)
     as_priors(options["priors"])
     choose_emission(options["angle_family"], options["magnitude_family"])
     starts, chains = options["initial_states"], options["chains"]
@@ -126,6 +135,10 @@ def check_options(options: Mapping[str, Any]) -> None:
             f"initial_states has {len(starts)} entries for {chains} chains. Give one number, or "
             "one for each chain."
         )
+
+
+def dynamics_of(options: Mapping[str, Any]) -> Dynamics:
+    return ChainOptions(*(options[name] for name in ChainOptions._fields)).dynamics()
 
 
 def available_cores() -> int:

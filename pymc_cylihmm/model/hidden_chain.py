@@ -15,65 +15,96 @@ from pymc.distributions.distribution import SymbolicRandomVariable, _support_poi
 from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 
-from pymc_cylihmm.dynamics.interface import Dynamics
+from pymc_cylihmm.data.steps import sequence_ends, start_flags
+from pymc_cylihmm.dynamics.interface import SLOPES, Dynamics
+from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.model.callers import refuse_other_methods
+from pymc_cylihmm.model.parameters import law_logp
 from pymc_cylihmm.model.seeded_draw import print_name, seeded_draw
 from pymc_cylihmm.model.symbolic import Tensor, as_float
 
 
-def _draw(dynamics: Dynamics, rng: Generator, scalars: Any, is_start: Any, n_slots: Any) -> Any:
-    return dynamics.draw_chain(rng, np.array(scalars), np.array(is_start), int(n_slots))
+def _draw(
+    dynamics: Dynamics,
+    rng: Generator,
+    scalars: Any,
+    prior: Any,
+    is_start: Any,
+    n_slots: Any,
+    design: Any,
+) -> Any:
+    dynamics = dynamics._replace(priors=(SLOPES.law(*prior.tolist(), np.nan),))
+    return dynamics.draw_chain(
+        rng, np.array(scalars), np.array(is_start), int(n_slots), np.array(design, order="C")
+    )
 
 
 class HiddenChainRV(SymbolicRandomVariable):
     name = "hidden_chain"
-    extended_signature = "[rng],(c),(e),()->[rng],(d),(s,d),(t)"
+    extended_signature = "[rng],(c),(h),(e),(),(t,m)->[rng],(d),(s,d),(t)"
     dynamics: Dynamics
 
 
+class VaryingChainRV(HiddenChainRV):
+    extended_signature = HiddenChainRV.extended_signature + ",(s,o,m)"
+
+
 def hidden_chain(
-    dynamics: Dynamics, scalars: list[Tensor], is_start: np.ndarray, n_slots: int
+    blueprint: Blueprint, scalars: list[Tensor], hyperparameters: dict[str, Any]
 ) -> list[Tensor]:
-    """The unregistered weights, transitions and path. `scalars` are the dynamics' parameters."""
-    unused = [as_float(0.0)] * (len(dynamics.all_parameters) - len(scalars))
-    inputs = [pt.stack([*scalars, *unused]), pt.constant(is_start), pt.constant(n_slots)]
+    """The unregistered weights, transitions, path and any slopes, given the dynamics' scalars."""
+    dynamics, n_slots, (n_steps, n_terms) = (
+        blueprint.dynamics,
+        blueprint.n_slots,
+        blueprint.design.shape,
+    )
+    given = dict(zip(dynamics.positions, scalars, strict=True))
+    inputs = [
+        pt.stack([given.get(i, as_float(0.0)) for i in range(len(dynamics.all_parameters))]),
+        pt.stack([as_float(hyperparameters.get(name, 1.0)) for name in SLOPES.hyperparameters]),
+        *map(pt.constant, (start_flags(sequence_ends(blueprint.data)), n_slots, blueprint.design)),
+    ]
     types = [
         pt.TensorType("float64", (n_slots + 1,)),
         pt.TensorType("float64", (n_slots, n_slots + 1)),
-        pt.TensorType("int8", (len(is_start) - 1,)),
-    ]
+        pt.TensorType("int8", (n_steps,)),
+        pt.TensorType("float64", (*dynamics.outcomes(n_slots).shape, n_terms)),
+    ][: 3 + dynamics.is_varying]
     rng, inner = normalize_rng_param(None), [value.type() for value in inputs]
     outputs = seeded_draw(functools.partial(_draw, dynamics), inner, types, rng)
-    op = HiddenChainRV(inputs=[rng, *inner], outputs=outputs)
+    kind = VaryingChainRV if dynamics.is_varying else HiddenChainRV
+    op = kind(inputs=[rng, *inner], outputs=outputs)
     op.dynamics, op._print_name = dynamics, print_name(f"{type(dynamics).__name__}-HMM")
     return op(rng, *inputs)[1:]
 
 
-def initial_beta(n_slots: int) -> np.ndarray:
-    """The weights of a chain that has not started: one state, in slot 0."""
-    beta = np.zeros(n_slots + 1)
-    beta[[0, -1]] = 0.5
-    return beta
-
-
 @_support_point.register(HiddenChainRV)
-def _one_state(op: Any, rv: Tensor, *_: Any) -> Tensor:
-    if rv.dtype == "int8":
-        return pt.zeros(rv.type.shape, "int8")
-    beta = initial_beta(rv.type.shape[-1] - 1)
+def _not_started(op: Any, rv: Tensor, *_: Any) -> Tensor:
+    """Every step is in slot 0."""
+    if rv.dtype == "int8" or rv.ndim == 3:
+        return pt.zeros(rv.type.shape, rv.dtype)
+    beta = op.dynamics.even_weights(np.arange(rv.type.shape[-1] - 1) == 0)
     return pt.constant(beta if rv.ndim == 1 else np.outer(beta[:-1] > 0, beta))
 
 
 @_logprob.register(HiddenChainRV)
 def _joint_logp(op: Any, values: list[Tensor], *inputs: Tensor, **_: Any) -> list[Tensor]:
     refuse_other_methods()
-    beta, transition, path = sorted(values, key=lambda value: (value.dtype == "int8", value.ndim))
-    scalars, is_start = inputs[1:3]
+    beta, transition, *slopes, path = sorted(values, key=lambda x: (x.dtype == "int8", x.ndim))
+    dynamics, (scalars, prior, is_start, _, design) = op.dynamics, inputs[1:]  # type: ignore[assignment]
     n_slots, visited = transition.type.shape[0], beta[:-1] > 0
-    beta_logp, transition_logp = op.dynamics.log_densities(scalars, beta, transition)
+    terms = dict(
+        zip((beta, transition), dynamics.log_densities(scalars, beta, transition), strict=True)
+    )
     path = path.astype("int64")
-    steps = pt.switch(is_start[:-1], beta[path], transition[pt.roll(path, 1), path])
-    visits_all = pt.eq(pt.zeros(n_slots)[path].set(1.0), visited).all()
-    path_logp = pt.switch(visits_all, pt.log(steps).sum(), -np.inf)
-    terms = {beta: beta_logp, transition: transition_logp}
+    moves = transition[pt.roll(path, 1), path]
+    for each in slopes:
+        rows = dynamics.rows_from(pt.roll(path, 1), transition, each, design)
+        moves = rows[pt.arange(path.shape[0]), path]
+        is_free = (visited[:, None] & dynamics.has_slopes(n_slots))[..., None]
+        terms[each] = pt.switch(is_free, law_logp(SLOPES.law, each, prior[0], prior[1]), 0.0).sum()
+    path_logp = pt.log(pt.switch(is_start[:-1], beta[path], moves)).sum()
+    if not dynamics.is_finite:
+        visits_all = pt.eq(pt.zeros(n_slots)[path].set(1.0), visited).all()
+        path_logp = pt.switch(visits_all, path_logp, -np.inf)
     return [terms.get(value, path_logp) for value in values]

@@ -7,6 +7,7 @@ from pymc.distributions.distribution import support_point
 from pymc_cylihmm.families.laws import is_in_range
 from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.model.graphs import Point, PointFunction
+from pymc_cylihmm.stored import layout
 
 
 class InitialValues:
@@ -30,6 +31,11 @@ class InitialValues:
                 f"The initial values of {block.path_name!r} must lie between 0 and "
                 f"{block.n_slots - 1}, but they run from {path.min()} to {path.max()}."
             )
+        if block.known is not None and set(given) - set(block.scalar_names):
+            raise ValueError(
+                "known_states chooses the slots of its labels, so it cannot be combined with "
+                "initial values by slot or of the states. Leave those out."
+            )
         by_slot = [name for name in given if name not in block.scalar_names]
         if by_slot and not {block.path_name, block.prefix + "beta"} & set(given):
             raise ValueError(
@@ -49,10 +55,13 @@ class InitialValues:
 
 def _is_possible(name: str, value: np.ndarray, path: np.ndarray, block: Blueprint) -> bool:
     role = name.removeprefix(block.prefix)
-    visited = np.bincount(path, minlength=block.n_slots) > 0
+    visited = block.dynamics.even_weights(np.isin(range(block.n_slots), path))[:-1] > 0
+    if role == layout.SLOPES and value[~block.dynamics.has_slopes(block.n_slots)].any():
+        return False
     if role in ("beta", "transition"):
         rows = value[visited] if role == "transition" else value[None]
         is_used = role == "transition" or np.array_equal(value[:-1] > 0, visited)
         is_closed = not rows[:, :-1][:, ~visited].any() and np.allclose(rows.sum(axis=1), 1)
-        return bool(is_used and is_closed and (rows >= 0).all())
+        has_rest = block.dynamics.is_finite and rows[:, -1].any()
+        return bool(is_used and is_closed and not has_rest and (rows >= 0).all())
     return is_in_range(value, block.support(role))

@@ -63,7 +63,7 @@ def _follows_the_path(
 
 def _kin(model: pm.Model, blueprint: Blueprint, indexed: list[str]) -> list[str]:
     """Their parents, and whatever is made from them or from the block's own parameters."""
-    own = [blueprint.prefix + "beta", blueprint.prefix + "transition", *blueprint.emission_names]
+    own = [*blueprint.chain_names, *blueprint.emission_names]
     parents = set(ancestors([model[name] for name in indexed])) & set(model.free_RVs)
     sources = {rv for rv in parents if rv.ndim} | {model[name] for name in own}
     path, found = model[blueprint.path_name], []

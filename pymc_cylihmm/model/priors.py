@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
+from pymc_cylihmm.dynamics import DYNAMICS_PARAMETERS, choose_dynamics
 from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.families import FAMILIES, choose_emission
 from pymc_cylihmm.families.emission import Emission
@@ -19,7 +19,7 @@ Hyperparameter = Any
 _PARAMETERS: list[Parameter] = [
     *(each for family in FAMILIES for each in family.parameters),
     *choose_emission(memory=True, coupled=True).all_parameters,
-    *(each for dynamics in DYNAMICS.values() for each in dynamics.all_parameters),
+    *DYNAMICS_PARAMETERS,
 ]
 DEFAULTS = {
     name: default
@@ -58,6 +58,8 @@ class Priors(_Fields):
         Gamma prior of gamma: how readily new states appear.
     sticky_a, sticky_b
         Beta prior of the share of alpha that goes to staying, used with ``sticky=True``.
+    slope_location, slope_spread
+        Normal prior of the slopes of `transition_formula`, per standard deviation of a term.
 
     Examples
     --------

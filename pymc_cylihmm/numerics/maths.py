@@ -34,6 +34,7 @@ _NUMPY = Backend(
     gammainc=special.gammainc,
     gammaincc=special.gammaincc,
     log_ndtr=special.log_ndtr,
+    sigmoid=special.expit,
     log_i0e=lambda x: np.log(special.i0e(x)),
     without_gradient=lambda x: x,
 )

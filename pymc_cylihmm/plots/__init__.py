@@ -1,5 +1,6 @@
 """Matplotlib figures of a stored result."""
 
+from pymc_cylihmm.plots.effects import plot_covariate
 from pymc_cylihmm.plots.fan import plot_forecast
 from pymc_cylihmm.plots.magnitudes import plot_magnitudes
 from pymc_cylihmm.plots.overview import plot_overview
@@ -10,6 +11,7 @@ from pymc_cylihmm.plots.series import plot_series
 from pymc_cylihmm.plots.track import plot_track
 
 __all__ = [
+    "plot_covariate",
     "plot_forecast",
     "plot_magnitudes",
     "plot_n_states",

@@ -55,7 +55,7 @@ def draw_magnitudes(axes: np.ndarray, aligned: Aligned, columns: int) -> None:
         scale, label = np.median(effect, axis=0), f"{label}\nmagnitude_scale taken out"
     for state, ax in enumerate(axes):
         _draw_state(ax, aligned, state, scale)
-        ax.set_title(state_title(aligned, state), fontsize="medium")
+        ax.set_title(state_title(aligned, state), fontsize="medium", **LITERAL)
         ax.set_xlabel(label, **LITERAL)
         ax.set_ylabel("" if state % columns else "density")
 

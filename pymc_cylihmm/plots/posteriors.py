@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from scipy import stats
 
+from pymc_cylihmm.data.labels import NEW_NAME
 from pymc_cylihmm.families import STRENGTHS
 from pymc_cylihmm.plots.canvas import given_axes, new_figure, one_axes
 from pymc_cylihmm.plots.labels import LITERAL
@@ -16,6 +17,7 @@ from pymc_cylihmm.stored.result import Result, Stored
 
 _RATIO_FOR_LOG_SCALE = 30
 _MOST_ANNOTATED_STATES = 14
+_LONGEST_LEVEL_LABEL = 6
 
 
 def plot_n_states(idata: Result, *, name: str | None = None, ax: Axes | None = None) -> Axes:
@@ -139,7 +141,8 @@ def plot_transitions(
 ) -> Axes:
     """The posterior mean of the transition matrix, whose rows add up to 1.
 
-    The last column leads to states not seen yet. `transitions` has medians and intervals.
+    If the number of states is learnt, the last column leads to those not seen yet. `transitions`
+    has medians and intervals.
 
     Parameters
     ----------
@@ -153,6 +156,8 @@ def plot_transitions(
     """
     aligned = Aligned(Stored(idata, name), n_states)
     matrix, states = aligned.transition().mean(axis=0), np.arange(aligned.n_states)
+    targets = [*map(str, aligned.names), *[NEW_NAME] * (not aligned.stored.dynamics.is_finite)]
+    matrix = matrix[:, : len(targets)]
     side = min(2.4 + 0.4 * len(states), 7.5)
     ax = one_axes(ax, side + 1.6, side)
     # The square root keeps rare moves visible beside the large diagonal.
@@ -166,8 +171,8 @@ def plot_transitions(
                 text = f"{value:.2f}"
                 ax.text(column, row, text, ha="center", va="center", color=shade, size="small")
     label_state_rows(ax, aligned)
-    ax.set_xticks(np.arange(len(states) + 1), [*map(str, states), "new"], fontsize="small")
-    if len(states) > _MOST_ANNOTATED_STATES:
+    ax.set_xticks(range(len(targets)), targets, fontsize="small", **LITERAL)
+    if len(states) > _MOST_ANNOTATED_STATES or max(map(len, targets)) > _LONGEST_LEVEL_LABEL:
         ax.tick_params(axis="x", labelrotation=90)
     ax.tick_params(length=0, pad=9)
     chips: dict[str, Any] = {"c": colour_of(states), "marker": "s", "s": 50, "clip_on": False}
@@ -175,6 +180,6 @@ def plot_transitions(
     ax.scatter(edge, states, transform=ax.get_yaxis_transform(), zorder=3, **chips)
     ax.scatter(states, edge, transform=ax.get_xaxis_transform(), zorder=3, **chips)
     ax.set(xlabel="to state", ylabel="from state")
-    ax.set(xlim=(-0.5, len(states) + 0.5), ylim=(len(states) - 0.5, -0.5))
+    ax.set(xlim=(-0.5, len(targets) - 0.5), ylim=(len(states) - 0.5, -0.5))
     ax.grid(False)
     return ax

@@ -83,7 +83,7 @@ def draw_roses(axes: np.ndarray, aligned: Aligned) -> None:
         ax.plot(grid, curve, color="0.1", linewidth=1.1, zorder=3)
         _orient(ax, data)
         ax.set_ylim(0, 1.05 * max(petals.max(), curve.max()))
-        ax.set_title(state_title(aligned, state), fontsize="medium")
+        ax.set_title(state_title(aligned, state), fontsize="medium", **LITERAL)
         if shift is not None:
             ax.set_xlabel("angle_shift taken out", fontsize="small", **LITERAL)
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
+from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.results.alignment import Aligned
 
 # Six of Okabe and Ito's colours. Each later one is the farthest, in CIELAB, from all before it,
@@ -23,14 +24,16 @@ def colour_of(states: int | np.ndarray) -> np.ndarray:
 
 
 def state_label(aligned: Aligned, state: int) -> str:
-    return f"{state} (negligible)" if aligned.negligible[state] else str(state)
+    return f"{aligned.names[state]}{' (negligible)' if aligned.negligible[state] else ''}"
 
 
 def state_title(aligned: Aligned, state: int) -> str:
+    name = aligned.names[state]
+    title = f"State {name}" if str(name).isdecimal() else name
     if aligned.negligible[state]:
-        return f"State {state}: negligible"
+        return f"{title}: negligible"
     share = np.median(aligned.sizes[:, state]) / len(aligned.data)
-    return f"State {state}: {percentage(share)}"
+    return f"{title}: {percentage(share)}"
 
 
 def percentage(share: float) -> str:
@@ -63,8 +66,11 @@ def scatter_states(
         ax.scatter(x[crosses], y[crosses], s=30, c=colour_of(states[crosses]), marker="x", zorder=4)
 
 
-def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray) -> None:
-    """A legend, right of the axes, of the states that the entries are drawn in."""
+def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray | None = None) -> None:
+    """A legend, right of the axes, of all states or of those that some entries are drawn in."""
+    states = np.arange(aligned.n_states)
+    if entries is not None:
+        states = np.unique(aligned.probabilities[entries].argmax(axis=1))
     handles = [
         Line2D(
             [],
@@ -72,12 +78,12 @@ def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray) -> None:
             linestyle="",
             marker="x" if aligned.negligible[state] else "o",
             color=tuple(colour_of(state)),
-            label=state_label(aligned, state),
         )
-        for state in np.unique(aligned.probabilities[entries].argmax(axis=1))
+        for state in states
     ]
-    ax.legend(
-        handles=handles,
+    legend = ax.legend(
+        handles,
+        list(map(str, states)),
         title="state",
         loc="upper left",
         bbox_to_anchor=(1, 1),
@@ -87,12 +93,15 @@ def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray) -> None:
         handletextpad=0.1,
         columnspacing=0.5,
     )
+    # Set afterwards, since a legend drops a label that starts with an underscore.
+    for text, state in zip(legend.get_texts(), states, strict=True):
+        text.set(text=state_label(aligned, state), **LITERAL)
 
 
 def label_state_rows(ax: Axes, aligned: Aligned, offset: float = 0.0, prefix: str = "") -> None:
     """Name the states on the y axis, with state k at k + offset."""
     states = range(aligned.n_states)
-    labels = [prefix + state_label(aligned, state) for state in states]
-    ax.set_yticks(np.add(states, offset), labels, fontsize="small")
+    labels = [prefix * str(aligned.names[k]).isdecimal() + state_label(aligned, k) for k in states]
+    ax.set_yticks(np.add(states, offset), labels, fontsize="small", **LITERAL)
     ax.tick_params(axis="y", length=0)
     ax.set_ylabel("state")

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.data.labels import NEW_NAME, NEW_STATE, name_states
 from pymc_cylihmm.data.steps import observed_components, sequence_ends
 from pymc_cylihmm.results.matching import count_states, match_labels
+from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 # A chain with less than this share of the best chain's draws is left out of rectangular arrays.
@@ -30,7 +33,7 @@ class Aligned:
             )
         self.paths = stored.paths(self.indices)
         visited = np.nonzero(stored.visited[self.indices])[1].reshape(-1, self.n_states)
-        self.slots, sizes = match_labels(self.paths, visited)
+        self.slots, sizes = match_labels(self.paths, visited, len(stored.labels))
         self.components = observed_components(self.data)
         has_magnitudes = "magnitude" in self.components
         if stored.emission.remembers:
@@ -41,6 +44,13 @@ class Aligned:
             )
         order = np.argsort(np.median(key, axis=0), kind="stable")
         self.slots, self.sizes = self.slots[:, order], sizes[:, order]
+        labelled = {k: stored.labels[x] for k, x in enumerate(order) if x < len(stored.labels)}
+        self.names = name_states(labelled, self.n_states)
+
+    def named(self, positions: np.ndarray) -> np.ndarray:
+        """The states' names. `NEW_STATE` is for any that the fit never visited."""
+        new = NEW_NAME if isinstance(self.names[0], str) else NEW_STATE
+        return np.array([*self.names, new])[positions]
 
     def require(self, component: str, purpose: str) -> None:
         if component not in self.components:
@@ -79,7 +89,33 @@ class Aligned:
         return [np.take_along_axis(each, self.slots, axis=1) for each in sums]
 
     def transition(self) -> np.ndarray:
-        """(draws, states, states + 1); the last column leads to states not visited."""
+        """(draws, states, states + 1); the last column leads to states not visited.
+
+        With covariates, it is at the mean of each term.
+        """
+        if self.stored.design is None:
+            return self._stored_transition()
+        return self.transition_at(np.eye(1, len(self.stored.design.terms)))[0]
+
+    def transition_at(self, design: np.ndarray) -> np.ndarray:
+        """The same for each row of whitened terms, on a first axis."""
+        rows, dynamics = self._stored_transition(), self.stored.dynamics
+        matrices = np.zeros((len(design), *rows.shape))
+        for draw, slopes in enumerate(self._slopes):
+            found = dynamics.matrices(rows[draw], slopes, design)
+            matrices[:, draw, :, : found.shape[-1]] = found
+        return matrices
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        draws, dynamics = self.stored.draws(layout.SLOPES)[self.indices], self.stored.dynamics
+        return np.array(list(map(dynamics.slopes_among, draws, self.slots)))
+
+    def coefficients(self, design: Design) -> np.ndarray:
+        """In the terms' own units: (draws, states, outcomes, terms)."""
+        return self._slopes @ design.basis.T
+
+    def _stored_transition(self) -> np.ndarray:
         rest = np.full((len(self.slots), 1), self.stored.n_slots)
         columns = np.hstack([self.slots, rest])[:, None, :]
         rows = self.indices[:, None, None], self.slots[:, :, None]
@@ -106,13 +142,16 @@ class Aligned:
             values["observed_mean"] = self.observed("magnitude")
         if "p_zero" in self.stored:
             values["p_zero"] = self.by_state("p_zero")
-        return values | {"share": self.sizes / len(self.data), "dwell": self._dwell()}
+        return values | {
+            "share": self.sizes / len(self.data),
+            "dwell": self.dwell(self.transition()),
+        }
 
-    def _dwell(self) -> np.ndarray:
+    def dwell(self, transition: np.ndarray) -> np.ndarray:
         """The expected stay, in steps, within the longest sequence: finite if never left, too."""
         longest = np.diff(sequence_ends(self.data), prepend=0).max()
         others = 1 - np.eye(self.n_states, self.n_states + 1)
-        leaving = np.minimum((self.transition() * others).sum(axis=-1), 1.0)
+        leaving = np.minimum((transition * others).sum(axis=-1), 1.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(
                 leaving > 1e-30, -np.expm1(longest * np.log1p(-leaving)) / leaving, longest

@@ -8,14 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.labels import NEW_NAME
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.tracing import for_the_user, row_frame
 from pymc_cylihmm.dynamics.smoothing import predict, smooth
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.passes import Passes
 from pymc_cylihmm.stored.result import Result, Stored
-
-NEW_STATE = -1
 
 
 def decode(
@@ -35,7 +34,8 @@ def decode(
     idata, name, n_states
         As in `summary`, whose labels and choice of draws these are.
     data : CylindricalData, optional
-        New rows, decoded under each draw and averaged. The default is the fitted data.
+        New rows, with the covariates of the transitions, decoded under each draw and averaged.
+        The default is the fitted data.
     index : pandas.Index, optional
         The index of the table that the data were made from. The result then has that index and
         order, ready to assign to the table. A row that was left out has no state, and one that
@@ -47,8 +47,9 @@ def decode(
     -------
     DataFrame
         Without `index`, in the data's order and indexed by position in the input. It has `track`
-        and `time` if the data do, `state`, and ``p_0``, ``p_1`` and so on. New data also get
-        ``p_new`` for the states that the fit never visited; where that is highest, `state` is -1.
+        and `time` if the data do, `state`, and ``p_0``, ``p_1`` and so on. If the number of
+        states is learnt, new data also get ``p_new`` for those that the fit never visited; where
+        that is highest, `state` is -1, or "new" among names.
     """
     aligned = Aligned(Stored(idata, name), n_states)
     count = aligned.n_states
@@ -66,9 +67,10 @@ def decode(
         rows = np.asarray(total)[step_of_row(data)]
         probabilities = np.column_stack([rows[:, :count], rows[:, count:].sum(axis=1)])
         probabilities /= probabilities.sum(axis=1, keepdims=True)
-    best = probabilities.argmax(axis=1)
-    columns = {f"p_{k}" if k < count else "p_new": p for k, p in enumerate(probabilities.T)}
-    frame = row_frame(data, {"state": np.where(best < count, best, NEW_STATE)} | columns)
+        probabilities = probabilities[:, : count + (not aligned.stored.dynamics.is_finite)]
+    names = [*aligned.names, NEW_NAME]
+    columns = {f"p_{name}": p for name, p in zip(names, probabilities.T, strict=False)}
+    frame = row_frame(data, {"state": aligned.named(probabilities.argmax(axis=1))} | columns)
     return for_the_user(data, frame, index)
 
 

@@ -1,14 +1,15 @@
 """A posterior draw as a finite model that can also enter states which the data never visited."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data.arguments import check_covariate
-from pymc_cylihmm.data.steps import sequence_ends
+from pymc_cylihmm.data.steps import sequence_ends, start_flags
+from pymc_cylihmm.dynamics.interface import SLOPES
 from pymc_cylihmm.finite.parameters import Parameters
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored
@@ -17,40 +18,56 @@ from pymc_cylihmm.stored.result import Stored
 N_NEW = 8
 
 
+class Extended(NamedTuple):
+    parameters: Parameters
+    slopes: np.ndarray | None  # on whitened terms, if the transitions have covariates
+
+
 def extended_draws(
     rng: Generator, stored: Stored, indices: np.ndarray, slots: np.ndarray | None = None
-) -> Iterator[Parameters]:
+) -> Iterator[Extended]:
     """For each draw, its visited states in the order of `slots`, then new ones from the prior."""
     emission, dynamics, ends = stored.emission, stored.dynamics, sequence_ends(stored.data)
     beta, transition = stored.draws("beta"), stored.draws("transition")
     scalars = np.zeros((len(beta), len(dynamics.all_parameters)))
-    for column, each in enumerate(dynamics.parameters):
+    for column, each in zip(dynamics.positions, dynamics.parameters, strict=True):
         scalars[:, column] = stored.draws(each.name)
     paths = stored.draws(layout.PATH if layout.PATH in stored else "states")
     by_slot = {each.name: stored.draws(each.name) for each in emission.parameters}
-    new_emissions = _draw_new_emissions(rng, stored, indices)
+    n_new, is_move = 0 if dynamics.is_finite else N_NEW, ~start_flags(ends)[1:-1]
+    new_emissions = _draw_new_emissions(rng, stored, indices, n_new)
+    design = None if stored.design is None else stored.design.on_steps(stored.data)
     for position, index in enumerate(indices):
         seen = np.flatnonzero(stored.visited[index]) if slots is None else slots[position]
-        among = np.ix_(seen, seen)
-        counts = len(ends), _count_moves(paths[index], ends, stored.n_slots)[among]
+        among, path, slopes, is_drawn = np.ix_(seen, seen), paths[index], None, is_move
+        if design is not None:
+            fitted = stored.draws(layout.SLOPES)[index]
+            is_drawn = is_move & dynamics.were_drawn(rng, path, transition[index], fitted, design)
+            prior = SLOPES.prior(stored.hyperparameters(index))
+            new = rng.normal(prior.first, prior.second, (n_new, *fitted.shape[1:]))
+            slopes = np.concatenate([dynamics.slopes_among(fitted, seen), new])
+        counts = len(ends), _count_moves(path, is_drawn, stored.n_slots)[among]
         initial, matrix = dynamics.with_new_states(
-            rng, scalars[index], beta[index, seen], transition[index][among], counts, N_NEW
+            rng, scalars[index], beta[index, seen], transition[index][among], counts, n_new
         )
         by_state: dict[str, Any] = {
             name: np.r_[values[index, seen], new_emissions[position, :, column]]
             for column, (name, values) in enumerate(by_slot.items())
         }
-        yield Parameters(initial=initial, transition=matrix, **emission.choices | by_state)
+        parameters = Parameters(initial=initial, transition=matrix, **emission.choices | by_state)
+        yield Extended(parameters, slopes)
 
 
-def _count_moves(path: np.ndarray, ends: np.ndarray, n_slots: int) -> np.ndarray:
-    pairs = np.delete(path[:-1].astype(int) * n_slots + path[1:], ends[:-1] - 1)
+def _count_moves(path: np.ndarray, is_counted: np.ndarray, n_slots: int) -> np.ndarray:
+    pairs = (path[:-1].astype(int) * n_slots + path[1:])[is_counted]
     return np.bincount(pairs, minlength=n_slots**2).reshape(n_slots, n_slots)
 
 
-def _draw_new_emissions(rng: Generator, stored: Stored, indices: np.ndarray) -> np.ndarray:
+def _draw_new_emissions(
+    rng: Generator, stored: Stored, indices: np.ndarray, count: int
+) -> np.ndarray:
     """Not compiled, which would take longer than these few draws."""
-    thetas, emission = np.empty((len(indices), N_NEW, len(stored.emission.all_parameters))), None
+    thetas, emission = np.empty((len(indices), count, len(stored.emission.all_parameters))), None
     for index, of_draw in zip(indices, thetas, strict=True):
         if emission is None or layout.HYPERPARAMETERS in stored:
             emission = stored.emission.with_priors(stored.hyperparameters(index))

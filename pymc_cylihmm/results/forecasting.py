@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.labels import NEW_STATE
 from pymc_cylihmm.data.record import future_times
 from pymc_cylihmm.data.snapping import grid_of
-from pymc_cylihmm.dynamics.markov import draw_categories
+from pymc_cylihmm.dynamics.markov import draw_path
 from pymc_cylihmm.families.series import Rows, draw_series
 from pymc_cylihmm.finite.parameters import emission_of
 from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
-from pymc_cylihmm.results.decoding import NEW_STATE
+from pymc_cylihmm.results.covariates import future_design
 from pymc_cylihmm.results.extension import N_NEW, covariate_draws, extended_draws
 from pymc_cylihmm.results.matching import overlaps
 from pymc_cylihmm.stored import layout
@@ -28,6 +29,7 @@ def forecast(
     *,
     name: str | None = None,
     draws: int = 1000,
+    covariates: Any = None,
     magnitude_scale: ArrayLike | None = None,
     angle_shift: ArrayLike | None = None,
     random_seed: Any = None,
@@ -45,6 +47,9 @@ def forecast(
         The number of steps.
     draws : int
         The number of simulated futures.
+    covariates : DataFrame or mapping, optional
+        The columns that `transition_formula` names: one row for all steps, a row for each step,
+        or those of each track in turn. Times and tracks are known already.
     magnitude_scale, angle_shift : array_like, optional
         Future covariate effects, if the model had them: (horizon,) or (chain, draw, horizon).
     random_seed : int or numpy.random.Generator, optional
@@ -68,29 +73,25 @@ def forecast(
     track_codes, tracks = pd.factorize(np.zeros(len(data)) if data.track is None else data.track)
     last_rows = np.flatnonzero(np.diff(track_codes, append=-1))
 
-    size = stored.n_states.max() + N_NEW
-    transition, theta = (
-        np.zeros((draws, size, size)),
-        np.ones((len(stored.emission.all_parameters), draws, size)),
-    )
-    labels, state = np.full((draws, size), NEW_STATE), np.empty((draws, len(tracks)), int)
+    size, design = stored.n_states.max() + N_NEW, future_design(stored, covariates, horizon)
+    theta = np.ones((len(stored.emission.all_parameters), draws, size))
+    labels, states = np.full((draws, size), NEW_STATE), np.empty((draws, len(tracks), horizon), int)
     aligned, paths = Aligned(stored), stored.paths(indices)
     shared = overlaps(
         paths, aligned.probabilities.argmax(axis=1), (aligned.n_states, stored.n_slots)
     )
-    for i, (draw, overlap) in enumerate(
+    for i, ((draw, slopes), overlap) in enumerate(
         zip(extended_draws(rng, stored, indices), shared, strict=True)
     ):
-        slots, count = np.flatnonzero(stored.visited[indices[i]]), len(draw.initial)
-        transition[i, :count, :count] = draw.transition
-        theta[:, i, :count] = emission_of(draw)[1]
+        slots = np.flatnonzero(stored.visited[indices[i]])
+        theta[:, i, : len(draw.initial)] = emission_of(draw)[1]
         held = overlap[:, slots]
         labels[i, : len(slots)] = np.where(held.any(axis=0), held.argmax(axis=0), NEW_STATE)
-        state[i] = np.searchsorted(slots, paths[i][last_rows])
+        for track, last in enumerate(np.searchsorted(slots, paths[i][last_rows])):
+            matrices = stored.dynamics.matrices(draw.transition, slopes, design[track])
+            states[i, track] = draw_path(rng, matrices[0, last], matrices, np.arange(horizon) == 0)
 
-    each_draw, states = np.arange(draws)[:, None], np.empty((draws, len(tracks), horizon), int)
-    for step in range(horizon):
-        states[..., step] = state = draw_categories(rng, transition[each_draw, state])
+    each_draw = np.arange(draws)[:, None]
     by_row = shift, scale, *_last_values(stored, indices, last_rows)
     follows, *others = (
         np.broadcast_to(x, states.shape).ravel() for x in (np.arange(horizon) > 0, *by_row)
@@ -108,7 +109,7 @@ def forecast(
         {
             "angle": (dims, angle, {"units": data.units, "convention": data.convention}),
             "magnitude": (dims, magnitude),
-            "state": (dims, labels[each_draw[..., None], states]),
+            "state": (dims, aligned.named(labels[each_draw[..., None], states])),
         },
         {"draw": np.arange(draws), "track": tracks, "horizon": np.arange(1, horizon + 1)},
     )

@@ -11,19 +11,21 @@ _PIVOT_DRAWS = 100
 _PIVOT_ROUNDS = 3
 
 
-def match_labels(paths: Sequence[np.ndarray], slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def match_labels(
+    paths: Sequence[np.ndarray], slots: np.ndarray, n_fixed: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
     """Reorder each row of `slots`, a path's visited labels, so that columns mean one state.
 
     Each path is assigned to a pivot path so that they agree at as many steps as possible. The
     pivot is the consensus of some of the paths, matched in the same way. Returns the new order,
-    and the number of steps that each path spends in each state.
+    and the number of steps that each path spends in each state. The first `n_fixed` columns stay.
     """
     some = evenly_spaced(len(paths), _PIVOT_DRAWS)
     sample = [paths[i] for i in some]
     pivot = _as_states(sample[-1], slots[-1])
     for _ in range(_PIVOT_ROUNDS):
-        pivot = count_states(sample, _assign(sample, slots[some], pivot)[0]).argmax(axis=1)
-    return _assign(paths, slots, pivot)
+        pivot = count_states(sample, _assign(sample, slots[some], pivot, n_fixed)[0]).argmax(axis=1)
+    return _assign(paths, slots, pivot, n_fixed)
 
 
 def _as_states(path: np.ndarray, slots: np.ndarray) -> np.ndarray:
@@ -51,10 +53,13 @@ def overlaps(
 
 
 def _assign(
-    paths: Sequence[np.ndarray], slots: np.ndarray, pivot: np.ndarray
+    paths: Sequence[np.ndarray], slots: np.ndarray, pivot: np.ndarray, n_fixed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    matched, sizes = np.empty_like(slots), np.empty_like(slots)
+    matched, sizes = slots.copy(), np.empty_like(slots)
     for i, overlap in enumerate(overlaps(paths, pivot, (slots.shape[1], int(slots.max()) + 1))):
-        matched[i] = slots[i, linear_sum_assignment(overlap[:, slots[i]], maximize=True)[1]]
+        free = slots[i, n_fixed:]
+        matched[i, n_fixed:] = free[
+            linear_sum_assignment(overlap[n_fixed:, free], maximize=True)[1]
+        ]
         sizes[i] = overlap.sum(axis=0)[matched[i]]
     return matched, sizes

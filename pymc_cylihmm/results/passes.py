@@ -47,6 +47,7 @@ class Passes:
         else:
             self.data = _like_the_fit(check_data(data, "data"), stored)
         self._shift, self._scale = covariate_draws(stored, covariates, len(self.data))
+        self._design = None if stored.design is None else stored.design.on_steps(self.data)
 
     def __call__(
         self,
@@ -61,18 +62,20 @@ class Passes:
         most = len(indices) if most is None else min(affordable, most)
         some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
         # Seeding the unvisited states from the draws makes the result a function of its arguments.
-        scalar = self.stored.draws(self.stored.dynamics.parameters[0].name)
-        rng = np.random.default_rng(scalar[indices[some]].view(np.uint32))
+        dynamics = self.stored.dynamics
+        seeds = [self.stored.draws(each.name)[indices[some]] for each in dynamics.parameters[:1]]
+        rng = np.random.default_rng(np.ravel(seeds).view(np.uint32))
         draws = extended_draws(
             rng,
             self.stored,
             indices[some],
             None if slots is None else slots[some],
         )
-        for index, draw in zip(indices[some], draws, strict=True):
+        for index, (draw, slopes) in zip(indices[some], draws, strict=True):
             shift, scale = self._shift[index], self._scale[index]
             table = emission_table(draw, self.data, shift, scale)
-            yield Pass(draw, shift, scale, (table, draw.initial, draw.transition, is_start))
+            matrices = dynamics.matrices(draw.transition, slopes, self._design)
+            yield Pass(draw, shift, scale, (table, draw.initial, matrices, is_start))
 
 
 def _like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:

@@ -65,7 +65,13 @@ def relabel(
         coordinates |= {dim: variable[dim].values for dim in dims if dim in variable.coords}
         variables[str(variable.name)] = tuple(dims), values
 
-    states = np.arange(aligned.n_states)
+    if stored.design is not None:
+        values, coordinates["term"] = aligned.coefficients(stored.design), stored.design.terms
+        by_move = (("state", "next_state", "term"), values)
+        variables[stored.prefix + "coefficients"] = (
+            by_move if stored.dynamics.is_finite else (("state", "term"), values[:, :, 0])
+        )
+    states = aligned.names
     posterior = xr.Dataset(
         {
             key: (("chain", "draw", *dims), array[positions])

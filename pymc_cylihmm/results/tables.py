@@ -1,12 +1,18 @@
 """The posterior as tables: the number of states, their parameters and their transitions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from pymc_cylihmm.data.labels import NEW_NAME
 from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.covariates import as_frame, design_of
 from pymc_cylihmm.stored.mixing import ess, r_hat
 from pymc_cylihmm.stored.result import Result, Stored
+
+_ROWS_AT_ONCE = 50
 
 
 def n_states(idata: Result, *, name: str | None = None) -> pd.Series:
@@ -26,7 +32,7 @@ def summary(idata: Result, *, name: str | None = None, n_states: int | None = No
     """The parameters of each state, given the most probable number of states.
 
     Draws with another number of states are left out. States count from 0 by rising mean
-    magnitude.
+    magnitude, and a state with a known label goes by that.
 
     Parameters
     ----------
@@ -48,46 +54,100 @@ def summary(idata: Result, *, name: str | None = None, n_states: int | None = No
         0 or a full turn.
     """
     aligned = Aligned(Stored(idata, name), n_states)
-    return _describe(aligned, aligned.parameters)
+    return _by_state(aligned, aligned.parameters)
 
 
 def transitions(
-    idata: Result, *, name: str | None = None, n_states: int | None = None
+    idata: Result, *, name: str | None = None, n_states: int | None = None, at: Any = None
 ) -> pd.DataFrame:
-    """How the states follow each other. Arguments, labels and columns are as in `summary`.
+    """How the states follow each other. Labels and columns are as in `summary`.
+
+    Parameters
+    ----------
+    idata, name, n_states
+        As in `summary`.
+    at : DataFrame or mapping, optional
+        Rows of covariates, with `time` for a cycle and `track` if the formula names it. The
+        default is the mean of each term of the formula.
 
     Returns
     -------
     DataFrame
-        Indexed by state and parameter: ``to 0``, ``to 1`` and so on, the transition
-        probabilities; ``to new``, that of a state not seen yet; `stationary`, the long-run share
-        among the states seen; and `dwell`.
+        Indexed by the row of `at`, if given, by state and by parameter: ``to 0``, ``to 1`` and so
+        on, the transition probabilities; ``to new``, that of a state not seen yet, if the number
+        is learnt; `stationary`, the long-run share among the states seen; and `dwell`.
     """
     aligned = Aligned(Stored(idata, name), n_states)
-    matrix, beta = aligned.transition(), aligned.by_state("beta")
+    if at is None:
+        return _by_state(aligned, of_transitions(aligned, aligned.transition()))
+    frame = as_frame(at, "at")
+    design = design_of(aligned.stored, "at=").whitened(frame)
+    tables = [
+        _by_state(aligned, of_transitions(aligned, matrix))
+        for first in range(0, len(design), _ROWS_AT_ONCE)
+        for matrix in aligned.transition_at(design[first : first + _ROWS_AT_ONCE])
+    ]
+    return pd.concat(tables, keys=frame.index.to_flat_index(), names=[frame.index.name or "row"])
+
+
+def of_transitions(aligned: Aligned, matrix: np.ndarray) -> dict[str, np.ndarray]:
+    """The quantities of `transitions`, as (draws, states)."""
+    beta = aligned.by_state("beta")
     beta /= beta.sum(axis=1, keepdims=True)
-    quantities = {f"to {k}": matrix[..., k] for k in range(aligned.n_states)}
-    quantities["to new"] = matrix[..., -1]
+    quantities = {f"to {name}": matrix[..., k] for k, name in enumerate(aligned.names)}
+    if not aligned.stored.dynamics.is_finite:
+        quantities[f"to {NEW_NAME}"] = matrix[..., -1]
     # An excursion to new states comes back, on average, in proportion to beta.
     quantities["stationary"] = stationary(beta, matrix[..., :-1] + matrix[..., -1:] * beta[:, None])
-    return _describe(aligned, quantities | {"dwell": aligned.parameters["dwell"]})
+    return quantities | {"dwell": aligned.dwell(matrix)}
 
 
-def _describe(aligned: Aligned, quantities: dict[str, np.ndarray]) -> pd.DataFrame:
+def coefficients(
+    idata: Result, *, name: str | None = None, n_states: int | None = None
+) -> pd.DataFrame:
+    """The effects of `transition_formula`, per unit of each term.
+
+    Arguments, labels and columns are as in `summary`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by state, destination and term. For a fixed number of states, they are on the log
+        odds of that move against staying. For a learnt one, the destination is the state itself,
+        and they are on the log odds of holding on.
+    """
+    aligned = Aligned(Stored(idata, name), n_states)
+    design, dynamics = design_of(aligned.stored, "coefficients"), aligned.stored.dynamics
+    draws, outcomes = aligned.coefficients(design), dynamics.outcomes(aligned.n_states)
+    rows = {
+        (state, aligned.names[outcomes[state, outcome]], term): draws[:, state, outcome, column]
+        for state, outcome in np.argwhere(dynamics.has_slopes(aligned.n_states))
+        for column, term in enumerate(design.terms)
+    }
+    return _describe(aligned, rows, ["destination", "term"])
+
+
+def _by_state(aligned: Aligned, quantities: dict[str, np.ndarray]) -> pd.DataFrame:
+    states = range(aligned.n_states)
+    rows = {(k, name): draws[:, k] for k in states for name, draws in quantities.items()}
+    return _describe(aligned, rows, ["parameter"])
+
+
+def _describe(aligned: Aligned, rows: dict[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
+    """Each key starts with a state's position, and has those levels after it."""
     _, positions = aligned.rectangle()
-    rows = {}
-    for state in range(aligned.n_states):
-        for parameter, draws in quantities.items():
-            chains = draws[positions, state]
-            quantiles = np.quantile(draws[:, state], [0.5, 0.025, 0.975])
-            rows[state, parameter] = (
-                *quantiles,
-                ess(chains),
-                r_hat(chains),
-                aligned.negligible[state],
-            )
     return pd.DataFrame(
-        list(rows.values()),
-        pd.MultiIndex.from_tuples(rows, names=["state", "parameter"]),
+        [
+            (
+                *np.quantile(draws, [0.5, 0.025, 0.975]),
+                ess(draws[positions]),
+                r_hat(draws[positions]),
+                aligned.negligible[key[0]],
+            )
+            for key, draws in rows.items()
+        ],
+        pd.MultiIndex.from_tuples(
+            [(aligned.names[state], *rest) for state, *rest in rows], names=["state", *levels]
+        ),
         ["median", "lower", "upper", "ess", "r_hat", "negligible"],
     )

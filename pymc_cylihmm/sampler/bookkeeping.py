@@ -43,9 +43,12 @@ def recount(states: States, series: Series, path: np.ndarray) -> None:
 
 @compiled
 def copy_state(source: States, old: int, target: States, new: int) -> None:
-    """Copy a state's weight, slot and emission parameters."""
+    """Copy a state's weight, slot and parameters."""
     target.weight[new] = source.weight[old]
     target.slot[new] = source.slot[old]
+    target.transition[new, new] = source.transition[old, old]
+    for i in range(source.n_slopes):
+        target.slopes[new, i] = source.slopes[old, i]
     for parameter in range(N_PARAMETERS):
         target.emission[new, parameter] = source.emission[old, parameter]
 

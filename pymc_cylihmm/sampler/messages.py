@@ -5,11 +5,12 @@ as in the beam sampler.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.dynamics.interface import Dynamics, States
 from pymc_cylihmm.numerics.compilation import compiled, inlined
 from pymc_cylihmm.numerics.lanes import (
     LANES,
@@ -24,7 +25,7 @@ from pymc_cylihmm.numerics.lanes import (
     total,
 )
 from pymc_cylihmm.numerics.variates import fill_uniform
-from pymc_cylihmm.sampler.workspace import Messages
+from pymc_cylihmm.sampler.workspace import Messages, Trellis
 
 # A step this unlikely could hang on terms that have underflowed, so logarithms take over.
 _UNDERFLOW_RISK = 1e-100
@@ -32,26 +33,35 @@ _UNDERFLOW_RISK = 1e-100
 _LEAD = 4
 
 
+class Rule(NamedTuple):
+    """What gives the moves into each step."""
+
+    sliced: bool
+    dynamics: Dynamics
+    states: States
+    design: np.ndarray
+
+
 @compiled
-def sample_path(rng: Generator, is_start: np.ndarray, work: Messages, sliced: bool) -> None:
+def sample_path(rng: Generator, is_start: np.ndarray, work: Messages, rule: Rule) -> None:
     """Draw a path over the trellis's candidates into ``work.proposal``, as far as ``is_start``."""
     fill_uniform(rng, work.uniforms, len(is_start) - 1)
     # With the usual widths as constants, the loops over blocks of lanes disappear.
     if work.trellis.width == LANES:
-        drawn = _sample_scaled(is_start, work, sliced, LANES)
+        drawn = _sample_scaled(is_start, work, rule, LANES)
     elif work.trellis.width == 2 * LANES:
-        drawn = _sample_scaled(is_start, work, sliced, 2 * LANES)
+        drawn = _sample_scaled(is_start, work, rule, 2 * LANES)
     else:
-        drawn = _sample_scaled(is_start, work, sliced, work.trellis.width)
+        drawn = _sample_scaled(is_start, work, rule, work.trellis.width)
     if not drawn:
-        _sample_in_logs(rng, is_start, work, sliced)
+        _sample_in_logs(rng, is_start, work, rule)
 
 
 @inlined
-def _sample_scaled(is_start: np.ndarray, work: Messages, sliced: bool, width: int) -> bool:
-    is_safe = _filter_forward(is_start, work, sliced, width)
+def _sample_scaled(is_start: np.ndarray, work: Messages, rule: Rule, width: int) -> bool:
+    is_safe = _filter_forward(is_start, work, rule, width)
     if is_safe:
-        _sample_backward(is_start, work, sliced, width)
+        _sample_backward(is_start, work, rule, width)
     return is_safe
 
 
@@ -68,13 +78,26 @@ def _exponentiate(work: Messages, t: int, width: int) -> None:
 
 
 @inlined
+def _move_to_step(trellis: Trellis, rule: Rule, t: int) -> None:
+    """Transitions with covariates are written anew for each step."""
+    count, width = trellis.count if rule.dynamics.is_varying else 0, trellis.width
+    for source in range(count):
+        row = trellis.forward[source * width :]
+        rule.dynamics.fill_row(
+            rule.states, trellis.state[source], trellis.state[:count], rule.design, t, row
+        )
+        for target in range(count):
+            trellis.backward[np.uint64(target * width + source)] = row[target]
+
+
+@inlined
 def _moves(probabilities: np.ndarray, offset: int, level: Any, sliced: bool) -> Any:
     moving = load(probabilities, offset)
     return exceeds(moving, level) if sliced else moving
 
 
 @inlined
-def _filter_forward(is_start: np.ndarray, work: Messages, sliced: bool, width: int) -> bool:
+def _filter_forward(is_start: np.ndarray, work: Messages, rule: Rule, width: int) -> bool:
     trellis, filtered = work.trellis, work.filtered
     mass, pairs = 1.0, (trellis.count + 1) // 2
     n_steps = len(is_start) - 1
@@ -83,6 +106,7 @@ def _filter_forward(is_start: np.ndarray, work: Messages, sliced: bool, width: i
     for t in range(n_steps):
         if t + _LEAD < n_steps:
             _exponentiate(work, t + _LEAD, width)
+        _move_to_step(trellis, rule, t)
         row, level = t * width, load_splat(work.slices, t)
         # Each row is scaled by the sum of the one before, which keeps the division off the
         # critical path. So does summing over the even and the odd sources apart.
@@ -92,13 +116,13 @@ def _filter_forward(is_start: np.ndarray, work: Messages, sliced: bool, width: i
             column = block * LANES
             even = odd = splat(0.0)
             if is_start[t]:
-                even = _moves(trellis.initial, column, level, sliced)
+                even = _moves(trellis.initial, column, level, rule.sliced)
             else:
                 for pair in range(pairs):
                     source, before = 2 * pair * width + column, row - width + 2 * pair
-                    moving = _moves(trellis.forward, source, level, sliced)
+                    moving = _moves(trellis.forward, source, level, rule.sliced)
                     even = even + moving * load_splat(filtered, before)
-                    moving = _moves(trellis.forward, source + width, level, sliced)
+                    moving = _moves(trellis.forward, source + width, level, rule.sliced)
                     odd = odd + moving * load_splat(filtered, before + 1)
             joint = (even + odd) * (load(filtered, row + column) * rescale)
             store(filtered, row + column, joint)
@@ -110,16 +134,18 @@ def _filter_forward(is_start: np.ndarray, work: Messages, sliced: bool, width: i
 
 
 @inlined
-def _sample_backward(is_start: np.ndarray, work: Messages, sliced: bool, width: int) -> None:
+def _sample_backward(is_start: np.ndarray, work: Messages, rule: Rule, width: int) -> None:
     trellis, weights = work.trellis, work.trellis.scratch
     state = 0
     for t in range(len(is_start) - 2, -1, -1):
         masses = splat(0.0)
+        if not is_start[t + 1]:
+            _move_to_step(trellis, rule, t + 1)
         for block in range(width // LANES):
             weight = load(work.filtered, t * width + block * LANES)
             if not is_start[t + 1]:
                 offset, level = state * width + block * LANES, load_splat(work.slices, t + 1)
-                weight = weight * _moves(trellis.backward, offset, level, sliced)
+                weight = weight * _moves(trellis.backward, offset, level, rule.sliced)
             store(weights, block * LANES, weight)
             masses = masses + weight
         # Staying is the usual outcome, so it is tried first.
@@ -146,20 +172,21 @@ def _log_move(probability: float, level: float, sliced: bool) -> float:
 
 
 @compiled
-def _sample_in_logs(rng: Generator, is_start: np.ndarray, work: Messages, sliced: bool) -> None:
+def _sample_in_logs(rng: Generator, is_start: np.ndarray, work: Messages, rule: Rule) -> None:
     """The same draw, slowly, for likelihoods too far apart for floating point."""
     trellis, filtered = work.trellis, work.filtered
     count, width, n_steps = trellis.count, trellis.width, len(is_start) - 1
     for t in range(n_steps):
+        _move_to_step(trellis, rule, t)
         for target in range(count):
             predicted = -math.inf
             if is_start[t]:
-                predicted = _log_move(trellis.initial[target], work.slices[t], sliced)
+                predicted = _log_move(trellis.initial[target], work.slices[t], rule.sliced)
             else:
                 for source in range(count):
                     term = filtered[(t - 1) * width + source]
                     term += _log_move(
-                        trellis.forward[source * width + target], work.slices[t], sliced
+                        trellis.forward[source * width + target], work.slices[t], rule.sliced
                     )
                     if term > -math.inf:
                         gap = abs(term - predicted)
@@ -167,12 +194,14 @@ def _sample_in_logs(rng: Generator, is_start: np.ndarray, work: Messages, sliced
             filtered[t * width + target] = predicted + work.table[t * width + target]
     for t in range(n_steps - 1, -1, -1):
         best = -math.inf
+        if not is_start[t + 1]:
+            _move_to_step(trellis, rule, t + 1)
         for source in range(count):
             # The largest log weight plus Gumbel noise is a draw in proportion to the weights.
             score = filtered[t * width + source] - math.log(rng.standard_exponential())
             if not is_start[t + 1]:
                 moving = trellis.forward[source * width + work.proposal[t + 1]]
-                score += _log_move(moving, work.slices[t + 1], sliced)
+                score += _log_move(moving, work.slices[t + 1], rule.sliced)
             if score > best:
                 best, work.proposal[t] = score, source
         if best == -math.inf:

@@ -15,7 +15,7 @@ from pymc_cylihmm.numerics.compilation import compiled, spliced
 from pymc_cylihmm.numerics.lanes import padded
 from pymc_cylihmm.numerics.variates import fill_uniform
 from pymc_cylihmm.sampler.bookkeeping import copy_state, draw_free_slot, recount
-from pymc_cylihmm.sampler.messages import sample_path
+from pymc_cylihmm.sampler.messages import Rule, sample_path
 from pymc_cylihmm.sampler.runs import forbid_unstable, merge_steps, spread_over_steps, sum_by_run
 from pymc_cylihmm.sampler.structures import UNSLICED, Model, Series, States, Tally
 from pymc_cylihmm.sampler.umbrella import boost_of, weight_of
@@ -55,14 +55,15 @@ def update_path(
             forbid_unstable(work, runs, n_rows)
         else:
             _pin_light_states(states, path, work, lowest_start)
-        sample_path(rng, runs.is_start[: n_rows + 1] if sliced else series.is_start, work, sliced)
+        is_start = runs.is_start[: n_rows + 1] if sliced else series.is_start
+        sample_path(rng, is_start, work, Rule(sliced, model.dynamics, states, series.design))
         if sliced:
             spread_over_steps(work.proposal, runs.of_step)
         n_visited, weight = _size_up(work.trellis, work.proposal, boosts)
         allowed = n_visited <= series.n_slots
         accepted = allowed and weight > needed_weight
     if accepted:
-        _adopt(rng, states, path, series, work)
+        _adopt(rng, states, path, series, work, model.dynamics.is_finite)
     else:
         for k in range(visited + 1, states.count + 1):
             states.weight[visited] += states.weight[k]
@@ -195,14 +196,19 @@ def _size_up(trellis: Trellis, proposal: np.ndarray, boosts: np.ndarray) -> tupl
 
 @compiled
 def _adopt(
-    rng: Generator, states: States, path: np.ndarray, series: Series, work: Messages
+    rng: Generator,
+    states: States,
+    path: np.ndarray,
+    series: Series,
+    work: Messages,
+    keeps_all: bool,
 ) -> None:
     """Take the path that has been sized up, and forget the states that it does not visit."""
     trellis = work.trellis
     kept, column, rest = 0, 0, states.weight[states.count]
     for k in range(states.count):
         is_candidate = column < trellis.count and trellis.state[column] == k
-        if is_candidate and trellis.size[column]:
+        if is_candidate and (keeps_all or trellis.size[column] > 0):
             copy_state(states, k, states, kept)
             trellis.new_state[column] = kept
             kept += 1

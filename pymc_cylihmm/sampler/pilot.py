@@ -39,7 +39,7 @@ def start_from_pilot(
     steps = order[(firsts[:, None] + np.arange(_STRETCH_LENGTH)).ravel()]
 
     ends = _STRETCH_LENGTH * np.arange(1, _STRETCHES + 1)
-    pilot = Chain(ends, len(chain.draw.transition), chain.model)
+    pilot = Chain(ends, len(chain.draw.transition), chain.model, chain.design[steps])
     pilot.observe(angle[steps], magnitude[steps], angle_width, magnitude_width[steps])
     pilot.start(rng, cluster(rng, angle[steps], magnitude[steps], n_clusters))
     pilot.advance(rng, _MOVES, _SWEEPS)
@@ -50,10 +50,8 @@ def start_from_pilot(
         late.append(copy.deepcopy(pilot.draw))
     leanest = min(reversed(late), key=lambda draw: np.count_nonzero(draw.weights[:-1]))
 
-    for target, source in zip(chain.draw, leanest, strict=True):
-        if target is not chain.draw.path:
-            target[...] = source
     # Any path that visits the pilot's states will do, since it is drawn afresh at once.
-    chain.draw.path[:] = leanest.weights[:-1].argmax()
-    chain.draw.path[steps] = leanest.path
+    path = np.full(len(angle), leanest.weights[:-1].argmax())
+    path[steps] = leanest.path
+    chain.load(leanest._replace(path=path))
     chain.advance(rng, _NEW_PATH, 1)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_cylihmm.dynamics.interface import Dynamics
+
 
 class Schedule(NamedTuple):
     """An optional beam update, then rounds of extra moves: flat ones, and under the umbrella."""
@@ -33,6 +35,16 @@ _LOW_UMBRELLA, _HIGH_UMBRELLA = 0.3, 1.0
 _MOST_WORK = 13_000
 # Beyond this many steps the umbrella is lowered, so that it too adds a bounded time.
 LONG_SERIES = 3000
+
+
+def suited(schedule: Schedule, dynamics: Dynamics) -> Schedule:
+    """Less the moves that do not apply. A path without slices takes the beam's place."""
+    rounds = schedule.beam + schedule.flat_rounds
+    if dynamics.is_finite:
+        return Schedule(beam=False, flat_rounds=rounds + schedule.passes, unsliced=True)
+    if dynamics.is_varying and schedule.beam:
+        return schedule._replace(beam=False, flat_rounds=rounds, unsliced=True)
+    return schedule
 
 
 def count_by_size(path: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ def unpack(draw: Draw, states: States, path: np.ndarray, state_of_slot: np.ndarr
             state_of_slot[slot], states.slot[count] = count, slot
             count += 1
     states.count, states.slot[count] = count, n_slots
+    states.n_slopes = draw.slopes.shape[1]
     for index in range(len(draw.scalars)):
         states.scalars[index] = draw.scalars[index]
     for target in range(count + 1):
@@ -24,6 +25,8 @@ def unpack(draw: Draw, states: States, path: np.ndarray, state_of_slot: np.ndarr
     for k in range(count):
         for target in range(count + 1):
             states.transition[k, target] = draw.transition[states.slot[k], states.slot[target]]
+        for i in range(states.n_slopes):
+            states.slopes[k, i] = draw.slopes[states.slot[k], i]
         for parameter in range(len(draw.emission)):
             states.emission[k, parameter] = draw.emission[parameter, states.slot[k]]
     for t in range(len(path)):
@@ -32,7 +35,7 @@ def unpack(draw: Draw, states: States, path: np.ndarray, state_of_slot: np.ndarr
 
 @compiled
 def pack(states: States, path: np.ndarray, draw: Draw) -> None:
-    """Write the path and the weights."""
+    """Write the path and the dynamics."""
     n_slots, count = len(draw.transition), states.count
     for index in range(len(draw.scalars)):
         draw.scalars[index] = states.scalars[index]
@@ -40,6 +43,11 @@ def pack(states: States, path: np.ndarray, draw: Draw) -> None:
         draw.weights[target] = 0.0
         for slot in range(n_slots):
             draw.transition[slot, target] = 0.0
+    for i in range(states.n_slopes):
+        for slot in range(n_slots):
+            draw.slopes[slot, i] = 0.0
+        for k in range(count):
+            draw.slopes[states.slot[k], i] = states.slopes[k, i]
     states.slot[count] = n_slots
     for target in range(count + 1):
         draw.weights[states.slot[target]] = states.weight[target]

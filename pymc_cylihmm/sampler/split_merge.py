@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.dynamics.interface import Dynamics
+from pymc_cylihmm.dynamics.interface import Dynamics, Walk
+from pymc_cylihmm.dynamics.regression import Regression
 from pymc_cylihmm.families.emission import Emission, Members, Room
 from pymc_cylihmm.numerics.compilation import compiled, spliced
 from pymc_cylihmm.numerics.variates import accept, draw_index
@@ -124,7 +125,7 @@ def _try_split(
         one_step,
     )
     log_odds += _log_split_odds(
-        trial, proposal, first, second, states, first, series, model.dynamics
+        rng, apart, second, together, series, model.dynamics, work.regression, True
     )
     log_odds += _log_preference(trial, states, boosts, one_step)
     return accept(rng, log_odds - log_deal)
@@ -168,7 +169,9 @@ def _try_merge(
         False,
         one_step,
     )
-    needed += _log_split_odds(states, path, first, second, trial, merged, series, model.dynamics)
+    needed += _log_split_odds(
+        rng, apart, second, together, series, model.dynamics, work.regression, False
+    )
     needed += _log_preference(states, trial, boosts, one_step) - rng.standard_exponential()
     if one_step or not needed < 0.0:
         # No deal has a probability above 1, so most merges fail without dealing.
@@ -234,17 +237,23 @@ def _log_emission_odds(
 
 @compiled
 def _log_split_odds(
-    apart: States,
-    path: np.ndarray,
-    first: int,
+    rng: Generator,
+    split: Grouping,
     second: int,
-    together: States,
-    merged: int,
+    merge: Grouping,
     series: Series,
     dynamics: Dynamics,
+    regression: Regression,
+    is_split: bool,
 ) -> float:
     """The log acceptance ratio of a split, leaving out the emissions and the deal."""
+    (apart, path, first), (together, merged_path, merged) = split, merge
     odds = dynamics.log_split_ratio(apart, first, second, together, merged)
+    for state in (first, second):
+        walk = Walk(path, series.is_start, series.design, regression)
+        odds += dynamics.weigh_slopes(rng, apart, state, walk, is_split)
+    walk = Walk(merged_path, series.is_start, series.design, regression)
+    odds -= dynamics.weigh_slopes(rng, together, merged, walk, not is_split)
     for t in range(len(series.child_table)):
         if path[t] == second:
             children = series.child_table[t]
@@ -284,7 +293,7 @@ def _gather(path: np.ndarray, work: Deal, first: int, second: int) -> None:
 
 @compiled
 def _copy_states(source: States, target: States) -> None:
-    target.count = source.count
+    target.count, target.n_slopes = source.count, source.n_slopes
     for index in range(len(source.scalars)):
         target.scalars[index] = source.scalars[index]
     for k in range(source.count + 1):

@@ -2,6 +2,9 @@
 
 import numpy as np
 from numpy.random import Generator
+from scipy.optimize import linear_sum_assignment
+
+from pymc_cylihmm.data.labels import UNKNOWN
 
 # Medoids are found among this many steps, so that no matrix grows with the series.
 _SUBSAMPLE = 300
@@ -9,7 +12,9 @@ _SUBSAMPLE = 300
 STARTING_CLUSTERS = (2, 8, 5, 12, 3, 10, 4, 7, 6, 9, 11, 1)
 
 
-def cluster(rng: Generator, angle: np.ndarray, magnitude: np.ndarray, count: int) -> np.ndarray:
+def cluster(
+    rng: Generator, angle: np.ndarray, magnitude: np.ndarray, count: int, among: int = _SUBSAMPLE
+) -> np.ndarray:
     """Label every step from 0. Tied data can give fewer than ``count`` labels."""
     is_observed = ~(np.isnan(angle) & np.isnan(magnitude))
     observed = np.flatnonzero(is_observed)
@@ -26,7 +31,7 @@ def cluster(rng: Generator, angle: np.ndarray, magnitude: np.ndarray, count: int
         # Rounding keeps ties tied, so that the unit of the magnitude cannot break them.
         return np.round(np.nan_to_num(mean, nan=0.5) * 2.0**30)
 
-    sample = rng.choice(observed, min(len(observed), _SUBSAMPLE), replace=False)
+    sample = rng.choice(observed, min(len(observed), among), replace=False)
     medoids = sample[find_medoids(distance(sample[:, None], sample), min(count, len(sample)))]
     labels, nearest = np.zeros(len(observed), int), np.full(len(observed), np.inf)
     for label, medoid in enumerate(medoids):
@@ -36,6 +41,14 @@ def cluster(rng: Generator, angle: np.ndarray, magnitude: np.ndarray, count: int
     # A step with nothing observed joins the last one before it.
     labels = labels[np.maximum(np.cumsum(is_observed) - 1, 0)]
     return np.unique(labels, return_inverse=True)[1]
+
+
+def to_known(labels: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Renumber clusters to agree as far as they can with the steps whose slots are known."""
+    is_known, count = known != UNKNOWN, max(labels.max(), known.max()) + 1
+    shared = np.zeros((count, count))
+    np.add.at(shared, (labels[is_known], known[is_known]), 1)
+    return linear_sum_assignment(shared, maximize=True)[1][labels]
 
 
 def find_medoids(distances: np.ndarray, count: int) -> list[int]:

@@ -71,6 +71,7 @@ class Series(NamedTuple):
     features: np.ndarray  # (steps, features); rounded values are imputed in place
     is_start: np.ndarray  # (steps + 1,), true where a sequence starts and past the end
     child_table: np.ndarray  # (steps, slots) log-likelihoods of other variables, or no rows
+    design: np.ndarray  # (steps, terms); no terms without covariates on the transitions
     n_slots: int
 
 
@@ -82,13 +83,15 @@ class Draw(NamedTuple):
     transition: np.ndarray  # (slots, slots + 1)
     emission: np.ndarray  # (parameters, slots)
     scalars: np.ndarray  # of the dynamics
+    slopes: np.ndarray  # (slots, outcomes * terms)
 
 
-def new_draw(model: Model, n_steps: int, n_slots: int) -> Draw:
+def new_draw(model: Model, n_steps: int, n_slots: int, n_terms: int) -> Draw:
     return Draw(
         path=np.zeros(n_steps, np.int8),
         weights=np.zeros(n_slots + 1),
         transition=np.zeros((n_slots, n_slots + 1)),
         emission=np.zeros((len(model.emission.all_parameters), n_slots)),
         scalars=np.zeros(len(model.dynamics.all_parameters)),
+        slopes=np.zeros((n_slots, model.dynamics.outcomes(n_slots).shape[1] * n_terms)),
     )

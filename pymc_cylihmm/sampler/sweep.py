@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.dynamics.interface import Walk
 from pymc_cylihmm.families.emission import Emission, Members, Room
 from pymc_cylihmm.families.rounding import Cells
 from pymc_cylihmm.families.rows import Row
@@ -57,8 +58,11 @@ def _sweep(
             if not is_beam and choice < schedule.birth_chance + schedule.split_chance:
                 one_step = choice < schedule.birth_chance
                 split_or_merge(rng, states, path, series, model, work, tally, one_step, boosts)
-            scratch = work.messages.trellis.scratch
-            _update_parameters(rng, states, path, series.features, model, scratch, work.room)
+            scratch, walk = (
+                work.messages.trellis.scratch,
+                Walk(path, series.is_start, series.design, work.regression),
+            )
+            _update_parameters(rng, states, walk, series.features, model, scratch, work.room)
             if rng.random() * weight_of(boosts, states) < 1.0:
                 break
 
@@ -67,16 +71,16 @@ def _sweep(
 def _update_parameters(
     rng: Generator,
     states: States,
-    path: np.ndarray,
+    walk: Walk,
     features: np.ndarray,
     model: Model,
     scratch: np.ndarray,
     room: Room,
 ) -> None:
     """Everything but the path."""
-    model.dynamics.update_transitions(rng, states, scratch)
+    model.dynamics.update_transitions(rng, states, walk, scratch)
     for k in range(states.count):
-        members = Members(states.sums[k], features, path, k, room)
+        members = Members(states.sums[k], features, walk.path, k, room)
         model.emission.update_state(rng, members, states.emission[k])
 
 
@@ -123,8 +127,9 @@ def run_sweeps(
     if request.from_path_alone:
         for k in range(states.count):
             weigh(rng, emission, states, k, path, features, work.room, request.from_path_alone)
+        walk = Walk(path, series.is_start, series.design, work.regression)
         for _ in range(5):
-            _update_parameters(rng, states, path, features, model, trellis.scratch, work.room)
+            _update_parameters(rng, states, walk, features, model, trellis.scratch, work.room)
     for index in range(request.n_sweeps):
         if len(cells.angle) + len(cells.log_high) > 0:
             stride = _IMPUTATION_STRIDE if index > 0 else 1

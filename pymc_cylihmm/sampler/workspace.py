@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pymc_cylihmm.dynamics.interface import CAPACITY, SPARE_CANDIDATES, WIDEST
+from pymc_cylihmm.dynamics.regression import Regression, new_regression
 from pymc_cylihmm.families.emission import N_COEFFICIENTS, N_PARAMETERS, Room, new_room
 from pymc_cylihmm.families.rows import MOST_FEATURES, OWN_FEATURES
 from pymc_cylihmm.numerics.lanes import padded
@@ -93,9 +94,10 @@ class Workspace(NamedTuple):
     deal: Deal
     trial: States  # what a split or merge proposes
     room: Room
+    regression: Regression
 
 
-def new_workspace(n_steps: int, n_slots: int) -> Workspace:
+def new_workspace(n_steps: int, n_slots: int, n_terms: int) -> Workspace:
     # The system only backs the pages that are written, so unused width costs no memory.
     size = n_steps * padded(n_slots + SPARE_CANDIDATES)
     return Workspace(
@@ -124,4 +126,5 @@ def new_workspace(n_steps: int, n_slots: int) -> Workspace:
         ),
         trial=new_record(STATES),
         room=new_room(n_steps),
+        regression=new_regression(n_steps, n_terms),
     )

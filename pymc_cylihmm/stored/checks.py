@@ -39,7 +39,8 @@ def find_problems(stored: Stored) -> list[str]:
     """What the user should know before reading the result, in plain words."""
     problems = []
     refused = stored.statistic("refused_paths")
-    if np.any(stored.n_states == stored.n_slots) or (refused is not None and refused.mean() > 0.01):
+    is_refusing = refused is not None and refused.mean() > 0.01
+    if not stored.dynamics.is_finite and (np.any(stored.n_states == stored.n_slots) or is_refusing):
         problems.append(
             f"The sampler reached max_states={stored.n_slots}. The draws are exact for a model "
             "with at most that many states; for the unbounded one, fit again with a larger "

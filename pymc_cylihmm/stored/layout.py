@@ -7,9 +7,11 @@ FORMAT_VERSION = 2
 VERSION = "format_version"
 SETTINGS = "settings"
 ROWS = "rows"
+KNOWN = "known_states"
 
 # Variables of the posterior that only some models have.
 PATH = "path"
+SLOPES = "slopes"
 HYPERPARAMETERS = "hyperparameters"
 COVARIATES = ("angle_shift", "magnitude_scale")
 

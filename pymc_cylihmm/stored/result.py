@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.data.labels import Name
 from pymc_cylihmm.data.record import from_record
-from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
 from pymc_cylihmm.families import choose_emission
 from pymc_cylihmm.families.laws import hyperparameter_names
 from pymc_cylihmm.stored import layout
@@ -61,7 +63,11 @@ class Stored:
         self.n_slots = self.variable("beta").shape[-1] - 1
         # Format 1 knew one model, which is still the default.
         model = self._settings.get("model", {})
-        self.dynamics = choose_dynamics(**model.get("dynamics", {"sticky": "stickiness" in self}))
+        self.dynamics = choose_dynamics("stickiness" in self)
+        if "dynamics" in model:
+            self.dynamics = DYNAMICS[model["dynamics"]["name"]](model["dynamics"]["sticky"])
+        # The states in the first slots have these names.
+        self.labels: list[Name] = self._settings.get("labels", [])
         self.emission = choose_emission(**model.get("emission", {}), has_zeros="p_zero" in self)
 
     def __contains__(self, name: str) -> bool:
@@ -157,6 +163,18 @@ class Stored:
         angle, magnitude = self.idata.observed_data[self.observed_name].values.T
         rows = self.idata.constant_data[self.prefix + layout.ROWS].values
         return from_record(angle, magnitude, self._settings["data"], rows)
+
+    @cached_property
+    def design(self) -> Design | None:
+        if not self.dynamics.is_varying:
+            return None
+        design = Design(self._settings["formula"], self.data)
+        if design.terms != self._settings["terms"]:
+            raise ValueError(
+                f"The result was fitted with the terms {self._settings['terms']}, but its formula "
+                f"now gives {design.terms}. Use the version of formulaic that made it."
+            )
+        return design
 
     @cached_property
     def visited(self) -> np.ndarray:

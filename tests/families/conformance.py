@@ -10,7 +10,7 @@ from scipy import stats
 from pymc_cylihmm.families.family import AngleFamily
 from pymc_cylihmm.families.rounding import impute_angle, impute_magnitude
 from tests.enumeration import SPREAD, Enumeration, partition_features
-from tests.families import reference
+from tests.families import conditional, reference
 from tests.monte_carlo import assert_follows, assert_matches
 from tests.sampler.chains import SCHEDULES, THIN, new_chain, sample_paths
 from tests.sampler.test_enumeration import CASES
@@ -150,7 +150,11 @@ FORMULA_CHECKS = [
 
 def check_enumeration(emission, case, schedules=tuple(SCHEDULES)):
     (series, options), rng = CASES[case], np.random.default_rng(1)
-    evidence = reference.evidence_of(emission, *series, options.get("widths", (0, 0)))
+    widths = options.get("widths", (0, 0))
+    if emission.is_conditional:
+        evidence = conditional.evidence_of(emission, *series, widths, options.get("starts", (0,)))
+    else:
+        evidence = reference.evidence_of(emission, *series, widths)
     exact = Enumeration(*series, SPREAD, **options, emission=evidence).expectations()
     for name in schedules:
         chain = new_chain(rng, *series, reference.HYPERPARAMETERS, **options, emission=emission)

@@ -91,6 +91,7 @@ LAWS = {
         stats.gamma(shape, scale=1 / rate), lambda odds: odds / (1 + odds), lambda x: x / (1 - x)
     ),
     "Beta": stats.beta,
+    "Weight": stats.beta,
 }
 
 

@@ -21,8 +21,10 @@ SCHEDULES = {
 }
 # Sweeps between draws, for about the same work.
 THIN = {"beam": 6, "unsliced": 2, "split-merge": 3, "birth-death": 3, "all": 1}
-# Births and deaths need a spare slot to move a step, so under a tight bound they need help.
-BOUNDED_SCHEDULES = SCHEDULES | {"birth-death": SCHEDULES["birth-death"]._replace(beam=True)}
+# These moves need a spare slot to move a step, so under a tight bound they need help.
+BOUNDED_SCHEDULES = SCHEDULES | {
+    name: SCHEDULES[name]._replace(beam=True) for name in ("split-merge", "birth-death")
+}
 
 
 def new_chain(
@@ -37,12 +39,16 @@ def new_chain(
     max_states=None,
     emission=None,
     dynamics=None,
+    design=None,
+    known=None,
 ):
     angle, magnitude = np.array(angle, float), np.array(magnitude, float)
     ends = np.array([*starts[1:], len(angle)])
     emission = (emission or choose_emission())._replace(has_zeros=0 in magnitude)
     model = new_model(emission, dynamics or choose_dynamics(sticky), h)
-    chain = Chain(ends, max_states or len(angle), model)
+    chain = Chain(ends, max_states or len(angle), model, design)
+    if known is not None:
+        chain.set_known(known)
     chain.observe(angle, magnitude, *widths)
     chain.start(rng, np.zeros(len(angle), int))
     return chain

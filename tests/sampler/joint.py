@@ -7,25 +7,28 @@ import functools
 
 import numpy as np
 
-from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
 from pymc_cylihmm.families import choose_emission
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.structures import new_model
+from tests.dynamics.reference import design_for, draw_finite, draw_slopes
+from tests.families import conditional
 from tests.families.reference import HYPERPARAMETERS as H
 from tests.families.reference import draw_series, prior_of
 from tests.monte_carlo import assert_matches
 from tests.sampler.chains import SCHEDULES, THIN, new_chain
 
-STARTS, LENGTH = (0, 9), 16
+STARTS, LENGTH, N_FINITE = (0, 9), 16, 3
 NO_ANGLE, NO_MAGNITUDE = [2, 5, 12], [5, 7]
 WIDTHS = {"exact": (0, 0), "sticky and rounded": (np.pi / 4, 0.8)}
 
 
-def franchise(rng, sticky):
+def franchise(rng, sticky, design):
     alpha = rng.gamma(H["alpha_shape"], 1 / H["alpha_rate"])
     gamma = rng.gamma(H["gamma_shape"], 1 / H["gamma_rate"])
     stickiness = rng.beta(H["sticky_a"], H["sticky_b"]) if sticky else 0.0
     dishes, successors, path = [], {}, []
+    slopes = draw_slopes(rng, LENGTH) * (design.shape[1] > 0)
 
     def from_top():
         is_new = rng.random() * (len(dishes) + gamma) < gamma
@@ -36,16 +39,39 @@ def franchise(rng, sticky):
         if t in STARTS:
             path.append(from_top())
             continue
+        if design.shape[1] and rng.logistic() < slopes[path[-1]] @ design[t]:
+            path.append(path[-1])
+            continue
         earlier = successors.setdefault(path[-1], [])
         if rng.random() * (len(earlier) + alpha) < len(earlier):
             earlier.append(earlier[rng.integers(len(earlier))])
         else:
             earlier.append(path[-1] if rng.random() < stickiness else from_top())
         path.append(earlier[-1])
-    return np.array(path), (alpha, gamma, stickiness)
+    return np.array(path), (alpha, gamma, stickiness), slopes[0]
 
 
-def path_statistics(path, concentrations):
+def finite_chain(rng, dynamics, design):
+    scalars, weights, matrices, slopes = (
+        x[0] for x in draw_finite(rng, dynamics, N_FINITE, design, 1)
+    )
+    path = []
+    for t, level in enumerate(rng.random(LENGTH)):
+        path.append(
+            (weights if t in STARTS else matrices[t, path[-1]]).cumsum().searchsorted(level)
+        )
+    return np.array(path), scalars, slopes[path[0]].sum(axis=0)
+
+
+def draw_prior(rng, dynamics):
+    """A path, the scalars, and the first state's slopes, summed over its outcomes."""
+    design = design_for(dynamics, LENGTH)
+    if dynamics.is_finite:
+        return finite_chain(rng, dynamics, design)
+    return franchise(rng, dynamics.sticky, design)
+
+
+def path_statistics(path, concentrations, slopes):
     count, same = len(set(path.tolist())), path == path[0]
     switches = np.count_nonzero(np.diff(path))
     alpha, gamma, stickiness = concentrations
@@ -59,32 +85,47 @@ def path_statistics(path, concentrations):
         gamma,
         stickiness,
         alpha * switches,
+        *slopes,
+        *slopes**2,
+        *slopes * same[1],
     ]
 
 
 @functools.cache
-def prior_moments(sticky):
+def prior_moments(name, sticky):
     rng = np.random.default_rng(3)
-    draws = np.array([path_statistics(*franchise(rng, sticky)) for _ in range(15_000)], float)
+    draws = np.array(
+        [path_statistics(*draw_prior(rng, DYNAMICS[name](sticky))) for _ in range(15_000)], float
+    )
     return draws.mean(axis=0), draws.std(axis=0) / np.sqrt(len(draws))
 
 
-def check_prior_is_kept(kind, schedule, emission=None):
+def check_prior_is_kept(kind, schedule, emission=None, dynamics=None):
     rng, sticky, widths = np.random.default_rng(4), kind != "exact", WIDTHS[kind]
     emission = (emission or choose_emission())._replace(has_zeros=True)
-    model = new_model(emission, choose_dynamics(sticky), H)
-    chain = Chain(np.array([*STARTS[1:], LENGTH]), LENGTH, model)
+    dynamics = (dynamics or choose_dynamics())._replace(sticky=sticky)
+    n_slots, design = N_FINITE if dynamics.is_finite else LENGTH, design_for(dynamics, LENGTH)
+    chain = Chain(
+        np.array([*STARTS[1:], LENGTH]), n_slots, new_model(emission, dynamics, H), design
+    )
     chain.observe(np.full(LENGTH, np.nan), np.full(LENGTH, np.nan))
-    chain.start(rng, franchise(rng, sticky)[0])
+    chain.start(rng, draw_prior(rng, dynamics)[0])
     draw, rows, ends = chain.draw, [], []
     for _ in range(12_000):
-        angle, magnitude = draw_series(rng, emission, draw.emission[:, draw.path], widths)
+        given = rng, emission, draw.emission[:, draw.path], widths
+        if emission.is_conditional:
+            angle, magnitude = conditional.draw_series(*given, STARTS, NO_ANGLE, NO_MAGNITUDE)
+        else:
+            angle, magnitude = draw_series(*given)
         angle[magnitude == 0] = angle[NO_ANGLE] = magnitude[NO_MAGNITUDE] = np.nan
         chain.observe(angle, magnitude, *widths)
         chain.advance(rng, SCHEDULES[schedule], THIN[schedule])
-        rows.append(path_statistics(draw.path, draw.scalars))
+        scalars = np.zeros(3)
+        scalars[dynamics.positions] = draw.scalars[dynamics.positions]
+        slopes = draw.slopes[draw.path[0]].reshape(-1, 2).sum(axis=0)
+        rows.append(path_statistics(draw.path, scalars, slopes))
         ends.append(draw.emission[:, draw.path[[0, -1]]])
-    assert_matches(rows[200:], *prior_moments(sticky))
+    assert_matches(rows[200:], *prior_moments(dynamics.name, sticky))
     for each, values in zip(emission.parameters, np.swapaxes(ends[200:], 0, 1), strict=True):
         levels = prior_of(each).cdf(values) - 0.5
         assert_matches(np.hstack([levels, levels**2 - 1 / 12]), 0.0)

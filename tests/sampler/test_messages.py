@@ -8,8 +8,11 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 from pymc_cylihmm.data.steps import start_flags
-from pymc_cylihmm.sampler.messages import sample_path
+from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.numerics.records import new_record
+from pymc_cylihmm.sampler.messages import Rule, sample_path
 from pymc_cylihmm.sampler.start import cluster, find_medoids
+from pymc_cylihmm.sampler.structures import STATES
 from pymc_cylihmm.sampler.workspace import new_workspace
 from tests.monte_carlo import assert_matches
 
@@ -34,9 +37,9 @@ def by_all_paths(table, initial, transition):
 
 
 @numba.njit
-def draw_paths(rng, is_start, work, sliced, paths):
+def draw_paths(rng, is_start, work, rule, paths):
     for i in range(len(paths)):
-        sample_path(rng, is_start, work, sliced)
+        sample_path(rng, is_start, work, rule)
         for t in range(4):
             paths[i, t] = work.proposal[t]
 
@@ -45,7 +48,7 @@ def draw_paths(rng, is_start, work, sliced, paths):
 @pytest.mark.parametrize("sliced", [False, True])
 @pytest.mark.parametrize("count", [3, 11, 17])
 def test_sampled_paths(count, sliced, extreme):
-    (table, initial, transition), work = problem(count, extreme), new_workspace(4, 20).messages
+    (table, initial, transition), work = problem(count, extreme), new_workspace(4, 20, 0).messages
     trellis, width = work.trellis, -(-count // 8) * 8
     padded = np.pad(transition, (0, width - count))
     trellis["count"], trellis["width"], trellis["initial"][:count] = count, width, initial
@@ -58,7 +61,8 @@ def test_sampled_paths(count, sliced, extreme):
     ).ravel()
     work.slices[:] = level = 0.5 / count
     paths = np.empty((8000, 4), int)
-    draw_paths(np.random.default_rng(0), IS_START, work, sliced, paths)
+    rule = Rule(sliced, choose_dynamics(), new_record(STATES), np.empty((4, 0)))
+    draw_paths(np.random.default_rng(0), IS_START, work, rule, paths)
     if sliced:
         initial, transition = 1.0 * (initial > level), 1.0 * (transition > level)
     assert_matches(np.eye(count)[paths], by_all_paths(table, initial, transition)[1].ravel())

@@ -1,0 +1,76 @@
+"""A chosen number of states: the HDP's transitions, under weights that are uniform a priori."""
+
+import numpy as np
+from numpy.random import Generator
+
+from pymc_cylihmm.dynamics import hdp_updates as updates
+from pymc_cylihmm.dynamics.hdp import HDP, log_row_densities
+from pymc_cylihmm.dynamics.interface import States, Walk
+from pymc_cylihmm.dynamics.markov import draw_path
+from pymc_cylihmm.families.laws import Parameter
+from pymc_cylihmm.numerics.compilation import compiled
+from pymc_cylihmm.numerics.maths import Value, backend
+from pymc_cylihmm.numerics.variates import draw_dirichlet
+
+
+class FiniteChain(HDP):
+    """State k is in slot k, visited or not, and no weight is left for other states."""
+
+    name = "finite"
+    is_finite = True
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.all_parameters[: 1 + 2 * self.sticky : 2]
+
+    def update_transitions(
+        self, rng: Generator, states: States, walk: Walk, scratch: np.ndarray
+    ) -> None:
+        updates.update_concentration(rng, states, self, scratch)
+        draw_weights(rng, states, scratch)
+        updates.draw_transitions(rng, states)
+
+    def draw_threshold(self, rng: Generator, states: States) -> float:
+        return 0.0
+
+    def draw_chain(
+        self,
+        rng: Generator,
+        scalars: np.ndarray,
+        is_start: np.ndarray,
+        n_slots: int,
+        design: np.ndarray,
+    ) -> list[np.ndarray]:
+        (alpha, _, sticking), weights = scalars, rng.dirichlet(np.ones(n_slots))
+        shares = (1 - sticking) * weights + sticking * np.eye(n_slots)
+        transition = np.array([rng.dirichlet(alpha * row) for row in shares])
+        path = draw_path(rng, weights, transition[None], is_start[:-1])
+        return [np.r_[weights, 0.0], np.c_[transition, np.zeros(n_slots)], path]
+
+    def log_densities(self, scalars: Value, weights: Value, transition: Value) -> list[Value]:
+        rows = log_row_densities(scalars, weights[:-1], transition[:, :-1])
+        return [log_uniform_weights(weights), rows.sum()]
+
+    def with_new_states(
+        self,
+        rng: Generator,
+        scalars: np.ndarray,
+        weights: np.ndarray,
+        transition: np.ndarray,
+        counts: tuple[int, np.ndarray],
+        n_new: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return weights, transition
+
+
+def log_uniform_weights(weights: Value) -> Value:
+    xp = backend(weights)
+    return xp.gammaln(xp.asarray((weights > 0).sum()))
+
+
+@compiled
+def draw_weights(rng: Generator, states: States, top_counts: np.ndarray) -> None:
+    for k in range(states.count):
+        states.weight[k] = 1.0 + top_counts[k]
+    states.weight[states.count] = 0.0
+    draw_dirichlet(rng, states.weight, states.count)

@@ -1,0 +1,61 @@
+"""What the covariates do to the transitions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.data.record import future_times
+from pymc_cylihmm.stored.result import Stored
+
+
+def design_of(stored: Stored, purpose: str) -> Design:
+    if stored.design is None:
+        raise ValueError(
+            f"{purpose} needs covariates on the transitions. Fit again with transition_formula=."
+        )
+    return stored.design
+
+
+def as_frame(values: Any, argument: str) -> pd.DataFrame:
+    """A table of covariates, from a table or a mapping. Dates as its index are its times."""
+    try:
+        is_one_row = isinstance(values, dict) and not any(map(np.ndim, values.values()))
+        frame = pd.DataFrame(values, [0] if is_one_row else None).rename(columns=str)
+    except ValueError as error:
+        raise ValueError(
+            f"{argument} must be a DataFrame, or a mapping of equally long columns: {error}"
+        ) from None
+    if len(frame) == 0:
+        raise ValueError(f"{argument} has no rows. Give at least one row of covariates.")
+    if "time" not in frame and isinstance(frame.index, pd.DatetimeIndex):
+        return frame.assign(time=frame.index)
+    return frame
+
+
+def future_design(stored: Stored, covariates: Any, horizon: int) -> np.ndarray:
+    """The terms of the steps after each track: (tracks, horizon, terms)."""
+    data, times = stored.data, future_times(stored.data, horizon)
+    if stored.design is None and covariates is None:
+        return np.empty((len(times), horizon, 0))
+    design, total = design_of(stored, "covariates="), len(times) * horizon
+    frame = pd.DataFrame(index=range(total))
+    if covariates is not None:
+        given = as_frame(covariates, "covariates")
+        if len(given) not in (1, horizon, total):
+            raise ValueError(
+                f"covariates has {len(given)} rows. Give one, one for each of the {horizon} steps, "
+                f"or those of each track in turn, {total} in all."
+            )
+        frame = given.iloc[np.arange(total) % len(given)].reset_index(drop=True)
+    if data.track is not None:
+        frame["track"] = np.repeat(pd.unique(data.track), horizon)
+    if times[0] is not None:
+        frame["time"] = times[0].append(times[1:])
+    if absent := [name for name in design.formula.columns if name not in frame]:
+        raise ValueError(
+            f"The transitions depend on {absent}, so a forecast needs their future values: pass "
+            "covariates=, a table with a row for each step."
+        )
+    return design.whitened(frame).reshape(len(times), horizon, -1)

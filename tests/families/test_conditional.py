@@ -1,0 +1,76 @@
+"""Memory and coupling: their densities, their draws and the sampler."""
+
+import numpy as np
+import pytest
+
+import pymc_cylihmm as cy
+from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.finite.likelihood import component_tables
+from tests.families import conditional, conformance, reference
+from tests.families.test_conformance import PAIRS
+from tests.monte_carlo import assert_follows
+from tests.sampler.joint import WIDTHS, check_prior_is_kept
+
+NAN = np.nan
+OPTIONS = [{"memory": True}, {"coupled": True}, {"memory": True, "coupled": True}]
+# With a calm, missing values, a gap before row 7, and a second track from row 9.
+ANGLE = [0.5, 1.0, NAN, 2.0, NAN, 3.0, 3.5, 3.0, 6.0, 0.5, 0.0]
+MAGNITUDE = [2.0, 3.0, 0.0, 1.0, 2.0, NAN, 4.0, 1.0, 1.0, 3.0, 2.0]
+
+
+def given(emission, theta):
+    values = {each.name: x for each, x in zip(emission.all_parameters, theta, strict=True)}
+    count = theta.shape[1]
+    return cy.Parameters(transition=np.eye(count), **emission.choices | values)
+
+
+@pytest.mark.parametrize("widths", [(0, 0), (0.5, 1.0)])
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize("pair", PAIRS, ids="-".join)
+def test_the_densities_are_the_stated_ones(pair, options, widths):
+    emission = choose_emission(*pair, has_zeros=True, typical_magnitude=1.7, **options)
+    theta = reference.spread_over(emission.parameters, 3)
+    data = cy.CylindricalData(
+        ANGLE,
+        MAGNITUDE,
+        time=[*range(7), 9, 10, 0, 1],
+        track=[0] * 9 + [1] * 2,
+        angle_resolution=widths[0],
+        magnitude_resolution=widths[1],
+    )
+    expected = conditional.tables(emission, theta, ANGLE, MAGNITUDE, widths, (0, 7, 9))
+    found = np.exp(component_tables(given(emission, theta), data, 0.0, 1.0))
+    found[0, ~np.isnan(ANGLE)] *= widths[0] or 1.0
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-9)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize("pair", PAIRS, ids="-".join)
+def test_simulated_rows_follow_the_row_before(pair, options):
+    emission = choose_emission(*pair, has_zeros=True, typical_magnitude=1.7, **options)
+    theta = reference.spread_over(emission.parameters, 3)[:, 1:2]
+    data = cy.simulate(given(emission, theta), 4000, random_seed=0)[0]
+    (of_angle, of_magnitude, _), x, y = emission.split(theta), data.angle, data.magnitude
+
+    own = conditional.angle_parameters(emission.angle, of_angle, x[:-1], y[1:])
+    levels = reference.winding(emission.angle.family, own, np.nan_to_num(x[1:])) % 1
+    own, level, moved, power = conditional.magnitude_map(emission.magnitude, of_magnitude, y[:-1])
+    back = level * (y[1:] / moved) ** power
+    for is_after_calm in (False, True):
+        rows = (y[1:] > 0) & ((y[:-1] == 0) == is_after_calm)
+        assert rows.sum() > 100
+        assert_follows(levels[rows], "uniform")
+        assert_follows(
+            reference.scipy("cdf", emission.magnitude.family, own, back[rows]), "uniform"
+        )
+
+
+@pytest.mark.slow
+@pytest.mark.once
+@pytest.mark.parametrize(("pair", "options"), [(PAIRS[0], OPTIONS[0]), (PAIRS[1], OPTIONS[2])])
+def test_the_sampler_is_exact(pair, options):
+    emission = choose_emission(*pair, typical_magnitude=1.7, **options)
+    for case in ("complete", "zeros, missing, sequences", "rounded"):
+        conformance.check_enumeration(emission, case, ("beam", "split-merge", "all"))
+    for kind in WIDTHS:
+        check_prior_is_kept(kind, "all", emission)
