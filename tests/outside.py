@@ -33,10 +33,25 @@ def knmi_window():
 def haggis():
     """moveHMM's three synthetic tracks of 400 positions."""
     table = pd.read_csv(outside_file("haggis.csv"))
-    return from_positions(table["x"], table["y"], track=table["ID"])
+    return from_positions(
+        table["x"], table["y"], track=table["ID"], covariates=table[["slope", "temp"]]
+    )
 
 
 def dwd_hourly():
     """Hourly wind at DWD station 2667."""
     columns = {"angle": "D", "magnitude": "F", "time": "MESS_DATUM"}
     return read_csv(outside_file("dwd_hourly.txt"), **columns, na_values=[-999], units="degrees")
+
+
+def elk():
+    """The four tracks of Morales et al. (2004), and the distance to water, in kilometres."""
+    table = pd.read_csv(outside_file("elk.csv"))
+    x, y, water = (table[name] / 1000 for name in ("Easting", "Northing", "dist_water"))
+    return from_positions(x, y, track=table["ID"], covariates={"water": water})
+
+
+def ndbc():
+    """Ten-minute wind at NOAA's buoy 46097."""
+    columns = {"angle": "WDIR", "magnitude": "WSPD", "time": ["YY", "MM", "DD", "hh", "mm"]}
+    return read_csv(outside_file("ndbc_realtime.txt"), **columns, units="degrees")

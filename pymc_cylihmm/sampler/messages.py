@@ -25,10 +25,9 @@ from pymc_cylihmm.numerics.lanes import (
     total,
 )
 from pymc_cylihmm.numerics.variates import fill_uniform
-from pymc_cylihmm.sampler.workspace import Messages, Trellis
+from pymc_cylihmm.sampler.two_states import sample_two
+from pymc_cylihmm.sampler.workspace import DRIFT, UNDERFLOW_RISK, Messages, Trellis
 
-# A step this unlikely could hang on terms that have underflowed, so logarithms take over.
-_UNDERFLOW_RISK = 1e-100
 # Each step of the filter waits for the last. Exponentials for a later step fill that time.
 _LEAD = 4
 
@@ -46,8 +45,10 @@ class Rule(NamedTuple):
 def sample_path(rng: Generator, is_start: np.ndarray, work: Messages, rule: Rule) -> None:
     """Draw a path over the trellis's candidates into ``work.proposal``, as far as ``is_start``."""
     fill_uniform(rng, work.uniforms, len(is_start) - 1)
+    if work.trellis.count == 2 and not (rule.sliced or rule.dynamics.is_varying):
+        drawn = sample_two(is_start, work)
     # With the usual widths as constants, the loops over blocks of lanes disappear.
-    if work.trellis.width == LANES:
+    elif work.trellis.width == LANES:
         drawn = _sample_scaled(is_start, work, rule, LANES)
     elif work.trellis.width == 2 * LANES:
         drawn = _sample_scaled(is_start, work, rule, 2 * LANES)
@@ -99,7 +100,7 @@ def _moves(probabilities: np.ndarray, offset: int, level: Any, sliced: bool) -> 
 @inlined
 def _filter_forward(is_start: np.ndarray, work: Messages, rule: Rule, width: int) -> bool:
     trellis, filtered = work.trellis, work.filtered
-    mass, pairs = 1.0, (trellis.count + 1) // 2
+    mass, rescale, pairs = 1.0, 1.0, (trellis.count + 1) // 2
     n_steps = len(is_start) - 1
     for t in range(min(_LEAD, n_steps)):
         _exponentiate(work, t, width)
@@ -108,9 +109,9 @@ def _filter_forward(is_start: np.ndarray, work: Messages, rule: Rule, width: int
             _exponentiate(work, t + _LEAD, width)
         _move_to_step(trellis, rule, t)
         row, level = t * width, load_splat(work.slices, t)
-        # Each row is scaled by the sum of the one before, which keeps the division off the
-        # critical path. So does summing over the even and the odd sources apart.
-        rescale = splat(1.0 if is_start[t] else 1.0 / mass)
+        if is_start[t]:
+            mass = rescale = 1.0
+        # Summing over the even and the odd sources apart shortens the wait for each step.
         masses = splat(0.0)
         for block in range(width // LANES):
             column = block * LANES
@@ -127,9 +128,11 @@ def _filter_forward(is_start: np.ndarray, work: Messages, rule: Rule, width: int
             joint = (even + odd) * (load(filtered, row + column) * rescale)
             store(filtered, row + column, joint)
             masses = masses + joint
-        mass = total(masses)
-        if not mass > _UNDERFLOW_RISK:
-            return False
+        before, mass, rescale = mass * rescale, total(masses), 1.0
+        if not DRIFT < mass < 1.0 / DRIFT:
+            if not mass > before * UNDERFLOW_RISK:
+                return False
+            rescale = 1.0 / mass
     return True
 
 

@@ -12,6 +12,11 @@ from pymc_cylihmm.numerics.lanes import padded
 from pymc_cylihmm.numerics.records import aligned_zeros, new_record
 from pymc_cylihmm.sampler.structures import STATES, States
 
+# A step this unlikely could hang on terms that have underflowed, so logarithms take over.
+UNDERFLOW_RISK = 1e-100
+# The filter rescales only once its mass is this far from 1, since every step would wait for that.
+DRIFT = 1e-20
+
 # The candidate states of a path update.
 TRELLIS = np.dtype(
     [

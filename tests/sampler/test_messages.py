@@ -46,7 +46,7 @@ def draw_paths(rng, is_start, work, rule, paths):
 
 @pytest.mark.parametrize("extreme", [False, True])
 @pytest.mark.parametrize("sliced", [False, True])
-@pytest.mark.parametrize("count", [3, 11, 17])
+@pytest.mark.parametrize("count", [2, 3, 11, 17])
 def test_sampled_paths(count, sliced, extreme):
     (table, initial, transition), work = problem(count, extreme), new_workspace(4, 20, 0).messages
     trellis, width = work.trellis, -(-count // 8) * 8
