@@ -44,9 +44,10 @@ from pymc_cylihmm.results.decoding import decode, score
 from pymc_cylihmm.results.diagnostics import diagnose
 from pymc_cylihmm.results.forecasting import forecast
 from pymc_cylihmm.results.mixing import autocorr_time, geweke
+from pymc_cylihmm.results.pooling import pool
 from pymc_cylihmm.results.pseudo_residuals import residuals
 from pymc_cylihmm.results.relabelling import relabel
-from pymc_cylihmm.results.tables import coefficients, n_states, summary, transitions
+from pymc_cylihmm.results.tables import coefficients, dwell_times, n_states, summary, transitions
 
 __version__ = _version("pymc_cylihmm")
 
@@ -64,6 +65,7 @@ __all__ = [
     "compute_log_likelihood",
     "decode",
     "diagnose",
+    "dwell_times",
     "example_path",
     "fit",
     "fit_many",
@@ -85,6 +87,7 @@ __all__ = [
     "plot_series",
     "plot_track",
     "plot_transitions",
+    "pool",
     "read_csv",
     "read_positions",
     "relabel",

@@ -135,6 +135,10 @@ class AngleFamily(Family):
         drawn = impute_angle(rng, self, c, theta[0], cells.angle[t], cells.angle_width)
         features[t, ANGLE + 1], features[t, ANGLE + 2] = drawn
 
+    def resultant(self, theta: Theta) -> np.ndarray:
+        """The mean cosine about the mean direction."""
+        raise NotImplementedError
+
     def winding(self, theta: Theta, angle: Value) -> Value:
         """The distribution function: the signed mass from the mean direction, 1 for each turn."""
         raise NotImplementedError

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import i0e, i1e
 
 from pymc_cylihmm.families.component import Theta
 from pymc_cylihmm.families.family import MEAN_DIRECTION, AngleFamily, Linear
@@ -36,6 +37,9 @@ class VonMises(Linear, AngleFamily):
     def coefficients(self, theta: Theta) -> tuple[Value, ...]:
         mu, kappa = theta[0], theta[1]
         return -math.log(2 * math.pi) - kappa - log_i0e(kappa), kappa * cos(mu), kappa * sin(mu)
+
+    def resultant(self, theta: Theta) -> np.ndarray:
+        return i1e(theta[1]) / i0e(theta[1])
 
     def winding(self, theta: Theta, angle: Value) -> Value:
         return von_mises_winding(angle - theta[0], theta[1])

@@ -31,6 +31,9 @@ class WrappedCauchy(AngleFamily):
         east, north = first - c[1], second - c[2]
         return c[0] - log(east * east + north * north)
 
+    def resultant(self, theta: Theta) -> np.ndarray:
+        return theta[1]
+
     def winding(self, theta: Theta, angle: Value) -> Value:
         offset, rho = angle - theta[0], theta[1]
         lead = backend(offset, rho).arctan(rho * sin(offset) / (1.0 - rho * cos(offset)))

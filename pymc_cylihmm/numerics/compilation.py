@@ -1,6 +1,7 @@
 """How the sampler's functions are compiled and cached."""
 
 import functools
+import gc
 import hashlib
 import inspect
 import logging
@@ -16,11 +17,13 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import overload_attribute, overload_method, register_jitable
 
 from pymc_cylihmm.numerics.interrupts import deferring_ctrl_c
+from pymc_cylihmm.numerics.linking import linking_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _log = logging.getLogger("pymc_cylihmm")
-OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ENTRY_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS = _ENTRY_OPTIONS | linking_options()
 # Every folder whose code an entry point may call.
 COMPILED_FOLDERS = ("numerics", "families", "dynamics", "sampler")
 
@@ -40,7 +43,7 @@ def spliced(function: Function) -> Function:
 
     Numba optimises all callees again at every level of calls. Splicing removes a level.
     """
-    return numba.njit(inline="always", **OPTIONS)(function)
+    return numba.njit(inline="always", **_ENTRY_OPTIONS)(function)
 
 
 def method(function: Function, *, forceinline: bool = False) -> Function:
@@ -113,7 +116,8 @@ class EntryPoint:
             )
         if not self.is_ready:
             # Apart from the call, so that Ctrl-C can stop a compilation.
-            for_these_types = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            with _without_collection():
+                for_these_types = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
             self._compiled = for_these_types if self._classes else self._dispatcher
         with deferring_ctrl_c():
             return self._compiled(*arguments)
@@ -124,10 +128,22 @@ class EntryPoint:
         # Numba only notices changes to the function's own file, not to the files of its callees.
         function.__qualname__ += f"_{source_digest(self._classes)}"
         try:
-            return numba.njit(cache=True, **OPTIONS)(function)
+            return numba.njit(cache=True, **_ENTRY_OPTIONS)(function)
         except RuntimeError:
             _Announcer.can_cache = False
-            return numba.njit(**OPTIONS)(function)
+            return numba.njit(**_ENTRY_OPTIONS)(function)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler keeps nearly all that it makes, and searching it takes a tenth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def source_digest(classes: tuple[type, ...]) -> str:
@@ -146,7 +162,7 @@ class _Announcer(event.Listener):
             when = "and only the first time"
             if not self.can_cache:
                 when = "in every run: no cache folder can be written. Set NUMBA_CACHE_DIR to one"
-            _log.info("Compiling the sampler. This takes about a minute, %s.", when)
+            _log.info("Compiling the sampler. This takes about half a minute, %s.", when)
         self.announced = True
 
     def on_end(self, _: event.Event) -> None:

@@ -11,10 +11,11 @@ from pymc_cylihmm.data.design import Design
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import add_state_legend, colour_of, state_label
-from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.covariates import design_of
+from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.results.tables import of_transitions
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.stored.mixing import quantiles
+from pymc_cylihmm.stored.result import Result
 
 _POINTS = 49
 # The axis, its length, and its unit.
@@ -51,7 +52,7 @@ def plot_covariate(
     ndarray of Axes
         One for each state, and then that of the shares.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     design, count = design_of(aligned.stored, "plot_covariate"), aligned.n_states
     frame, x, label = _grid(design, covariate, at or {})
     matrices = aligned.transition_at(design.whitened(frame))
@@ -110,7 +111,7 @@ def _draw_band(
     ax: Axes, x: Any, draws: np.ndarray, state: int, count: int, is_categorical: bool
 ) -> None:
     (lower, median, upper), colour = (
-        np.quantile(draws, [0.025, 0.5, 0.975], axis=1),
+        quantiles(draws, [0.025, 0.5, 0.975], axis=1),
         colour_of(state),
     )
     if is_categorical:

@@ -19,8 +19,9 @@ from pymc_cylihmm.plots.canvas import given_axes, new_figure
 from pymc_cylihmm.plots.labels import angle_range
 from pymc_cylihmm.plots.states import add_state_legend
 from pymc_cylihmm.plots.window import Window, as_positions
-from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.results.angles import conventional, in_user_units
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored.result import Result
 
 # Greys, since colours stand for states.
 _BANDS = {0.5: "0.5", 0.8: "0.7", 0.95: "0.87"}
@@ -60,7 +61,7 @@ def plot_forecast(
     ndarray of Axes
         Angle and magnitude, less one that was never observed.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     forecast, track = _one_track(forecast, aligned.data, track)
     ahead = forecast["horizon"].values
     if history is None:

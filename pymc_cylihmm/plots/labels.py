@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.results.alignment import in_user_units
+from pymc_cylihmm.results.angles import in_user_units
 
 # For any text that holds a user's words, in which "$" and "_" mean nothing.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -11,8 +11,9 @@ from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figu
 from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, fitted_family
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import colour_of, percentage, state_title
-from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.results.labelled import Labelled
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored.result import Result
 
 _TAIL = 0.001
 
@@ -38,7 +39,7 @@ def plot_magnitudes(
     ndarray of Axes
         One for each state.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     aligned.require("magnitude", "plot_magnitudes")
     count, columns = aligned.n_states, 1
     if axes is None:
@@ -49,7 +50,7 @@ def plot_magnitudes(
     return axes
 
 
-def draw_magnitudes(axes: np.ndarray, aligned: Aligned, columns: int) -> None:
+def draw_magnitudes(axes: np.ndarray, aligned: Labelled, columns: int) -> None:
     scale, label = np.ones(len(aligned.data)), aligned.data.magnitude_name
     if (effect := covariate_effect(aligned, "magnitude_scale")) is not None:
         scale, label = np.median(effect, axis=0), f"{label}\nmagnitude_scale taken out"
@@ -60,7 +61,7 @@ def draw_magnitudes(axes: np.ndarray, aligned: Aligned, columns: int) -> None:
         ax.set_ylabel("" if state % columns else "density")
 
 
-def _draw_state(ax: Axes, aligned: Aligned, state: int, scale: np.ndarray) -> None:
+def _draw_state(ax: Axes, aligned: Labelled, state: int, scale: np.ndarray) -> None:
     data, half_cell = aligned.data, aligned.data.magnitude_resolution / 2
     family, theta, p_zero = fitted_family(aligned, state, "magnitude")
 

@@ -7,8 +7,8 @@ from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.magnitudes import draw_magnitudes
 from pymc_cylihmm.plots.roses import draw_roses
 from pymc_cylihmm.plots.window import Window
-from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored.result import Result
 
 _SERIES_HEIGHT = 3.0
 
@@ -29,17 +29,18 @@ def plot_overview(idata: Result, *, name: str | None = None, n_states: int | Non
     Figure
         Its axes are the roses, in the order of the states, and then the series.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     count = aligned.n_states
     rows, columns = shape = grid_shape(count, 7 if count <= 14 else 9)
     roses_height = rows * (2.3 if columns <= 5 else 1.7) + 0.3
     figure = new_figure(max(10, 1.7 * columns), roses_height + _SERIES_HEIGHT)
     halves = figure.add_gridspec(2, height_ratios=[roses_height, _SERIES_HEIGHT])
     above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-    probability = len(aligned.indices) / aligned.stored.n_states.size
     component = aligned.components[0]
-    heading = f"{getattr(aligned.data, f'{component}_name')} by state"
-    above.suptitle(f"{heading}; P(K = {count}) = {probability:.2f}", **LITERAL)
+    heading = f"{getattr(aligned.data, f'{component}_name')} by {aligned.noun}"
+    if not (aligned.stored.regimes or aligned.stored.dynamics.is_finite):
+        heading += f"; P(K = {count}) = {len(aligned.indices) / aligned.stored.n_states.size:.2f}"
+    above.suptitle(heading, **LITERAL)
     if component == "angle":
         draw_roses(add_grid(above, count, shape, projection="polar"), aligned)
     else:

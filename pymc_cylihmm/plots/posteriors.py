@@ -12,7 +12,10 @@ from pymc_cylihmm.families import STRENGTHS
 from pymc_cylihmm.plots.canvas import given_axes, new_figure, one_axes
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import colour_of, label_state_rows
-from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.labelled import Labelled
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.results.tables import count_visited
+from pymc_cylihmm.stored.mixing import quantiles
 from pymc_cylihmm.stored.result import Result, Stored
 
 _RATIO_FOR_LOG_SCALE = 30
@@ -35,7 +38,7 @@ def plot_n_states(idata: Result, *, name: str | None = None, ax: Axes | None = N
     -------
     Axes
     """
-    counts = Stored(idata, name).n_states
+    counts = count_visited(idata, name)
     values = np.arange(counts.min(), counts.max() + 1)
     shares = (counts[..., None] == values).mean(axis=1)
     ax, width = one_axes(ax, 7, 3.5), 0.8 / len(counts)
@@ -48,7 +51,10 @@ def plot_n_states(idata: Result, *, name: str | None = None, ax: Axes | None = N
         ax.bar(values, shares.mean(axis=0), 0.8, fill=False, edgecolor="black", label="all chains")
     ax.set_xticks(values[:: len(values) // 20 + 1])
     ax.set_xlim(values[0] - 1, values[-1] + 1)
-    ax.set(xlabel="number of states K", ylabel="posterior probability")
+    ax.set(
+        xlabel="number of regimes" if Stored(idata, name).regimes else "number of states K",
+        ylabel="posterior probability",
+    )
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
     return ax
 
@@ -73,21 +79,15 @@ def plot_parameters(
         For the parameters of the angle's family, and `mean`. With memory, the direction and
         the mean are the observed ones. Strengths of memory and coupling follow.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     data, emission = aligned.data, aligned.stored.emission
     of_angle, of_magnitude = f"mean {data.angle_name} ({data.units})", f"mean {data.magnitude_name}"
-    labels = (
-        {"observed_direction": f"observed {of_angle}"}
-        if emission.remembers
-        else {"mu": f"mu: {of_angle}"}
-    )
+    labels = {"mu": f"mu: {of_angle}", "observed_direction": f"observed {of_angle}"}
     labels |= {x.name: f"{x.name}: {x.meaning}" for x in emission.angle.family.parameters[1:]}
-    labels |= (
-        {"observed_mean": f"observed {of_magnitude}"}
-        if emission.remembers
-        else {"mean": of_magnitude}
-    )
-    labels |= {name: name for name in STRENGTHS}
+    labels |= {"concentration": "concentration: mean resultant length", "mean": of_magnitude}
+    labels |= {"observed_mean": f"observed {of_magnitude}"} | {name: name for name in STRENGTHS}
+    if {"observed_direction", "observed_mean"} & set(aligned.parameters):
+        del labels["mu"], labels["mean"]
     labels = {name: label for name, label in labels.items() if name in aligned.parameters}
     if axes is None:
         height = 1.4 + min(0.5 * aligned.n_states, 2 + 0.2 * aligned.n_states)
@@ -105,16 +105,16 @@ def plot_parameters(
     return axes
 
 
-def _draw_ridges(ax: Axes, aligned: Aligned, parameter: str) -> None:
+def _draw_ridges(ax: Axes, aligned: Labelled, parameter: str) -> None:
     draws = aligned.parameters[parameter]
-    medians = np.median(draws, axis=0)
+    medians = quantiles(draws, 0.5)
     is_log = (
-        parameter not in ("mu", "observed_direction", *STRENGTHS)
+        parameter not in ("mu", "observed_direction", "concentration", *STRENGTHS)
         and medians.max() > _RATIO_FOR_LOG_SCALE * medians.min() > 0
     )
     forward, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
     ax.set_xscale("log" if is_log else "linear")
-    lowest, lower, upper, highest = np.quantile(draws, [0.005, 0.025, 0.975, 0.995], axis=0)
+    lowest, lower, upper, highest = quantiles(draws, [0.005, 0.025, 0.975, 0.995])
     for state, values in enumerate(draws.T):
         if lowest[state] < highest[state]:
             grid = np.linspace(forward(lowest[state]), forward(highest[state]), 100)
@@ -128,6 +128,7 @@ def _draw_ridges(ax: Axes, aligned: Aligned, parameter: str) -> None:
         ax.plot(medians[state], state, marker, color="0.1", markersize=3.5)
     shown = ~aligned.negligible
     reach = forward(np.r_[lowest[shown], highest[shown], medians])
+    reach = reach[~np.isnan(reach)]
     if margin := 0.05 * np.ptp(reach):
         ax.set_xlim(*back([reach.min() - margin, reach.max() + margin]))
 
@@ -154,8 +155,8 @@ def plot_transitions(
     -------
     Axes
     """
-    aligned = Aligned(Stored(idata, name), n_states)
-    matrix, states = aligned.transition().mean(axis=0), np.arange(aligned.n_states)
+    aligned = labelled_draws(idata, name, n_states)
+    matrix, states = np.nanmean(aligned.transition(), axis=0), np.arange(aligned.n_states)
     targets = [*map(str, aligned.names), *[NEW_NAME] * (not aligned.stored.dynamics.is_finite)]
     matrix = matrix[:, : len(targets)]
     side = min(2.4 + 0.4 * len(states), 7.5)
@@ -179,7 +180,7 @@ def plot_transitions(
     edge = np.zeros(len(states))
     ax.scatter(edge, states, transform=ax.get_yaxis_transform(), zorder=3, **chips)
     ax.scatter(states, edge, transform=ax.get_xaxis_transform(), zorder=3, **chips)
-    ax.set(xlabel="to state", ylabel="from state")
+    ax.set(xlabel=f"to {aligned.noun}", ylabel=f"from {aligned.noun}")
     ax.set(xlim=(-0.5, len(targets) - 0.5), ylim=(len(states) - 0.5, -0.5))
     ax.grid(False)
     return ax

@@ -11,8 +11,10 @@ from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figu
 from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, fitted_family
 from pymc_cylihmm.plots.labels import LITERAL, quarter_label
 from pymc_cylihmm.plots.states import colour_of, state_title
-from pymc_cylihmm.results.alignment import Aligned, about, circular_mean
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.results.angles import about, circular_mean
+from pymc_cylihmm.results.labelled import Labelled
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored.result import Result
 
 _TURN = 2 * np.pi
 _FEWEST_PETALS, _MOST_PETALS = 18, 72
@@ -39,21 +41,21 @@ def plot_roses(
     ndarray of Axes
         One for each state.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     aligned.require("angle", "plot_roses")
     count = aligned.n_states
     if axes is None:
         rows, columns = shape = grid_shape(count, 5 if count <= 15 else 7)
         # Cells wider than tall: the layout only keeps labels clear of circles that fill the height.
         figure = new_figure(max(2.35 * columns, 3.5), 2.2 * rows + 0.3)
-        figure.suptitle(f"{aligned.data.angle_name} by state", **LITERAL)
+        figure.suptitle(f"{aligned.data.angle_name} by {aligned.noun}", **LITERAL)
         axes = add_grid(figure, count, shape, projection="polar")
     axes = given_axes(axes, count, "the states", polar=True)
     draw_roses(axes, aligned)
     return axes
 
 
-def draw_roses(axes: np.ndarray, aligned: Aligned) -> None:
+def draw_roses(axes: np.ndarray, aligned: Labelled) -> None:
     data, shift = aligned.data, covariate_effect(aligned, "angle_shift")
     angle = data.angle if shift is None else data.angle - circular_mean(shift)
     is_known, half_cell = ~np.isnan(angle), data.angle_resolution / 2

@@ -10,8 +10,8 @@ from pymc_cylihmm.data.tracks import Label
 from pymc_cylihmm.plots.canvas import given_axes, new_figure
 from pymc_cylihmm.plots.states import colour_of, label_state_rows
 from pymc_cylihmm.plots.window import Window
-from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored.result import Result
 
 # About one block of probabilities for each pixel; narrower ones would vanish at random.
 _MOST_BLOCKS = 1000
@@ -47,7 +47,7 @@ def plot_series(
     ndarray of Axes
         Angle, magnitude and probabilities, less a component that was never observed.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     window = Window(aligned, track, rows)
     count = len(aligned.components) + 1
     if axes is None:
@@ -77,7 +77,7 @@ def _draw_lanes(ax: Axes, window: Window) -> None:
         height = _LANE_HEIGHT * np.outer(probability, [0, 1, 1, 0]).ravel()
         ax.axhspan(state, state + _LANE_HEIGHT, color="0.95", linewidth=0, zorder=0)
         ax.fill_between(x, state, state + height, color=colour_of(state), linewidth=0)
-    label_state_rows(ax, aligned, _LANE_HEIGHT / 2, "state ")
+    label_state_rows(ax, aligned, _LANE_HEIGHT / 2, f"{aligned.noun} ")
     ax.set_ylim(_LANE_HEIGHT - 1, aligned.n_states)
     ax.set_ylabel("probability")
     ax.grid(False)

@@ -6,7 +6,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
 from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.labelled import Labelled
 
 # Six of Okabe and Ito's colours. Each later one is the farthest, in CIELAB, from all before it,
 # under the least favourable of normal vision and the three simulated dichromacies.
@@ -23,13 +23,13 @@ def colour_of(states: int | np.ndarray) -> np.ndarray:
     return _PALETTE[states % len(_PALETTE)]
 
 
-def state_label(aligned: Aligned, state: int) -> str:
+def state_label(aligned: Labelled, state: int) -> str:
     return f"{aligned.names[state]}{' (negligible)' if aligned.negligible[state] else ''}"
 
 
-def state_title(aligned: Aligned, state: int) -> str:
+def state_title(aligned: Labelled, state: int) -> str:
     name = aligned.names[state]
-    title = f"State {name}" if str(name).isdecimal() else name
+    title = f"{aligned.noun.title()} {name}" if str(name).isdecimal() else name
     if aligned.negligible[state]:
         return f"{title}: negligible"
     share = np.median(aligned.sizes[:, state]) / len(aligned.data)
@@ -42,7 +42,7 @@ def percentage(share: float) -> str:
 
 def scatter_states(
     ax: Axes,
-    aligned: Aligned,
+    aligned: Labelled,
     entries: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
@@ -66,7 +66,7 @@ def scatter_states(
         ax.scatter(x[crosses], y[crosses], s=30, c=colour_of(states[crosses]), marker="x", zorder=4)
 
 
-def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray | None = None) -> None:
+def add_state_legend(ax: Axes, aligned: Labelled, entries: np.ndarray | None = None) -> None:
     """A legend, right of the axes, of all states or of those that some entries are drawn in."""
     states = np.arange(aligned.n_states)
     if entries is not None:
@@ -84,7 +84,7 @@ def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray | None = No
     legend = ax.legend(
         handles,
         list(map(str, states)),
-        title="state",
+        title=aligned.noun,
         loc="upper left",
         bbox_to_anchor=(1, 1),
         ncols=-(-len(handles) // _LEGEND_ROWS),
@@ -98,10 +98,10 @@ def add_state_legend(ax: Axes, aligned: Aligned, entries: np.ndarray | None = No
         text.set(text=state_label(aligned, state), **LITERAL)
 
 
-def label_state_rows(ax: Axes, aligned: Aligned, offset: float = 0.0, prefix: str = "") -> None:
+def label_state_rows(ax: Axes, aligned: Labelled, offset: float = 0.0, prefix: str = "") -> None:
     """Name the states on the y axis, with state k at k + offset."""
     states = range(aligned.n_states)
     labels = [prefix * str(aligned.names[k]).isdecimal() + state_label(aligned, k) for k in states]
     ax.set_yticks(np.add(states, offset), labels, fontsize="small", **LITERAL)
     ax.tick_params(axis="y", length=0)
-    ax.set_ylabel("state")
+    ax.set_ylabel(aligned.noun)

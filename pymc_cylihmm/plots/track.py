@@ -13,8 +13,9 @@ from pymc_cylihmm.plots.canvas import one_axes
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import add_state_legend, colour_of, scatter_states
 from pymc_cylihmm.plots.window import MOST_NAMED_TRACKS, Window
-from pymc_cylihmm.results.alignment import Aligned, about, circular_mean
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.results.angles import about, circular_mean
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored.result import Result
 
 
 def plot_track(
@@ -50,7 +51,7 @@ def plot_track(
     -------
     Axes
     """
-    window = Window(Aligned(Stored(idata, name), n_states), track)
+    window = Window(labelled_draws(idata, name, n_states), track)
     title, labels = "", ("longitude", "latitude") if lonlat else ("x", "y")
     if x is None and y is None and not lonlat:
         starts, ends, title = _rebuilt_steps(window)

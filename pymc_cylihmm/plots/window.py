@@ -13,7 +13,8 @@ from pymc_cylihmm.data.timing.timeline import last_of_each
 from pymc_cylihmm.data.tracks import Label
 from pymc_cylihmm.plots.labels import LITERAL, set_angle_axis
 from pymc_cylihmm.plots.states import scatter_states
-from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
+from pymc_cylihmm.results.angles import conventional, in_user_units
+from pymc_cylihmm.results.labelled import Labelled
 
 MOST_NAMED_TRACKS = 12
 # Beyond this many points, the line between them is only a grey smear.
@@ -24,7 +25,7 @@ class Window:
     """A run of entries. One track lies on its own times; several lie end to end, by step."""
 
     def __init__(
-        self, aligned: Aligned, track: Label | None = None, rows: slice | None = None
+        self, aligned: Labelled, track: Label | None = None, rows: slice | None = None
     ) -> None:
         whole = aligned.data
         data = whole if track is None else whole.select(track)

@@ -12,8 +12,9 @@ from pymc_cylihmm.data.labels import NEW_NAME
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.tracing import for_the_user, row_frame
 from pymc_cylihmm.dynamics.smoothing import predict, smooth
-from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.passes import Passes
+from pymc_cylihmm.results.labelled import Labelled
+from pymc_cylihmm.results.passes import Pass, Passes
+from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored.result import Result, Stored
 
 
@@ -51,8 +52,7 @@ def decode(
         states is learnt, new data also get ``p_new`` for those that the fit never visited; where
         that is highest, `state` is -1, or "new" among names.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
-    count = aligned.n_states
+    aligned = labelled_draws(idata, name, n_states)
     if data is None:
         if magnitude_scale is not None or angle_shift is not None:
             warnings.warn(
@@ -63,15 +63,21 @@ def decode(
         data, probabilities = aligned.data, aligned.probabilities
     else:
         passes = Passes(aligned.stored, data, (angle_shift, magnitude_scale))
-        total = sum(smooth(*each.problem) for each in passes(aligned.indices, aligned.slots))
+        total = sum(_smoothed(aligned, each) for each in passes(aligned.indices, aligned.slots))
         rows = np.asarray(total)[step_of_row(data)]
-        probabilities = np.column_stack([rows[:, :count], rows[:, count:].sum(axis=1)])
-        probabilities /= probabilities.sum(axis=1, keepdims=True)
-        probabilities = probabilities[:, : count + (not aligned.stored.dynamics.is_finite)]
+        count = aligned.n_states + (not aligned.stored.dynamics.is_finite)
+        probabilities = (rows / rows.sum(axis=1, keepdims=True))[:, :count]
     names = [*aligned.names, NEW_NAME]
     columns = {f"p_{name}": p for name, p in zip(names, probabilities.T, strict=False)}
     frame = row_frame(data, {"state": aligned.named(probabilities.argmax(axis=1))} | columns)
     return for_the_user(data, frame, index)
+
+
+def _smoothed(aligned: Labelled, each: Pass) -> np.ndarray:
+    """Each step's probability of each label, and last of the states that the fit never visited."""
+    members, by_state = aligned.members[each.position], smooth(*each.problem)
+    count = members.sum()
+    return np.column_stack([by_state[:, :count] @ members[:count], by_state[:, count:].sum(axis=1)])
 
 
 def score(

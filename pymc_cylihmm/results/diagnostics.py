@@ -1,13 +1,18 @@
 """Whether a fit can be trusted."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.mixing import FEWEST_FOR_GEWEKE, autocorr_time, geweke
-from pymc_cylihmm.stored.checks import label_free
+from pymc_cylihmm.results.regimes import Regimes
+from pymc_cylihmm.stored.checks import HIGHEST_R_HAT, label_free
 from pymc_cylihmm.stored.mixing import ess, r_hat
 from pymc_cylihmm.stored.result import Result, Stored
+
+_LEAST_AGREEMENT = 0.9
 
 
 def diagnose(idata: Result, *, name: str | None = None) -> pd.Series:
@@ -25,13 +30,47 @@ def diagnose(idata: Result, *, name: str | None = None) -> pd.Series:
         ``geweke_success_rate``, the share of Geweke scores within [-2, 2], and ``median_act``,
         the median autocorrelation time in stored draws: both over the families' parameters
         and the mean of every state, in every chain with 100 such draws. Then ``r_hat_<x>`` and
-        ``ess_<x>``, over all draws, for each quantity x that needs no labels.
+        ``ess_<x>``, over all draws, for each quantity x that needs no labels. A pooled result
+        also has them for each regime's share, as ``share_<name>``, and ``agreement``: the lowest
+        share of rows to which two chains give the same regime.
     """
     stored = Stored(idata, name)
     report = paper_diagnostics(Aligned(stored))
-    for quantity, chains in label_free(stored).items():
+    regimes = None if stored.regimes is None else Regimes(stored)
+    for quantity, chains in (label_free(stored) | (_shares(regimes) if regimes else {})).items():
         report |= {f"r_hat_{quantity}": r_hat(chains), f"ess_{quantity}": ess(chains)}
+    if regimes:
+        report["agreement"] = _agreement(regimes)
     return pd.Series(report, name="diagnostic")
+
+
+def _shares(regimes: Regimes) -> dict[str, np.ndarray]:
+    by_chain = regimes.sizes.T.reshape(regimes.n_states, regimes.stored.n_chains, -1)
+    return {f"share_{name}": x for name, x in zip(regimes.names, by_chain, strict=True)}
+
+
+def _agreement(regimes: Regimes) -> float:
+    pairs = itertools.combinations(regimes.counts_by_chain.argmax(axis=-1), 2)
+    return min((float(np.mean(first == second)) for first, second in pairs), default=np.nan)
+
+
+def judge_regimes(regimes: Regimes) -> tuple[bool, str]:
+    """Whether the chains agree on the regimes, and anything to tell the user about it."""
+    worst, agreement = max(map(r_hat, _shares(regimes).values())), _agreement(regimes)
+    figures = f"R-hat of their shares is up to {worst:.2f}"
+    if not np.isnan(agreement):
+        figures += f", and any two chains give at least {agreement:.0%} of the rows the same regime"
+    if worst > HIGHEST_R_HAT or agreement < _LEAST_AGREEMENT:
+        return False, (
+            f"The chains disagree on the regimes: {figures}. Pool into fewer, or fit again with a "
+            "larger thin."
+        )
+    if (of_count := r_hat(regimes.stored.n_states)) > HIGHEST_R_HAT:
+        return True, (
+            f"The chains differ on the number of states (R-hat {of_count:.2f}), but agree on the "
+            f"regimes: {figures}."
+        )
+    return True, ""
 
 
 def paper_diagnostics(aligned: Aligned) -> dict[str, float]:

@@ -38,7 +38,8 @@ def extended_draws(
     new_emissions = _draw_new_emissions(rng, stored, indices, n_new)
     design = None if stored.design is None else stored.design.on_steps(stored.data)
     for position, index in enumerate(indices):
-        seen = np.flatnonzero(stored.visited[index]) if slots is None else slots[position]
+        seen = np.arange(stored.n_slots) if slots is None else slots[position]
+        seen = seen[stored.visited[index, seen]]
         among, path, slopes, is_drawn = np.ix_(seen, seen), paths[index], None, is_move
         if design is not None:
             fitted = stored.draws(layout.SLOPES)[index]

@@ -15,10 +15,11 @@ from pymc_cylihmm.data.snapping import grid_of
 from pymc_cylihmm.dynamics.markov import draw_path
 from pymc_cylihmm.families.series import Rows, draw_series
 from pymc_cylihmm.finite.parameters import emission_of
-from pymc_cylihmm.results.alignment import Aligned, conventional, in_user_units
+from pymc_cylihmm.results.angles import conventional, in_user_units
 from pymc_cylihmm.results.covariates import future_design
 from pymc_cylihmm.results.extension import N_NEW, covariate_draws, extended_draws
 from pymc_cylihmm.results.matching import overlaps
+from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Result, Stored
 
@@ -76,7 +77,7 @@ def forecast(
     size, design = stored.n_states.max() + N_NEW, future_design(stored, covariates, horizon)
     theta = np.ones((len(stored.emission.all_parameters), draws, size))
     labels, states = np.full((draws, size), NEW_STATE), np.empty((draws, len(tracks), horizon), int)
-    aligned, paths = Aligned(stored), stored.paths(indices)
+    aligned, paths = labelled_draws(idata, name), stored.paths(indices)
     shared = overlaps(
         paths, aligned.probabilities.argmax(axis=1), (aligned.n_states, stored.n_slots)
     )

@@ -24,7 +24,9 @@ def match_labels(
     sample = [paths[i] for i in some]
     pivot = _as_states(sample[-1], slots[-1])
     for _ in range(_PIVOT_ROUNDS):
-        pivot = count_states(sample, _assign(sample, slots[some], pivot, n_fixed)[0]).argmax(axis=1)
+        pivot = _count_states(sample, _assign(sample, slots[some], pivot, n_fixed)[0]).argmax(
+            axis=1
+        )
     return _assign(paths, slots, pivot, n_fixed)
 
 
@@ -35,7 +37,7 @@ def _as_states(path: np.ndarray, slots: np.ndarray) -> np.ndarray:
     return states.take(path)
 
 
-def count_states(paths: Sequence[np.ndarray], slots: np.ndarray) -> np.ndarray:
+def _count_states(paths: Sequence[np.ndarray], slots: np.ndarray) -> np.ndarray:
     """How many paths are in each state at each step: shape (steps, states)."""
     counts = np.zeros((slots.shape[1], len(paths[0])), np.int32)
     for path, labels in zip(paths, slots.astype(np.int8), strict=True):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_cylihmm.results.alignment import about, circular_mean
+from pymc_cylihmm.results.angles import about, circular_mean
 from pymc_cylihmm.stored.mixing import FEWEST_DRAWS, ess
 
 FEWEST_FOR_GEWEKE = 100

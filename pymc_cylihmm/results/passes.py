@@ -22,6 +22,7 @@ _FEWEST_DRAWS, _STEPS_IN_ALL = 40, 400_000
 class Pass(NamedTuple):
     """One draw, ready to filter a series."""
 
+    position: int  # among the draws that were asked for
     parameters: Parameters
     shift: np.ndarray
     scale: np.ndarray
@@ -71,11 +72,11 @@ class Passes:
             indices[some],
             None if slots is None else slots[some],
         )
-        for index, (draw, slopes) in zip(indices[some], draws, strict=True):
+        for position, index, (draw, slopes) in zip(some, indices[some], draws, strict=True):
             shift, scale = self._shift[index], self._scale[index]
             table = emission_table(draw, self.data, shift, scale)
             matrices = dynamics.matrices(draw.transition, slopes, self._design)
-            yield Pass(draw, shift, scale, (table, draw.initial, matrices, is_start))
+            yield Pass(position, draw, shift, scale, (table, draw.initial, matrices, is_start))
 
 
 def _like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:

@@ -14,7 +14,7 @@ from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.families.context import Context
 from pymc_cylihmm.finite.likelihood import by_distinct_rows, component_tables, contexts
 from pymc_cylihmm.finite.parameters import emission_of
-from pymc_cylihmm.results.alignment import about, circular_mean
+from pymc_cylihmm.results.angles import about, circular_mean
 from pymc_cylihmm.results.passes import Pass, Passes
 from pymc_cylihmm.stored.result import Result, Stored
 

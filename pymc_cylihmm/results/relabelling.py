@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored.result import Result, Stored, block_names
 
 
@@ -37,10 +37,10 @@ def relabel(
     -------
     InferenceData or DataTree
         A posterior with a `state` dimension. Your other variables come along; paths do not, and
-        `decode` gives them.
+        `decode` gives them. Nor, for a pooled result, do per-state variables.
     """
     stored = Stored(idata, name)
-    aligned = Aligned(stored, n_states)
+    aligned = labelled_draws(idata, name, n_states)
     chains, positions = aligned.rectangle()
     variables: dict[str, tuple[Any, np.ndarray]] = {
         stored.prefix + key: (("state",), values) for key, values in aligned.parameters.items()
@@ -58,6 +58,8 @@ def relabel(
         values = variable.values.reshape(-1, *variable.shape[2:])[aligned.indices]
         dims = list(variable.dims[2:])
         if (axis := _slot_axis(variable, stored, var_names)) is not None:
+            if stored.regimes is not None:
+                continue
             slots = np.expand_dims(
                 aligned.slots, tuple(1 + i for i in range(len(dims)) if i != axis)
             )
@@ -65,8 +67,8 @@ def relabel(
         coordinates |= {dim: variable[dim].values for dim in dims if dim in variable.coords}
         variables[str(variable.name)] = tuple(dims), values
 
-    if stored.design is not None:
-        values, coordinates["term"] = aligned.coefficients(stored.design), stored.design.terms
+    if stored.design is not None and stored.regimes is None:
+        values, coordinates["term"] = aligned.slopes() @ stored.design.basis.T, stored.design.terms
         by_move = (("state", "next_state", "term"), values)
         variables[stored.prefix + "coefficients"] = (
             by_move if stored.dynamics.is_finite else (("state", "term"), values[:, :, 0])

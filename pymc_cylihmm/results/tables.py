@@ -5,18 +5,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.labels import NEW_NAME
 from pymc_cylihmm.dynamics.markov import stationary
-from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.covariates import as_frame, design_of
-from pymc_cylihmm.stored.mixing import ess, r_hat
+from pymc_cylihmm.results.labelled import Labelled
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.mixing import ess, quantiles, r_hat
 from pymc_cylihmm.stored.result import Result, Stored
 
-_ROWS_AT_ONCE = 50
+_ROWS_AT_ONCE, _MOST_STEPS = 50, 200
+_LEVELS, _COLUMNS = [0.5, 0.025, 0.975], ["median", "lower", "upper"]
 
 
 def n_states(idata: Result, *, name: str | None = None) -> pd.Series:
-    """The posterior probability of each number of states K that the path visits.
+    """The posterior probability of each number of states K that the path visits, or of regimes.
 
     Parameters
     ----------
@@ -24,8 +28,19 @@ def n_states(idata: Result, *, name: str | None = None) -> pd.Series:
     name : str, optional
         Which `CylindricalIHMM`, if the model had several.
     """
-    counts = pd.Series(Stored(idata, name).n_states.ravel(), name="K")
+    counts = pd.Series(count_visited(idata, name).ravel(), name="K")
     return counts.value_counts(normalize=True).sort_index().rename("probability")
+
+
+def count_visited(idata: Result, name: str | None) -> np.ndarray:
+    """By chain and draw."""
+    stored = Stored(idata, name)
+    if stored.regimes is None:
+        return stored.n_states
+    entered = stored.variable(layout.REGIME).values[..., None] == range(
+        len(stored.regimes["names"])
+    )
+    return entered.any(axis=2).sum(axis=-1)
 
 
 def summary(idata: Result, *, name: str | None = None, n_states: int | None = None) -> pd.DataFrame:
@@ -53,7 +68,7 @@ def summary(idata: Result, *, name: str | None = None, n_states: int | None = No
         rows and under 2.5% of them. The interval of `mu` runs through its median, so it may pass
         0 or a full turn.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     return _by_state(aligned, aligned.parameters)
 
 
@@ -77,7 +92,7 @@ def transitions(
         on, the transition probabilities; ``to new``, that of a state not seen yet, if the number
         is learnt; `stationary`, the long-run share among the states seen; and `dwell`.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     if at is None:
         return _by_state(aligned, of_transitions(aligned, aligned.transition()))
     frame = as_frame(at, "at")
@@ -90,15 +105,15 @@ def transitions(
     return pd.concat(tables, keys=frame.index.to_flat_index(), names=[frame.index.name or "row"])
 
 
-def of_transitions(aligned: Aligned, matrix: np.ndarray) -> dict[str, np.ndarray]:
+def of_transitions(aligned: Labelled, matrix: np.ndarray) -> dict[str, np.ndarray]:
     """The quantities of `transitions`, as (draws, states)."""
-    beta = aligned.by_state("beta")
-    beta /= beta.sum(axis=1, keepdims=True)
+    beta = aligned.weights()
     quantities = {f"to {name}": matrix[..., k] for k, name in enumerate(aligned.names)}
     if not aligned.stored.dynamics.is_finite:
         quantities[f"to {NEW_NAME}"] = matrix[..., -1]
     # An excursion to new states comes back, on average, in proportion to beta.
-    quantities["stationary"] = stationary(beta, matrix[..., :-1] + matrix[..., -1:] * beta[:, None])
+    closed = matrix[..., :-1] + matrix[..., -1:] * beta[:, None]
+    quantities["stationary"] = stationary(beta, np.nan_to_num(closed))
     return quantities | {"dwell": aligned.dwell(matrix)}
 
 
@@ -116,9 +131,14 @@ def coefficients(
         odds of that move against staying. For a learnt one, the destination is the state itself,
         and they are on the log odds of holding on.
     """
-    aligned = Aligned(Stored(idata, name), n_states)
+    aligned = labelled_draws(idata, name, n_states)
     design, dynamics = design_of(aligned.stored, "coefficients"), aligned.stored.dynamics
-    draws, outcomes = aligned.coefficients(design), dynamics.outcomes(aligned.n_states)
+    if aligned.stored.regimes is not None:
+        raise ValueError(
+            "Coefficients belong to states, not to regimes. Pass the result from before pool, or "
+            "see the effect on the regimes with transitions(at=) or plot_covariate."
+        )
+    draws, outcomes = aligned.slopes() @ design.basis.T, dynamics.outcomes(aligned.n_states)
     rows = {
         (state, aligned.names[outcomes[state, outcome]], term): draws[:, state, outcome, column]
         for state, outcome in np.argwhere(dynamics.has_slopes(aligned.n_states))
@@ -127,19 +147,55 @@ def coefficients(
     return _describe(aligned, rows, ["destination", "term"])
 
 
-def _by_state(aligned: Aligned, quantities: dict[str, np.ndarray]) -> pd.DataFrame:
+def dwell_times(
+    idata: Result, *, name: str | None = None, n_states: int | None = None, steps: int | None = None
+) -> pd.DataFrame:
+    """The probability that a stay lasts 1, 2, 3 and so on steps.
+
+    That of a state is geometric, and that of a regime need not be.
+
+    Parameters
+    ----------
+    idata, name, n_states
+        As in `summary`.
+    steps : int, optional
+        The longest stay to list. The default is four times the longest mean stay, up to 200.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by state and steps, with the columns `median`, `lower` and `upper` (95%).
+    """
+    return tabulate_dwells(labelled_draws(idata, name, n_states), steps)
+
+
+def tabulate_dwells(aligned: Labelled, steps: int | None) -> pd.DataFrame:
+    if steps is None:
+        longest = np.nanmax(quantiles(aligned.dwell(aligned.transition()), 0.5))
+        steps = min(int(4 * longest), _MOST_STEPS)
+    chances = [
+        -np.diff(aligned.staying(state, check_count(steps, "steps") + 1), axis=0)
+        for state in range(aligned.n_states)
+    ]
+    index = pd.MultiIndex.from_product(
+        [aligned.names, range(1, steps + 1)], names=["state", "steps"]
+    )
+    return pd.DataFrame(quantiles(np.vstack(chances), _LEVELS, axis=1).T, index, _COLUMNS)
+
+
+def _by_state(aligned: Labelled, quantities: dict[str, np.ndarray]) -> pd.DataFrame:
     states = range(aligned.n_states)
     rows = {(k, name): draws[:, k] for k in states for name, draws in quantities.items()}
     return _describe(aligned, rows, ["parameter"])
 
 
-def _describe(aligned: Aligned, rows: dict[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
+def _describe(aligned: Labelled, rows: dict[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
     """Each key starts with a state's position, and has those levels after it."""
     _, positions = aligned.rectangle()
     return pd.DataFrame(
         [
             (
-                *np.quantile(draws, [0.5, 0.025, 0.975]),
+                *quantiles(draws, _LEVELS),
                 ess(draws[positions]),
                 r_hat(draws[positions]),
                 aligned.negligible[key[0]],
@@ -149,5 +205,5 @@ def _describe(aligned: Aligned, rows: dict[Any, np.ndarray], levels: list[str]) 
         pd.MultiIndex.from_tuples(
             [(aligned.names[state], *rest) for state, *rest in rows], names=["state", *levels]
         ),
-        ["median", "lower", "upper", "ess", "r_hat", "negligible"],
+        [*_COLUMNS, "ess", "r_hat", "negligible"],
     )

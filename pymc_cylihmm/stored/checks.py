@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 
+from pymc_cylihmm.stored.dependence import clear_autocorrelations
 from pymc_cylihmm.stored.mixing import ess, r_hat
 from pymc_cylihmm.stored.result import Result, Stored
 
-_HIGHEST_R_HAT = 1.05
+HIGHEST_R_HAT = 1.05
 _LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
+_TRY_MEMORY = "Fit again with memory=True, which needs far fewer states for a smooth series."
+# A series that fills this many slots is more likely smooth than rich in regimes.
+_MANY_SLOTS = 32
 _PLAIN_NAMES = {"n_states": "the number of states", "emission_logp": "the fit to the data"}
 
 
@@ -37,26 +41,19 @@ def explain_failed_check(error: Exception) -> str:
 
 def find_problems(stored: Stored) -> list[str]:
     """What the user should know before reading the result, in plain words."""
-    problems = []
-    refused = stored.statistic("refused_paths")
-    is_refusing = refused is not None and refused.mean() > 0.01
-    if not stored.dynamics.is_finite and (np.any(stored.n_states == stored.n_slots) or is_refusing):
-        problems.append(
-            f"The sampler reached max_states={stored.n_slots}. The draws are exact for a model "
-            "with at most that many states; for the unbounded one, fit again with a larger "
-            "max_states (up to 127)."
-        )
+    problems, blames_memory = _misfits(stored)
     quantities = label_free(stored)
     r_hats = {name: r_hat(chains) for name, chains in quantities.items()}
     sizes = {name: ess(chains) for name, chains in quantities.items()}
     worst, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
-    remedy = _remedy(stored, sizes[scarcest])
-    if r_hats[worst] > _HIGHEST_R_HAT:
+    remedy = _TRY_MEMORY if blames_memory else _remedy(stored, sizes[scarcest])
+    if r_hats[worst] > HIGHEST_R_HAT:
         modes = [int(np.bincount(chain).argmax()) for chain in stored.n_states]
+        counts = f"; their most frequent numbers of states are {modes}"
+        counts *= not stored.dynamics.is_finite
         problems.append(
-            f"The chains disagree on {_PLAIN_NAMES.get(worst, worst)} (R-hat {r_hats[worst]:.2f}; "
-            f"their most frequent numbers of states are {modes}), so the result may depend on "
-            f"where they started. {remedy}"
+            f"The chains disagree on {_PLAIN_NAMES.get(worst, worst)} (R-hat {r_hats[worst]:.2f}"
+            f"{counts}), so the result may depend on where they started. {remedy}"
         )
     if not sizes[scarcest] >= _LOWEST_ESS:
         size = "too few draws to tell" if np.isnan(sizes[scarcest]) else f"{sizes[scarcest]:.0f}"
@@ -65,6 +62,30 @@ def find_problems(stored: Stored) -> list[str]:
             f"({size}), so probabilities and intervals are rough. {remedy}"
         )
     return [f"{stored.name}: {problem}" if stored.name else problem for problem in problems]
+
+
+def _misfits(stored: Stored) -> tuple[list[str], bool]:
+    """Signs that the model does not suit the series, and whether memory is the remedy."""
+    problems, could_remember = [], not stored.emission.remembers
+    if correlations := clear_autocorrelations(stored) if could_remember else {}:
+        found = " and ".join(f"{value:.2f} for the {name}" for name, value in correlations.items())
+        problems.append(
+            f"Within a state, the residuals are autocorrelated ({found}), which this model can "
+            f"follow only by changing state. {_TRY_MEMORY}"
+        )
+    blames_memory, refused = bool(correlations), stored.statistic("refused_paths")
+    is_refusing = refused is not None and refused.mean() > 0.01
+    if not stored.dynamics.is_finite and (np.any(stored.n_states == stored.n_slots) or is_refusing):
+        remedy = "For the unbounded one, fit again with a larger max_states (up to 127)."
+        if could_remember and stored.n_slots >= _MANY_SLOTS:
+            remedy, blames_memory = _TRY_MEMORY, True
+        elif could_remember:
+            remedy += " A smooth series needs memory=True instead."
+        problems.append(
+            f"The sampler reached max_states={stored.n_slots}. The draws are exact for a model "
+            f"with at most that many states. {remedy}"
+        )
+    return problems, blames_memory
 
 
 def _remedy(stored: Stored, lowest_ess: float) -> str:

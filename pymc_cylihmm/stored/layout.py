@@ -8,9 +8,11 @@ VERSION = "format_version"
 SETTINGS = "settings"
 ROWS = "rows"
 KNOWN = "known_states"
+POOLING = "pooling"  # of a pooled result; its coordinate is JSON too
 
-# Variables of the posterior that only some models have.
+# Variables of the posterior that only some results have.
 PATH = "path"
+REGIME = "regime"
 SLOPES = "slopes"
 HYPERPARAMETERS = "hyperparameters"
 COVARIATES = ("angle_shift", "magnitude_scale")
@@ -22,4 +24,14 @@ SLOT_AXIS = "slot_axis_of_"
 ANY_AXIS = -1  # the variable is per-state if it has an axis of that length
 
 # Besides the parameters of the emission and of the dynamics.
-COMMON_NAMES = ("states", "n_states", "beta", "transition", PATH, HYPERPARAMETERS, *COVARIATES)
+COMMON_NAMES = (
+    "states",
+    "n_states",
+    "beta",
+    "transition",
+    PATH,
+    REGIME,
+    SLOPES,
+    HYPERPARAMETERS,
+    *COVARIATES,
+)

@@ -165,6 +165,14 @@ class Stored:
         return from_record(angle, magnitude, self._settings["data"], rows)
 
     @cached_property
+    def regimes(self) -> dict[str, Any] | None:
+        """How the result was pooled, if it was."""
+        if self.prefix + layout.POOLING not in self.idata.constant_data:
+            return None
+        record = self.idata.constant_data[self.prefix + layout.POOLING]
+        return json.loads(record[record.dims[0]].values.item())
+
+    @cached_property
     def design(self) -> Design | None:
         if not self.dynamics.is_varying:
             return None

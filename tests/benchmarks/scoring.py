@@ -7,7 +7,8 @@ from sklearn.metrics import adjusted_rand_score
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
 from pymc_cylihmm.dynamics.smoothing import smooth
 from pymc_cylihmm.finite.likelihood import emission_table
-from pymc_cylihmm.results.alignment import Aligned, about
+from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.angles import about
 from pymc_cylihmm.results.diagnostics import paper_diagnostics
 from pymc_cylihmm.stored.result import Stored
 

@@ -49,6 +49,9 @@ def check_agreement_with_scipy(family):
             winding = functools.partial(reference.winding, family, theta)
             close(np.exp(family.log_pdf(theta, x)), reference.angle_density(family, theta, x))
             close(family.winding(theta, x), winding(x), atol=1e-9)
+            turn = np.linspace(0, 2 * np.pi, 4000, endpoint=False)
+            density = reference.angle_density(family, theta, theta[0] + turn)
+            close(family.resultant(theta), np.average(np.cos(turn), weights=density))
             close(
                 np.exp(family.log_mass(theta, x, 0.3)),
                 winding(x + 0.15) - winding(x - 0.15),

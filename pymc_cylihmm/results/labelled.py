@@ -1,0 +1,182 @@
+"""Draws under one set of labels: what every table and plot of states or regimes reads."""
+
+import warnings
+from functools import cached_property
+
+import numpy as np
+
+from pymc_cylihmm.data.labels import NEW_NAME, NEW_STATE, Name
+from pymc_cylihmm.data.steps import observed_components, sequence_ends
+from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.result import Stored, evenly_spaced
+
+# A chain with less than this share of the best chain's draws is left out of rectangular arrays.
+_LEAST_SHARE_OF_DRAWS = 0.1
+_NEGLIGIBLE_ROWS, _NEGLIGIBLE_SHARE = 10, 0.025
+
+
+class Labelled:
+    """Each draw has *columns*, its visited slots first, and each of those belongs to a label."""
+
+    noun = "state"
+    names: list[Name]
+    members: np.ndarray  # (draws, columns, labels), true where a column has the label
+    sizes: np.ndarray  # (draws, labels), in rows
+
+    def __init__(self, stored: Stored, indices: np.ndarray, slots: np.ndarray) -> None:
+        self.stored, self.data, self.indices, self.slots = stored, stored.data, indices, slots
+        self.paths, self.components = stored.paths(indices), observed_components(self.data)
+
+    @cached_property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """Everything reported for each label, as (draws, labels)."""
+        raise NotImplementedError
+
+    def lump(self, matrix: np.ndarray, *, in_the_long_run: bool = False) -> np.ndarray:
+        """From transitions between columns to those between labels.
+
+        Columns count by their rows, or else by the shares that the matrix would give them.
+        """
+        return matrix
+
+    def staying(self, state: int, n_steps: int) -> np.ndarray:
+        """The chance that a stay lasts at least 1, 2 and so on steps: (steps, draws)."""
+        return self.transition()[:, state, state] ** np.arange(n_steps)[:, None]
+
+    # By column.
+
+    def by_column(self, name: str) -> np.ndarray:
+        """A variable with one value for each slot, as (draws, columns)."""
+        return self.stored.draws(name)[self.indices[:, None], self.slots]
+
+    def mean_magnitude(self) -> np.ndarray:
+        family = self.stored.emission.magnitude.family
+        with np.errstate(over="ignore"):
+            return family.mean([self.by_column(each.name) for each in family.parameters])
+
+    def row_sums(self, *by_row: np.ndarray) -> list[np.ndarray]:
+        """A missing value adds nothing."""
+        sums = (
+            np.array([np.bincount(path, values, self.stored.n_slots) for path in self.paths])
+            for values in np.nan_to_num(by_row)
+        )
+        return [np.take_along_axis(each, self.slots, axis=1) for each in sums]
+
+    def slopes(self) -> np.ndarray:
+        draws, dynamics = self.stored.draws(layout.SLOPES)[self.indices], self.stored.dynamics
+        return np.array(list(map(dynamics.slopes_among, draws, self.slots)))
+
+    def column_transition(self) -> np.ndarray:
+        if self.stored.design is None:
+            return self._stored_transition()
+        return self._at_mean
+
+    @cached_property
+    def _at_mean(self) -> np.ndarray:
+        return self._at(np.eye(1, self.stored.variable(layout.SLOPES).shape[-1]))[0]
+
+    def _at(self, design: np.ndarray) -> np.ndarray:
+        rows = self._stored_transition()
+        matrices = np.zeros((len(design), *rows.shape))
+        for draw, slopes in enumerate(self.slopes()):
+            found = self.stored.dynamics.matrices(rows[draw], slopes, design)
+            matrices[:, draw, :, : found.shape[-1]] = found
+        return matrices
+
+    def _stored_transition(self) -> np.ndarray:
+        rest = np.full((len(self.slots), 1), self.stored.n_slots)
+        columns = np.hstack([self.slots, rest])[:, None, :]
+        rows = self.indices[:, None, None], self.slots[:, :, None]
+        return self.stored.draws("transition")[(*rows, columns)]
+
+    # By label.
+
+    @property
+    def n_states(self) -> int:
+        return len(self.names)
+
+    def named(self, positions: np.ndarray) -> np.ndarray:
+        """`NEW_STATE` is for any state that the fit never visited."""
+        new = NEW_NAME if isinstance(self.names[0], str) else NEW_STATE
+        return np.array([*self.names, new])[positions]
+
+    def require(self, component: str, purpose: str) -> None:
+        if component not in self.components:
+            raise ValueError(
+                f"The fitted data have no {component}s, so there is nothing for {purpose} to "
+                "show. Use plot_overview or plot_series."
+            )
+
+    def transition(self) -> np.ndarray:
+        """(draws, labels, labels + 1); the last column leads to states not visited.
+
+        With covariates, it is at the mean of each term.
+        """
+        return self.lump(self.column_transition())
+
+    def transition_at(self, design: np.ndarray) -> np.ndarray:
+        """The same for each row of whitened terms, on a first axis."""
+        return np.array([self.lump(each, in_the_long_run=True) for each in self._at(design)])
+
+    def weights(self) -> np.ndarray:
+        """The chance of starting under each label, among the visited states."""
+        beta = np.einsum("dc,dcl->dl", self.by_column("beta"), self.members)
+        return beta / beta.sum(axis=1, keepdims=True)
+
+    def shares_and_dwells(self) -> dict[str, np.ndarray]:
+        return {"share": self.sizes / len(self.data), "dwell": self.dwell(self.transition())}
+
+    def dwell(self, transition: np.ndarray) -> np.ndarray:
+        """The expected stay, in steps, within the longest sequence: finite if never left, too."""
+        longest = np.diff(sequence_ends(self.data), prepend=0).max()
+        others = 1 - np.eye(self.n_states, self.n_states + 1)
+        leaving = np.minimum((transition * others).sum(axis=-1), 1.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(
+                leaving <= 1e-30, longest, -np.expm1(longest * np.log1p(-leaving)) / leaving
+            )
+
+    def label_of_slot(self, draw: int) -> np.ndarray:
+        labels = np.zeros(self.stored.n_slots, np.int8)
+        labels[self.slots[draw]] = self.members[draw].argmax(axis=1)
+        return labels
+
+    @cached_property
+    def counts_by_chain(self) -> np.ndarray:
+        """How many draws give each row each label: (chains, rows, labels)."""
+        counts = np.zeros((len(self.chains), self.n_states, len(self.data)), np.int32)
+        labels = np.arange(self.n_states, dtype=np.int8)[:, None]
+        for of_chain, draws in zip(counts, self.chains, strict=True):
+            for draw in draws:
+                of_chain += self.label_of_slot(draw).take(self.paths[draw]) == labels
+        return counts.transpose(0, 2, 1)
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        """(rows, labels)."""
+        return self.counts_by_chain.sum(axis=0) / len(self.paths)
+
+    @cached_property
+    def negligible(self) -> np.ndarray:
+        rows = np.median(self.sizes, axis=0)
+        return (rows < _NEGLIGIBLE_ROWS) & (rows < _NEGLIGIBLE_SHARE * len(self.data))
+
+    @cached_property
+    def chains(self) -> list[np.ndarray]:
+        """For each chain, the positions of its draws among the aligned ones."""
+        chain_of_draw = self.indices // self.stored.n_draws
+        return [np.flatnonzero(chain_of_draw == chain) for chain in range(self.stored.n_chains)]
+
+    def rectangle(self) -> tuple[list[int], np.ndarray]:
+        """The chains that often have this many states, and equally many positions from each."""
+        lengths = np.array([len(positions) for positions in self.chains])
+        is_kept = lengths >= _LEAST_SHARE_OF_DRAWS * lengths.max()
+        kept, shortest = np.flatnonzero(is_kept).tolist(), lengths[is_kept].min()
+        if not is_kept.all():
+            warnings.warn(
+                f"Chains {np.flatnonzero(~is_kept).tolist()} seldom or never have {self.n_states} "
+                "states, so these draws, and their R-hat and ESS, come from the other chains. "
+                "The chains disagree: run them for longer.",
+                stacklevel=3,
+            )
+        return kept, np.array([self.chains[c][evenly_spaced(lengths[c], shortest)] for c in kept])

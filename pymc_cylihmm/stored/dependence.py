@@ -1,0 +1,52 @@
+"""How much a row resembles the one before it in the same state, which the default model denies."""
+
+import numpy as np
+
+from pymc_cylihmm.data.steps import follows_previous
+from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.result import Stored, evenly_spaced
+
+_DRAWS = 10
+# A correlation is clear if it is this large, and this many standard errors.
+_LEAST_CORRELATION, _LEAST_SCORE = 0.2, 5.0
+
+
+def clear_autocorrelations(stored: Stored) -> dict[str, float]:
+    """Those at lag 1 of each component's residuals given the path, where they are clear."""
+    data, indices = stored.data, evenly_spaced(len(stored.visited), _DRAWS)
+    found: dict[str, list[tuple[float, int]]] = {"angle": [], "magnitude": []}
+    for index, path in zip(indices, stored.paths(indices), strict=True):
+        shift, scale = (
+            stored.variable(name).values[divmod(index, stored.n_draws)] if name in stored else plain
+            for name, plain in zip(layout.COVARIATES, (0.0, 1.0), strict=True)
+        )
+        logarithms = np.log(np.where(data.magnitude > 0, data.magnitude, np.nan) / scale)
+        angle = data.angle - shift
+        directions = np.arctan2(
+            _state_means(np.sin(angle), path), _state_means(np.cos(angle), path)
+        )
+        stays = follows_previous(data)[1:] & (path[1:] == path[:-1])
+        for name, values in (("angle", np.sin(angle - directions)), ("magnitude", logarithms)):
+            found[name].append(_correlation(values, path, stays))
+    means = {name: np.mean(pairs, axis=0) for name, pairs in found.items()}
+    return {
+        name: correlation
+        for name, (correlation, count) in means.items()
+        if correlation > _LEAST_CORRELATION and correlation * np.sqrt(count) > _LEAST_SCORE
+    }
+
+
+def _state_means(values: np.ndarray, path: np.ndarray) -> np.ndarray:
+    counts = np.maximum(np.bincount(path, ~np.isnan(values)), 1)
+    return (np.bincount(path, np.nan_to_num(values)) / counts)[path]
+
+
+def _correlation(values: np.ndarray, path: np.ndarray, stays: np.ndarray) -> tuple[float, int]:
+    """And the number of pairs behind it."""
+    centred = values - _state_means(values, path)
+    variance = _state_means(centred**2, path)
+    # A state whose rounded values are all alike says nothing.
+    residuals = centred / np.sqrt(np.where(variance > 1e-20, variance, np.nan))
+    products = (residuals[1:] * residuals[:-1])[stays]
+    count = int(np.sum(~np.isnan(products)))
+    return float(np.nansum(products)) / max(count, 1), count
