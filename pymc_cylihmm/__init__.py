@@ -28,8 +28,10 @@ from pymc_cylihmm.model.fitting import fit
 from pymc_cylihmm.model.priors import Priors
 from pymc_cylihmm.plots import (
     plot_covariate,
+    plot_dwell_times,
     plot_forecast,
     plot_magnitudes,
+    plot_merges,
     plot_n_states,
     plot_overview,
     plot_parameters,
@@ -77,8 +79,10 @@ __all__ = [
     "loglik",
     "n_states",
     "plot_covariate",
+    "plot_dwell_times",
     "plot_forecast",
     "plot_magnitudes",
+    "plot_merges",
     "plot_n_states",
     "plot_overview",
     "plot_parameters",

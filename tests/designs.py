@@ -1,6 +1,7 @@
 """The paper's simulation designs, and others unlike them."""
 
 import numpy as np
+import pandas as pd
 
 import pymc_cylihmm as cy
 
@@ -9,6 +10,8 @@ PI = np.pi
 FAMILIES = {
     "paper 2": ([0, PI / 2], [10, 0.5], [4, 4], [2, 8]),
     "paper 4": ([1.5 * PI, PI, PI / 2, 0], [1, 2, 0.5, 10], [4, 4, 4, 4], [8, 2, 4, 1.33]),
+    "smooth 2": ([1, 4], [40, 6], [40, 8], [5, 4]),
+    "smooth 3": ([1, 4, 2.5], [40, 6, 15], [40, 8, 15], [5, 4, 3]),
     "one state": ([1], [2], [2], [0.4]),
     "animal": ([PI, 0, 0], [0.3, 1, 30], [0.8, 1.5, 3], [0.04, 0.005, 0.001]),
     "direction only": ([0, 2, 4], [6, 6, 6], [15, 15, 15], [2, 2, 2]),
@@ -33,3 +36,26 @@ def design(family, stay=0.95, **changes):
 def simulated(family, length=500, stay=0.95, seed=0, **changes):
     """The data and the true states."""
     return cy.simulate(design(family, stay, **changes), length, random_seed=seed)
+
+
+def by_the_hour(count, length, seed):
+    """Hourly rows in which the first state holds on at night, and the second by day."""
+    rng, effects = np.random.default_rng([seed, 1]), [1.5, -1.5, 0.0, 0.0][:count]
+    coefficients = {
+        "Intercept": [2.0] * count,
+        "daily()[cos]": effects,
+        "daily()[sin]": [0] * count,
+    }
+    truth = design(count, 0.0, transition_formula="daily()", coefficients=coefficients)
+    rows = {"time": pd.date_range("2024-01-01", periods=length, freq="h")}
+    rows["covariates"] = {"noise": rng.normal(1000, 100, length)}
+    return cy.simulate(truth, length, **rows, random_seed=seed)
+
+
+def smooth(count, stay=0.97):
+    """States with memory."""
+    strengths = {
+        "angle_memory": [0.8, 0.4, 0.6][:count],
+        "magnitude_memory": [0.8, 0.5, 0.3][:count],
+    }
+    return design(f"smooth {count}", stay, **strengths)

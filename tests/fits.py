@@ -10,7 +10,7 @@ import pymc_cylihmm as cy
 def quick_fit(data, **options):
     defaults = {"draws": 200, "tune": 100, "thin": 2, "chains": 2, "cores": 1, "random_seed": 1}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The (chains disagree|effective sample size)")
+        warnings.filterwarnings("ignore", "The (chains disagree|effective sample size)|Within a")
         return cy.fit(data, progressbar=False, **defaults | options)
 
 

@@ -45,10 +45,12 @@ def dwd_hourly():
 
 
 def elk():
-    """The four tracks of Morales et al. (2004), and the distance to water, in kilometres."""
+    """The four tracks of Morales et al. (2004) in kilometres, and a standard distance to water."""
     table = pd.read_csv(outside_file("elk.csv"))
     x, y, water = (table[name] / 1000 for name in ("Easting", "Northing", "dist_water"))
-    return from_positions(x, y, track=table["ID"], covariates={"water": water})
+    return from_positions(
+        x, y, track=table["ID"], covariates={"water": (water - water.mean()) / water.std()}
+    )
 
 
 def ndbc():

@@ -10,14 +10,18 @@ from typing import Any
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.cli.flags import new_parser, with_flags
-from pymc_cylihmm.cli.inputs import pick, read, recover_file
-from pymc_cylihmm.cli.output import OUTPUT_NAMES, describe, save
+from pymc_cylihmm.cli.inputs import open_result, pick, read, recover_file
+from pymc_cylihmm.cli.output import OUTPUT_NAMES, save
+from pymc_cylihmm.cli.printing import describe
 
 _FIT_OPTIONS = (
     "angle_family",
     "magnitude_family",
     "memory",
     "coupled",
+    "n_states",
+    "transition_formula",
+    "known_states",
     "priors",
     "sticky",
     "max_states",
@@ -38,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), _notes_with_flags():
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
-            _fit(given)
+            {"fit": _fit, "pool": _pool}[given["command"]](given)
     except (ValueError, OSError, MemoryError, ImportError) as error:
         _complain("error", error)
         return 1
@@ -76,23 +80,36 @@ def _fit(given: dict[str, Any]) -> None:
     try:
         idata = cy.fit(data, progressbar="quiet" not in given, **pick(given, _FIT_OPTIONS))
         print(describe(idata))
-        names = save(idata, folder)
+        pooled = None
+        try:
+            if "regimes" in given:
+                pooled = cy.pool(idata, given["regimes"])
+                print(describe(pooled))
+        finally:  # a number of regimes that does not suit must not cost the fit
+            print(f"\nSaved in {folder}: {', '.join(save(folder, idata, pooled))}")
     finally:
         if is_new and not any(folder.iterdir()):
             folder.rmdir()
-    print(f"\nSaved in {folder}: {', '.join(names)}")
+
+
+def _pool(given: dict[str, Any]) -> None:
+    idata, folder, name = open_result(given["file"]), _output_folder(given), given.get("name")
+    pooled = cy.pool(idata, given.get("regimes"), name=name)
+    print(describe(pooled, name))
+    folder.mkdir(parents=True, exist_ok=True)
+    print(f"\nSaved in {folder}: {', '.join(save(folder, idata, pooled, name, with_states=False))}")
 
 
 def _output_folder(given: dict[str, Any]) -> Path:
     if "out" not in given:
         stem = given.get("example") or Path(given["file"]).name.split(".")[0]
-        folder, number = Path(f"{stem}-fit"), 1
+        folder, number = Path(f"{stem}-{given['command']}"), 1
         while folder.exists() and "overwrite" not in given:
             number += 1
-            folder = Path(f"{stem}-fit-{number}")
+            folder = Path(f"{stem}-{given['command']}-{number}")
         return folder
     folder = given["out"]
-    earlier = [name for name in OUTPUT_NAMES if (folder / name).exists()]
+    earlier = [name for name in OUTPUT_NAMES[given["command"]] if (folder / name).exists()]
     if earlier and "overwrite" not in given:
         raise ValueError(
             f"{folder} already holds {', '.join(earlier)}. Choose another --out, or pass "

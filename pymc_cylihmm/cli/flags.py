@@ -10,12 +10,19 @@ from pymc_cylihmm.data.components import DIRECTIONS
 from pymc_cylihmm.data.contents import CONVENTIONS, UNITS
 from pymc_cylihmm.families import families_of
 
+_COMMANDS = {
+    "fit": "Find the regimes in a series of angles and magnitudes.",
+    "pool": "Pool the states of a saved result into regimes.",
+}
+_REGIMES_HELP = 'a number of regimes to pool the states into, auto, or as in "rest=0,1;travel=2"'
 # The library's messages name keyword arguments; these say the same with flags.
 _AS_FLAGS = (
     (r'units="degrees"', "--degrees"),
     (r"dayfirst=True", "--dayfirst"),
     (r"dayfirst=False", "--no-dayfirst"),
-    (r"\b(lonlat|memory|coupled)=True", r"--\1"),
+    (r"\b(lonlat|memory|coupled|sticky)=True", r"--\1"),
+    (r"plot_merges\(idata\)", "merges.png"),
+    (r"^groups\b", "--regimes"),
     (r"keep_flagged=True", "--keep-flagged"),
     (r"na_position=\((\S+), (\S+)\)", r"--na-position \1 \2"),
     (r"\b(step|tolerance|convention|units)=[\"']?([\w.]*\w)[\"']?", r"--\1 \2"),
@@ -23,7 +30,7 @@ _AS_FLAGS = (
     (r"na_values=\[([^\]]*)\]", lambda match: "--na-values " + match[1].replace(",", "")),
     (r"\b(sep|decimal|encoding|sheet|timezone|track|time)=", r"--\1 "),
     (
-        r"\b(na_values|time_format|compass_letters|max_states|(?:angle|magnitude)_resolution)\b(=?)",
+        r"\b(na_values|time_format|compass_letters|max_states|n_states|known_states|transition_formula|(?:angle|magnitude)_resolution)\b(=?)",
         lambda match: "--" + match[1].replace("_", "-") + " " * len(match[2]),
     ),
 )
@@ -32,13 +39,43 @@ _AS_FLAGS = (
 def new_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="cylihmm", description=cy.__doc__)
     parser.add_argument("--version", action="version", version=cy.__version__)
-    fit = parser.add_subparsers(dest="command", required=True).add_parser(
-        "fit",
-        help="find the regimes in a series",
-        description="Find the regimes in a series of angles and magnitudes.",
-        argument_default=argparse.SUPPRESS,
-        allow_abbrev=False,
+    commands = parser.add_subparsers(dest="command", required=True)
+    fit, pool = (
+        commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        for name, purpose in _COMMANDS.items()
     )
+    _add_data_flags(fit)
+    _add_model_flags(fit)
+    fit.add_argument("--quiet", action="store_true", help="show no progress")
+    pool.add_argument("file", metavar="RESULT", help="a saved result, such as result.nc")
+    pool.add_argument("--name", help="which model, if the result has several")
+    for command, name in ((fit, "fit"), (pool, "pool")):
+        add = command.add_argument_group("output").add_argument
+        add("--regimes", metavar="N", type=_regimes, help=_REGIMES_HELP)
+        add("--out", metavar="DIR", type=Path, help=f"default: a new folder <name>-{name}")
+        add("--overwrite", action="store_true", help="replace earlier output in --out")
+    return parser
+
+
+def _regimes(text: str) -> int | dict[str, list[str]] | None:
+    if text == "auto":
+        return None
+    if text.isdecimal() and int(text) > 0:
+        return int(text)
+    pairs = [part.rpartition("=") for part in text.split(";")]
+    groups = {name.strip(): [x.strip() for x in states.split(",")] for name, _, states in pairs}
+    if "" in groups or len(groups) < len(pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} is not one of these: {_REGIMES_HELP}")
+    return groups
+
+
+def _add_data_flags(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("file", nargs="?", metavar="FILE", help="delimited text, .gz, .zip or .xlsx")
     fit.add_argument("--example", choices=EXAMPLE_NAMES, help="fit an example instead of a file")
 
@@ -80,11 +117,16 @@ def new_parser() -> argparse.ArgumentParser:
     add("--time-format", metavar="FORMAT", help="as for strptime")
     add("--timezone", metavar="ZONE", help="of local times, such as Europe/Rome")
 
+
+def _add_model_flags(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("model and run").add_argument
     for name in ("angle", "magnitude"):
         add(f"--{name}-family", choices=list(families_of(name)), help="default: the first")
     add("--memory", action="store_true", help="values depend on the last ones: for smooth series")
     add("--coupled", action="store_true", help="the angle's concentration depends on the magnitude")
+    add("--n-states", metavar="K", type=int, help="a fixed number of states; default: learnt")
+    add("--transition-formula", metavar="TERMS", help='covariates, such as "slope + daily()"')
+    add("--known-states", metavar="COL", help="labels of the rows whose state is known")
     add("--priors", choices=("auto", "paper"))
     add("--sticky", action="store_true", help="learn an extra weight on staying in a state")
     add("--max-states", metavar="N", type=int, help="the most states in one draw")
@@ -94,12 +136,6 @@ def new_parser() -> argparse.ArgumentParser:
     add("--chains", metavar="N", type=int)
     add("--cores", metavar="N", type=int)
     add("--seed", metavar="N", type=int, dest="random_seed")
-
-    add = fit.add_argument_group("output").add_argument
-    add("--out", metavar="DIR", type=Path, help="default: a new folder <name>-fit")
-    add("--overwrite", action="store_true", help="replace earlier output in --out")
-    add("--quiet", action="store_true", help="show no progress")
-    return parser
 
 
 def with_flags(text: str) -> str:

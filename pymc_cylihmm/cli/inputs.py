@@ -4,8 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 import pymc_cylihmm as cy
+from pymc_cylihmm.data.formula import Formula
 from pymc_cylihmm.data.reading.table import FileOptions
+from pymc_cylihmm.stored.result import Result
 
 _RESOLUTIONS = ("angle_resolution", "magnitude_resolution")
 _COMMON = ("time", "track", "step", "tolerance", "covariates", "na_values", *FileOptions._fields)
@@ -25,13 +29,32 @@ def recover_file(given: dict[str, Any]) -> None:
         given["file"] = track.pop()
 
 
+def open_result(path: str) -> Result:
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"There is no file {path}. Name the result.nc of an earlier fit.")
+    try:
+        return xr.open_datatree(path, engine="h5netcdf").load()
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"{path} is not a saved result ({error}). Name the result.nc of an earlier fit."
+        ) from None
+
+
 def read(given: dict[str, Any]) -> cy.CylindricalData:
     data = _read_rows(given)
     return data.resample(given["resample"]) if "resample" in given else data
 
 
+def _columns_of_the_model(given: dict[str, Any]) -> list[str]:
+    columns = Formula(given["transition_formula"]).columns if "transition_formula" in given else []
+    own = pick(given, ("time", "track"))
+    return [*(x for x in columns if x not in own), *pick(given, ["known_states"]).values()]
+
+
 def _read_rows(given: dict[str, Any]) -> cy.CylindricalData:
     options = pick(given, (*_COMMON, *_RESOLUTIONS))
+    if "file" in given and (needed := _columns_of_the_model(given)):
+        options["covariates"] = list(dict.fromkeys([*options.get("covariates", ()), *needed]))
     series, components, positions = (pick(given, x) for x in (_SERIES, _COMPONENTS, _POSITIONS))
     kinds = sum(map(bool, (series, components, positions)))
     if ("file" in given) == ("example" in given):

@@ -1,6 +1,5 @@
-"""What the command line prints and saves for a fit."""
+"""The files that the command line saves."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -12,83 +11,94 @@ import pandas as pd
 from pymc_cylihmm import plots
 from pymc_cylihmm.data.steps import observed_components
 from pymc_cylihmm.data.tracing import by_input_row, file_lines
-from pymc_cylihmm.families import STRENGTHS
 from pymc_cylihmm.results.decoding import decode
-from pymc_cylihmm.results.tables import n_states, summary
+from pymc_cylihmm.results.tables import coefficients, summary
 from pymc_cylihmm.stored.files import atomically, write_netcdf
 from pymc_cylihmm.stored.result import Result, Stored
 
-_FIGURES: dict[str, Callable[[Result], Any]] = {
+# Each file's function of the result. None is the result itself.
+_OF_STATES: dict[str, Any] = {
+    "result.nc": None,
+    "summary.csv": summary,
+    "coefficients.csv": coefficients,
     "overview.png": plots.plot_overview,
     "magnitudes.png": plots.plot_magnitudes,
     "n_states.png": plots.plot_n_states,
     "transitions.png": plots.plot_transitions,
     "residuals.png": plots.plot_residuals,
 }
-OUTPUT_NAMES = ("result.nc", "states.csv", "summary.csv", *_FIGURES)
+_OF_REGIMES: dict[str, Any] = {
+    "regimes.nc": None,
+    "regimes.csv": summary,
+    "regimes.png": plots.plot_overview,
+    "merges.png": plots.plot_merges,
+    "dwell_times.png": plots.plot_dwell_times,
+}
+_ROWS = "states.csv"
+OUTPUT_NAMES = {"fit": (*_OF_STATES, _ROWS, *_OF_REGIMES), "pool": (_ROWS, *_OF_REGIMES)}
 # Spreadsheets run a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def describe(idata: Result) -> str:
-    """The posterior of K and a table of the states."""
-    probabilities, table, stored = n_states(idata), summary(idata), Stored(idata)
-    lines = ["", "Number of states", "    K  probability"]
-    for count, probability in probabilities.items():
-        lines.append(f"  {count:3d}  {probability:.3f}  {'#' * round(40 * probability)}".rstrip())
-
-    def cell(row: pd.Series) -> str:
-        return "{} ({}, {})".format(*map(_number, row[["median", "lower", "upper"]]))
-
-    direction, mean = (
-        ("observed_direction", "observed_mean") if stored.emission.remembers else ("mu", "mean")
-    )
-    headings = {direction: f"direction ({stored.data.units})"}
-    headings |= {each.name: each.name for each in stored.emission.angle.family.parameters[1:]}
-    headings[mean] = "mean magnitude"
-    headings = {name: text for name, text in headings.items() if (0, name) in table.index}
-    states = table.apply(cell, axis=1).unstack()[list(headings)].rename(columns=headings)
-    medians = table["median"].unstack()
-    for name in (*STRENGTHS, "p_zero", "share", "dwell"):
-        if name in medians:
-            states[name] = medians[name].map(_number if name == "dwell" else "{:.3f}".format)
-    if table["negligible"].any():
-        states[""] = np.where(table["negligible"].groupby("state").any(), "negligible", "")
-    lines += ["", f"States, given K = {len(states)}: median (95% interval)"]
-    return "\n".join([*lines, states.reset_index().to_string(index=False)])
-
-
-def _number(value: float) -> str:
-    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
-
-
-def save(idata: Result, folder: Path) -> list[str]:
+def save(
+    folder: Path,
+    idata: Result,
+    pooled: Result,
+    name: str | None = None,
+    *,
+    with_states: bool = True,
+) -> list[str]:
     """Write every output, and only then move them into place. Returns their names."""
     matplotlib.use("Agg")
-    from matplotlib import pyplot
-
-    data = Stored(idata).data
-    absent = set() if "magnitude" in observed_components(data) else {"magnitudes.png"}
-    names = [name for name in OUTPUT_NAMES if name not in absent]
+    stored = Stored(idata, name)
+    jobs = {file: (make, idata) for file, make in _OF_STATES.items() if with_states}
+    if pooled is not None:
+        jobs |= {file: (make, pooled) for file, make in _OF_REGIMES.items()}
+    if "magnitude" not in observed_components(stored.data):
+        jobs.pop("magnitudes.png", None)
+    if stored.design is None:
+        jobs.pop("coefficients.csv", None)
     with ExitStack() as stack:
-        paths = {name: stack.enter_context(atomically(folder / name)) for name in names}
-        write_netcdf(idata, paths["result.nc"])
-        states = by_input_row(data, decode(idata))
-        if (lines := file_lines(data)) is not None:
-            states["line"] = lines
-        if "track" in states and states["track"].dtype.kind == "O":
-            states["track"] = states["track"].map(_as_text)
-        states.round({name: 4 for name in states if name.startswith("p_")}).to_csv(
-            paths["states.csv"]
-        )
-        summary(idata).to_csv(paths["summary.csv"])
-        for name in filter(_FIGURES.__contains__, names):
-            figure = np.ravel(_FIGURES[name](idata))[0].figure
-            figure.savefig(paths[name], dpi=130)
-            pyplot.close(figure)
-    for name in absent:
-        (folder / name).unlink(missing_ok=True)  # an earlier fit's would be taken for this one's
-    return names
+        for file, (make, result) in jobs.items():
+            path = stack.enter_context(atomically(folder / file))
+            _write(result if make is None else make(result, name=name), path)
+        _write(_rows(stored, pooled), stack.enter_context(atomically(folder / _ROWS)))
+    for file in set(OUTPUT_NAMES["fit"] if with_states else ()) - {*jobs, _ROWS}:
+        (folder / file).unlink(missing_ok=True)  # an earlier fit's would be taken for this one's
+    return [*jobs, _ROWS]
+
+
+def _rows(stored: Stored, pooled: Result) -> pd.DataFrame:
+    """For each row of the input, its state and its regime."""
+    table = pd.DataFrame()
+    if stored.regimes is None:
+        table = decode(stored.idata, name=stored.name)
+    if pooled is not None:
+        regimes = decode(pooled, name=stored.name).rename(columns=_for_regimes)
+        table = pd.concat([table, regimes.drop(columns=table.columns, errors="ignore")], axis=1)
+    table = by_input_row(stored.data, table.rename_axis("row"))
+    if (lines := file_lines(stored.data)) is not None:
+        table["line"] = lines
+    return table.round({name: 4 for name in table if name.startswith("p_")})
+
+
+def _for_regimes(column: str) -> str:
+    return "regime" if column == "state" else column.replace("p_", "p_regime_", 1)
+
+
+def _write(output: Any, path: Path) -> None:
+    if path.suffix == ".nc":
+        write_netcdf(output, path)
+    elif path.suffix == ".csv":
+        table = output.reset_index()
+        texts = {name: x.map(_as_text) for name, x in table.items() if x.dtype.kind == "O"}
+        table.assign(**texts).to_csv(path, index=False)
+    else:
+        from matplotlib import pyplot
+
+        figure = np.ravel(output)[0].figure
+        figure.savefig(path, dpi=130)
+        pyplot.close(figure)
 
 
 def _as_text(label: Any) -> Any:

@@ -4,6 +4,7 @@ from pymc_cylihmm.plots.effects import plot_covariate
 from pymc_cylihmm.plots.fan import plot_forecast
 from pymc_cylihmm.plots.magnitudes import plot_magnitudes
 from pymc_cylihmm.plots.overview import plot_overview
+from pymc_cylihmm.plots.pooling import plot_dwell_times, plot_merges
 from pymc_cylihmm.plots.posteriors import plot_n_states, plot_parameters, plot_transitions
 from pymc_cylihmm.plots.residual_checks import plot_residuals
 from pymc_cylihmm.plots.roses import plot_roses
@@ -12,8 +13,10 @@ from pymc_cylihmm.plots.track import plot_track
 
 __all__ = [
     "plot_covariate",
+    "plot_dwell_times",
     "plot_forecast",
     "plot_magnitudes",
+    "plot_merges",
     "plot_n_states",
     "plot_overview",
     "plot_parameters",

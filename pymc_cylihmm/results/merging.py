@@ -15,6 +15,8 @@ from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.passes import Passes
 
 _DRAWS, _STRETCHES, _STRETCH_LENGTH = 10, 20, 500
+# No loss counts as less than the slight one, in nats a row.
+_GAP, _SLIGHT = 5.0, 0.01
 
 Group = tuple[int, ...]
 
@@ -108,5 +110,9 @@ def cut_tree(merges: list[Merge], count: int) -> list[Group]:
 
 
 def clear_count(merges: list[Merge]) -> int | None:
-    """The number of regimes that stands out, if any does."""
-    return None
+    """The fewest regimes that stand out: any further merge loses far more than any so far."""
+    losses = [merge.of_sequence for merge in reversed(merges)]
+    for count in range(2, len(losses) + 2):
+        if min(losses[: count - 1]) >= _GAP * max([*losses[count - 1 :], _SLIGHT]):
+            return count
+    return None if merges else 1

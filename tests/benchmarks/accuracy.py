@@ -1,16 +1,16 @@
 """Accuracy beyond the paper's study: python -m tests.benchmarks.accuracy --help"""
 
-import argparse
 import itertools
 
 import numpy as np
 import pandas as pd
 
 import pymc_cylihmm as cy
+from tests.benchmarks import run
 from tests.benchmarks.scoring import score_fit
 from tests.designs import FAMILIES, design, simulated
 from tests.fits import quick_fit
-from tests.outside import outside_file
+from tests.outside import ndbc
 
 SHORT = {"chains": 1, "tune": 50, "draws": 250, "thin": 6, "max_states": 16}
 
@@ -35,7 +35,7 @@ def compare(designs, configurations, replications):
 
 
 def priors():
-    families = [(name, 600, 0.9) for name in FAMILIES if not name.startswith("paper")]
+    families = [(name, 600, 0.9) for name in FAMILIES if not name.startswith(("paper", "smooth"))]
     compare(families, {"auto": {}, "paper": {"priors": "paper"}}, 20)
 
 
@@ -69,8 +69,7 @@ def rounding():
 
 def spikes():
     """The share of each state's rows on its commonest speed, and the spread of its Gamma."""
-    columns = {"angle": "WDIR", "magnitude": "WSPD", "time": ["YY", "MM", "DD", "hh", "mm"]}
-    data = cy.read_csv(outside_file("ndbc_realtime.txt"), **columns, units="degrees")
+    data = ndbc()
     idata = quick_fit(data, chains=1, tune=1000, draws=300, thin=1)
     states, medians = cy.decode(idata)["state"].to_numpy(), cy.summary(idata)["median"].unstack()
     speeds = pd.Series(data.magnitude).groupby(states)
@@ -103,8 +102,4 @@ def forecasts():
 
 
 if __name__ == "__main__":
-    benchmarks = {f.__name__: f for f in (priors, sticky, rounding, spikes, forecasts)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", nargs="+", choices=list(benchmarks))
-    for what in parser.parse_args().what:
-        benchmarks[what]()
+    run(__doc__, priors, sticky, rounding, spikes, forecasts)

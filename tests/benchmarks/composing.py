@@ -1,36 +1,33 @@
 """Blocks among PyMC's other tools: python -m tests.benchmarks.composing --help"""
 
-import argparse
-import warnings
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 
 import pymc_cylihmm as cy
+from tests.benchmarks import run
 from tests.designs import simulated
 from tests.fits import quick_fit
 from tests.results.test_comparison import elpd
 
 
 def children():
-    """The example of docs/composing.md under plain `pm.sample`, and with PyMC's own NUTS."""
+    """The example of docs/composing.md, in 100 chains of plain `pm.sample`."""
     wind = cy.load_example("wind")
-    counts = np.random.default_rng(0).poisson(wind.magnitude)
-    for is_stock, chains in ((False, 100), (True, 32)):
-        with pm.Model():
-            regimes = cy.CylindricalIHMM("wind", observed=wind, max_states=12)
-            level = pm.LogNormal("level", 1.5, 1.0, dims=regimes.slot_dim)
-            pm.Poisson("count", level[regimes.states], observed=counts)
-            options = {"chains": chains, "random_seed": 0, "progressbar": False, "cores": 1}
-            idata = pm.sample(step=pm.NUTS([level]) if is_stock else None, **options)
-        shares = idata.sample_stats["diverging"].mean("draw").values
-        print(
-            f"{'stock NUTS' if is_stock else 'plain'}: {np.sum(shares > 0.1)} of {chains}",
-            f"chains diverge in over a tenth of their draws; worst {shares.max():.1%},",
-            f"overall {shares.mean():.2%}",
-            flush=True,
-        )
+    counts, shares = np.random.default_rng(0).poisson(wind.magnitude), []
+    with pm.Model():
+        regimes = cy.CylindricalIHMM("wind", observed=wind, max_states=12)
+        level = pm.LogNormal("level", 1.5, 1.0, dims=regimes.slot_dim)
+        pm.Poisson("count", level[regimes.states], observed=counts)
+        for seed in range(10):
+            idata = pm.sample(chains=10, cores=1, random_seed=seed, progressbar=False)
+            shares += idata.sample_stats["diverging"].mean("draw").values.tolist()
+            print(
+                f"{np.sum(np.greater(shares, 0.1))} of {len(shares)} chains diverge in over a tenth",
+                f"of their draws; worst {max(shares):.1%}, overall {np.mean(shares):.2%}",
+                flush=True,
+            )
 
 
 def comparison():
@@ -56,8 +53,4 @@ def comparison():
 
 
 if __name__ == "__main__":
-    benchmarks = {f.__name__: f for f in (children, comparison)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=list(benchmarks))
-    warnings.simplefilter("ignore")
-    benchmarks[parser.parse_args().what]()
+    run(__doc__, children, comparison)

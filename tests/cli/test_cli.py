@@ -6,7 +6,7 @@ import pytest
 import pymc_cylihmm as cy
 from pymc_cylihmm.cli import main, output
 from tests.data.collars import MOVEBANK, movebank_export
-from tests.designs import simulated
+from tests.designs import by_the_hour, simulated, smooth
 from tests.outside import outside_file
 
 SHORT = ["--draws", "20", "--tune", "40", "--thin", "1", "--chains", "1", "--seed", "1", "--quiet"]
@@ -27,7 +27,13 @@ def test_a_file_goes_to_a_finished_fit(station, tmp_path, capsys):
     assert main([*station, "--degrees", "--track", "id"]) == 0
     printed, folder = capsys.readouterr().out, tmp_path / "station-fit-2"
     assert "Number of states" in printed and "direction (degrees)" in printed
-    assert sorted(path.name for path in folder.iterdir()) == sorted(output.OUTPUT_NAMES)
+    assert sorted(path.name for path in folder.iterdir()) == [
+        *["magnitudes.png", "n_states.png", "overview.png", "residuals.png"],
+        "result.nc",
+        "states.csv",
+        "summary.csv",
+        "transitions.png",
+    ]
     states = pd.read_csv(folder / "states.csv")
     assert states["track"].tolist()[:2] == ["'=SUM(A1)", "b"]
     decoded = cy.decode(az.from_netcdf(folder / "result.nc")).sort_index()
@@ -60,10 +66,10 @@ def test_earlier_output_survives_a_rerun_and_a_failure(station, tmp_path, capsys
     assert main(command) == 1
     assert "--overwrite" in capsys.readouterr().err
 
-    def full_disk(_):
+    def full_disk(*_, **__):
         raise OSError("No space left on device")
 
-    monkeypatch.setitem(output._FIGURES, "overview.png", full_disk)
+    monkeypatch.setitem(output._OF_STATES, "overview.png", full_disk)
     assert main([*command, "--overwrite"]) == 1
     assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["earlier"]
 
@@ -120,6 +126,71 @@ def test_means_of_components_label_every_row(tmp_path):
     assert main(["fit", str(path), *flags, *SHORT]) == 0
     states = pd.read_csv(tmp_path / "states.csv", parse_dates=["time"])
     assert states["time"].tolist() == hours.floor("2h").tolist()
+
+
+def test_regimes_beside_the_states_and_from_a_saved_result(station, tmp_path, capsys):
+    assert main([*station, "--degrees", "--regimes", "9"]) == 1
+    assert "9 regimes cannot be made" in capsys.readouterr().err
+    saved = str(tmp_path / "station-fit" / "result.nc")
+    assert main(["pool", saved, "--regimes", "=slow=0; fast=1"]) == 0
+    assert "Regimes: median" in capsys.readouterr().out
+    rows = pd.read_csv(tmp_path / "result-pool" / "states.csv")
+    assert rows["regime"].tolist() == rows["state"].map({0: "'=slow", 1: "fast"}).tolist()
+    assert set(pd.read_csv(tmp_path / "result-pool" / "regimes.csv")["state"]) == {"'=slow", "fast"}
+    assert main(["pool", "station.csv"]) == 1
+    assert "not a saved result" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.once
+def test_the_models_flags(tmp_path, capsys):
+    (data, states), path = by_the_hour(2, 300, 0), tmp_path / "rows.csv"
+    columns = {
+        "x": data.angle,
+        "y": data.magnitude,
+        "t": data.time,
+        "a b": data.covariates["noise"],
+    }
+    pd.DataFrame(
+        columns | {"seen": np.where(np.arange(300) % 9, "", np.array(["run", "rest"])[states])}
+    ).to_csv(path)
+    flags = [
+        "--angle",
+        "x",
+        "--magnitude",
+        "y",
+        "--time",
+        "t",
+        "--out",
+        str(tmp_path),
+        "--regimes",
+        "2",
+    ]
+    flags += [
+        "--n-states",
+        "2",
+        "--transition-formula",
+        "daily() + `a b`",
+        "--known-states",
+        "seen",
+    ]
+    assert main(["fit", str(path), *flags, *SHORT]) == 0
+    assert "Effects on the log odds" in capsys.readouterr().out
+    assert set(pd.read_csv(tmp_path / "coefficients.csv")["destination"]) == {"run", "rest"}
+    assert (
+        pd.read_csv(tmp_path / "states.csv")["regime"] == np.array(["run", "rest"])[states]
+    ).mean() > 0.9
+
+
+def test_a_smooth_series_is_told_of_memory(tmp_path, capsys):
+    data, path = cy.simulate(smooth(2), 600, random_seed=0)[0], tmp_path / "rows.csv"
+    pd.DataFrame({"x": data.angle, "y": data.magnitude}).to_csv(path)
+    assert (
+        main(["fit", str(path), "--angle", "x", "--magnitude", "y", *SHORT, "--out", str(tmp_path)])
+        == 0
+    )
+    warnings = capsys.readouterr().err
+    assert "autocorrelated" in warnings and "--memory" in warnings and "thin" not in warnings
 
 
 def test_magnitudes_alone(station, capsys):

@@ -1,0 +1,51 @@
+"""What the command line prints of a result."""
+
+import numpy as np
+import pandas as pd
+
+from pymc_cylihmm.families import STRENGTHS
+from pymc_cylihmm.results.tables import coefficients, n_states, summary
+from pymc_cylihmm.stored.result import Result, Stored
+
+
+def describe(idata: Result, name: str | None = None) -> str:
+    """The posterior of K, a table of the states or regimes, and the effects of covariates."""
+    stored, lines = Stored(idata, name), []
+    if not (stored.regimes or stored.dynamics.is_finite):
+        lines += ["", "Number of states", "    K  probability"]
+        for count, chance in n_states(idata, name=name).items():
+            lines.append(f"  {count:3d}  {chance:.3f}  {'#' * round(40 * chance)}".rstrip())
+    states = _tabulate(summary(idata, name=name), stored)
+    title = f"States, given K = {len(states)}"
+    if stored.regimes:
+        title, states = "Regimes", states.rename_axis("regime")
+    lines += ["", f"{title}: median (95% interval)", states.reset_index().to_string(index=False)]
+    if stored.design is not None and not stored.regimes:
+        effects = coefficients(idata, name=name).apply(_cell, axis=1)
+        lines += ["", "Effects on the log odds", effects.to_string()]
+    return "\n".join(lines)
+
+
+def _tabulate(table: pd.DataFrame, stored: Stored) -> pd.DataFrame:
+    order, medians = table.index.unique("state"), table["median"].unstack()
+    is_observed = stored.emission.remembers and not stored.regimes
+    direction, mean = ("observed_direction", "observed_mean") if is_observed else ("mu", "mean")
+    shapes = [each.name for each in stored.emission.angle.family.parameters[1:]]
+    headings = {direction: f"direction ({stored.data.units})"}
+    headings |= {name: name for name in (*shapes, "concentration")} | {mean: "mean magnitude"}
+    present = [name for name in headings if name in medians]
+    states = table.apply(_cell, axis=1).unstack()[present].rename(columns=headings)
+    for name in (*STRENGTHS, "p_zero", "share", "dwell"):
+        if name in medians:
+            states[name] = medians[name].map(_number if name == "dwell" else "{:.3f}".format)
+    if table["negligible"].any():
+        states[""] = np.where(table["negligible"].groupby("state").any(), "negligible", "")
+    return states.loc[order]
+
+
+def _cell(row: pd.Series) -> str:
+    return "{} ({}, {})".format(*map(_number, row[["median", "lower", "upper"]]))
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
