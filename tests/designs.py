@@ -46,7 +46,12 @@ def by_the_hour(count, length, seed):
         "daily()[cos]": effects,
         "daily()[sin]": [0] * count,
     }
-    truth = design(count, 0.0, transition_formula="daily()", coefficients=coefficients)
+    truth = design(
+        count if count == 2 else "direction only",
+        0.0,
+        transition_formula="daily()",
+        coefficients=coefficients,
+    )
     rows = {"time": pd.date_range("2024-01-01", periods=length, freq="h")}
     rows["covariates"] = {"noise": rng.normal(1000, 100, length)}
     return cy.simulate(truth, length, **rows, random_seed=seed)

@@ -41,14 +41,20 @@ def test_links_lead_somewhere():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/composing.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/composing.md", "docs/covariates.md", "docs/pooling.md"]
+)
 def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
     # The pages use the default run length, which a test has no need of.
     sample = pm.sample
     short = {"draws": 30, "tune": 30, "chains": 1, "progressbar": False}
-    monkeypatch.setattr(pm, "sample", lambda *_, **options: sample(**options | short))
+    monkeypatch.setattr(
+        pm,
+        "sample",
+        lambda *_, **options: sample(**options | short | {"cores": 1, "callback": None}),
+    )
     namespace = {}
     exec("\n".join(blocks), namespace)
     assert namespace["idata"].posterior.sizes["draw"] == 30

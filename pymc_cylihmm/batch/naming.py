@@ -78,7 +78,9 @@ def _digest(facts: list[Any], rows: np.ndarray, data: CylindricalData) -> str:
 def _as_in_format_1(options: dict[str, Any]) -> dict[str, Any]:
     """Without what has been added since, as long as that still gives the default model."""
     emission = choose_emission()
-    added = emission.choices | dict.fromkeys(("n_states", "transition_formula", "known_states"))
+    added: dict[str, Any] = emission.choices | dict.fromkeys(
+        ("n_states", "transition_formula", "known_states")
+    )
     kept = {
         key: value
         for key, value in options.items()

@@ -118,7 +118,7 @@ class Design:
             if len(levels) == 1:
                 raise _collinear(name, [])
         padded = np.vstack([values - centre, np.zeros((count, count))])
-        factor = np.linalg.qr(padded / np.sqrt(len(values)), mode="r")
+        factor: Any = np.linalg.qr(padded / np.sqrt(len(values)), mode="r")
         spread = np.linalg.norm(factor, axis=0)
         for i, term in enumerate(self.terms[1:]):
             # Rounding alone spreads a constant by this much, and a wave that is always 0.

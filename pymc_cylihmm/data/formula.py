@@ -142,7 +142,7 @@ def _cycle(name: str, time: Any) -> Callable[[int], dict[str, np.ndarray]]:
         clock = time.tz_localize(None)
         phase = (clock - clock.normalize()) / pd.Timedelta("1D")
         if name == "yearly":
-            phase = (clock.dayofyear - 1 + phase) / (365 + clock.is_leap_year)
+            phase = (clock.day_of_year - 1 + phase) / (365 + clock.is_leap_year)
         return {
             f"{wave}{order if order > 1 else ''}": _MATHS[wave](
                 2 * np.pi * order * phase.to_numpy()

@@ -170,5 +170,5 @@ def _note_means(
     if (is_thin := counts < np.median(counts) / 2).any():
         where = "" if new.time is None else f": at {listing(new.time[is_thin])}"
         report.note(
-            f"Under half the usual rows are behind {counted(is_thin.sum(), 'mean')}{where}."
+            f"Under half the usual rows are behind {counted(int(is_thin.sum()), 'mean')}{where}."
         )

@@ -1,6 +1,7 @@
 """The hierarchical Dirichlet process, under which the number of states is learnt."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -23,7 +24,7 @@ _LOG_SMALLEST = float(np.log(np.finfo(float).smallest_subnormal))
 
 class HDP(Dynamics):
     name = "hdp"
-    all_parameters = (
+    all_parameters: ClassVar[tuple[Parameter, ...]] = (
         Parameter("alpha", GammaLaw, (3.0, 1.0), "how closely transitions follow the weights"),
         Parameter("gamma", GammaLaw, (1.0, 30.0), "how readily new states appear"),
         Parameter("stickiness", Beta, (1.0, 1.0), "share of alpha for staying", stem="sticky"),

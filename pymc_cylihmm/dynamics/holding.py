@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import expit
 
 from pymc_cylihmm.dynamics import hdp_updates as updates
 from pymc_cylihmm.dynamics import regression
@@ -20,6 +21,8 @@ from pymc_cylihmm.numerics.variates import accept, draw_beta
 
 # A regression costs more than a draw of the path, and nearly forgets the old slopes.
 _SLICE_CHANCE = _JUMP_CHANCE = 0.2
+# Where no row has any weight, as under separation, a reported slope stays that of holding on.
+_RIDGE = 1e-3
 
 
 class HoldingHDP(HDP):
@@ -47,10 +50,11 @@ class HoldingHDP(HDP):
         for k in range(states.count):
             held[k] = 0.0
         for t in range(1, len(walk.path)):
-            k = np.int64(walk.path[t])
-            if walk.path[t - 1] == k and not walk.is_start[t]:
-                holding, leaving = _chances(states, k, walk.design, t)
-                held[k] += rng.random() * (holding + leaving * states.transition[k, k]) < holding
+            state = walk.path[t]
+            if walk.path[t - 1] == state and not walk.is_start[t]:
+                holding, leaving = _chances(states, state, walk.design, t)
+                staying = holding + leaving * states.transition[state, state]
+                held[state] += rng.random() * staying < holding
         for k in range(states.count):
             states.moves[k, k] -= held[k]
         updates.update_all(rng, states, self, scratch)
@@ -105,6 +109,26 @@ class HoldingHDP(HDP):
         logits = (slopes[sources, 0] * design).sum(axis=-1, keepdims=True)
         staying = xp.eye(transition.shape[0], transition.shape[1])[sources]
         return xp.sigmoid(logits) * staying + xp.sigmoid(-logits) * transition[sources]
+
+    def reported_slopes(
+        self, transition: np.ndarray, slopes: np.ndarray, design: np.ndarray
+    ) -> np.ndarray:
+        """The data tell staying, but hardly whether by holding on or by returning.
+
+        So these are the slopes that fit the log odds of staying best, with each row weighted as
+        in a logistic regression. If a state never returns, they are its own.
+        """
+        logits = slopes[:, 0] @ design.T
+        with np.errstate(divide="ignore"):
+            returning = np.log(transition.diagonal())[:, None]
+            away = (transition * (1 - np.eye(*transition.shape))).sum(axis=1, keepdims=True)
+        # A state that is never left has no log odds, and keeps its slopes.
+        staying = np.logaddexp(logits, returning) - np.log(np.where(away > 0, away, 1.0))
+        weights = expit(staying) * expit(-staying) * (away > 0)
+        weighted = design.T * weights[:, None]
+        precision = weighted @ design + _RIDGE * np.eye(design.shape[1])
+        shift = np.linalg.solve(precision, weighted @ (staying - logits)[..., None])
+        return slopes + shift.transpose(0, 2, 1)
 
     def were_drawn(
         self,

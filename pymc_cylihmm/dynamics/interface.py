@@ -172,6 +172,12 @@ class Dynamics(_Options):
         """A draw's slopes, with these slots as the states."""
         return slopes[slots]
 
+    def reported_slopes(
+        self, transition: np.ndarray, slopes: np.ndarray, design: np.ndarray
+    ) -> np.ndarray:
+        """Those of a draw's log odds of the outcomes, over some rows."""
+        return slopes
+
     @inlined_method
     def fill_row(
         self,

@@ -20,7 +20,7 @@ from pymc_cylihmm.numerics.variates import accept, draw_gamma, draw_log_gamma
 _CAUTION = 0.8
 
 
-class Gamma(Linear, MagnitudeFamily):
+class Gamma(Linear, MagnitudeFamily):  # type: ignore[misc]
     name = "gamma"
     parameters = (
         Parameter("shape", GammaLaw, (2.0, None), "shape"),

@@ -130,7 +130,7 @@ class Normal(Law):
         return self.first + self.second * rng.standard_normal()
 
 
-class NormalLogarithm(_PositiveLaw, Normal):
+class NormalLogarithm(_PositiveLaw, Normal):  # type: ignore[misc]
     def log_prior(self, x: Value) -> Value:
         return -0.5 * ((log(x) - self.first) / self.second) ** 2 - log(x) - self.log_normaliser
 
@@ -211,7 +211,7 @@ class GammaReciprocal(GammaLaw):
         return 1.0 / draw_gamma(rng, self.first, self.second)
 
 
-class GammaOdds(_FractionLaw, GammaLaw):
+class GammaOdds(_FractionLaw, GammaLaw):  # type: ignore[misc]
     """``x / (1 - x)`` is Gamma."""
 
     support = PROPER_FRACTION

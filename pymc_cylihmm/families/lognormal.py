@@ -12,7 +12,7 @@ from pymc_cylihmm.families.scales import Scales
 from pymc_cylihmm.numerics.maths import Value, backend, exp, log
 
 
-class LogNormal(Linear, MagnitudeFamily):
+class LogNormal(Linear, MagnitudeFamily):  # type: ignore[misc]
     name = "lognormal"
     parameters = (
         Parameter("meanlog", Normal, (None, None), "mean logarithm"),

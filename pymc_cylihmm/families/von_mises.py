@@ -23,7 +23,7 @@ from pymc_cylihmm.numerics.variates import draw_gamma, draw_von_mises
 _CAUTION = 0.8
 
 
-class VonMises(Linear, AngleFamily):
+class VonMises(Linear, AngleFamily):  # type: ignore[misc]
     name = "von_mises"
     parameters = (
         MEAN_DIRECTION,

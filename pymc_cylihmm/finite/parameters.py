@@ -106,8 +106,8 @@ class Parameters:
         for term, values in self.coefficients.items():
             _check_coefficient(term, values, self._dynamics.has_slopes(count))
         for each in emission.all_parameters:
-            values = by_state.get(each.name, p_zero)
-            setattr(self, each.name, _per_state(each.name, values, count, each.law.support))
+            given = by_state.get(each.name, p_zero)
+            setattr(self, each.name, _per_state(each.name, given, count, each.law.support))
         if initial is None:
             initial = stationary(np.full(count, 1 / count), self.transition)
         first = _per_state("initial", initial, count, ANY)

@@ -118,7 +118,7 @@ class CylindricalIHMM:
         emission = choose_emission(
             angle_family,
             magnitude_family,
-            np.any(data.magnitude == 0),
+            bool(np.any(data.magnitude == 0)),
             memory=memory,
             coupled=coupled,
             typical_magnitude=typical_magnitude(data),

@@ -33,7 +33,7 @@ def _draw(
     n_slots: Any,
     design: Any,
 ) -> Any:
-    dynamics = dynamics._replace(priors=(SLOPES.law(*prior.tolist(), np.nan),))
+    dynamics = dynamics._replace(priors=(SLOPES.law(float(prior[0]), float(prior[1]), np.nan),))
     return dynamics.draw_chain(
         rng, np.array(scalars), np.array(is_start), int(n_slots), np.array(design, order="C")
     )

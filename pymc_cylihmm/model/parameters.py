@@ -98,4 +98,4 @@ def _typical(op: ParameterRV, rv: Tensor, *inputs: Tensor) -> Tensor:
     numbers = (
         [float(x.data) for x in pair] if all(isinstance(x, Constant) for x in pair) else [_IDLE] * 2
     )
-    return pt.constant(np.full(rv.type.shape, op.law(*numbers, 0.0).typical()))
+    return pt.constant(np.full(rv.type.shape, op.law._make([*numbers, 0.0]).typical()))

@@ -15,7 +15,7 @@ from pymc_cylihmm.stored import layout
 def add_record(model: pm.Model, blueprint: Blueprint, time_dim: str, **extras: Any) -> None:
     """`extras` join the settings."""
     prefix, (description, rows) = blueprint.prefix, to_record(blueprint.data)
-    settings = {
+    settings: dict[str, Any] = {
         "observed": blueprint.observed_name,
         "model": {"emission": blueprint.emission.choices, "dynamics": blueprint.dynamics.choices},
         "hyperparameters": blueprint.hyperparameters,

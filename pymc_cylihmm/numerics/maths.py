@@ -72,7 +72,7 @@ def _log_i0e_of_lanes(x: Value) -> Value:
     )
 
 
-def _flattened_i0e(t: np.ndarray) -> np.ndarray:
+def _flattened_i0e(t: Value) -> Value:
     x = _BESSEL_MIDDLE * (1 + t) / (1 - t)
     return special.i0e(x) * np.sqrt(x + _BESSEL_MIDDLE)
 

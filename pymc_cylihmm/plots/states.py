@@ -68,9 +68,9 @@ def scatter_states(
 
 def add_state_legend(ax: Axes, aligned: Labelled, entries: np.ndarray | None = None) -> None:
     """A legend, right of the axes, of all states or of those that some entries are drawn in."""
-    states = np.arange(aligned.n_states)
+    states = list(range(aligned.n_states))
     if entries is not None:
-        states = np.unique(aligned.probabilities[entries].argmax(axis=1))
+        states = np.unique(aligned.probabilities[entries].argmax(axis=1)).tolist()
     handles = [
         Line2D(
             [],

@@ -4,11 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
+from pymc_cylihmm.data.design import Design
 from pymc_cylihmm.data.labels import name_states
 from pymc_cylihmm.results.angles import in_user_units, unwrap
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.matching import match_labels
 from pymc_cylihmm.stored.result import Stored
+
+_MOST_ROWS = 2000
 
 
 class Aligned(Labelled):
@@ -37,6 +40,13 @@ class Aligned(Labelled):
         self.members = np.broadcast_to(np.eye(count, dtype=bool), (len(indices), count, count))
         labelled = {k: stored.labels[x] for k, x in enumerate(order) if x < len(stored.labels)}
         self.names = name_states(labelled, count)
+
+    def coefficients(self, design: Design) -> np.ndarray:
+        """In the terms' own units: (draws, states, outcomes, terms)."""
+        rows = np.random.default_rng(0).permutation(design.whitened(design.rows))[:_MOST_ROWS]
+        pairs = zip(self.stored_transition(), self.slopes(), strict=True)
+        slopes = [self.stored.dynamics.reported_slopes(*pair, rows) for pair in pairs]
+        return np.array(slopes) @ design.basis.T
 
     def observed(self, component: str) -> np.ndarray:
         """The mean direction of each state's rows, or their mean positive magnitude."""

@@ -13,6 +13,8 @@ from pymc_cylihmm.stored.mixing import ess, r_hat
 from pymc_cylihmm.stored.result import Result, Stored
 
 _LEAST_AGREEMENT = 0.9
+# On a long series, R-hat notices differences in share that nobody would report.
+_SLIGHT_SHARE = 0.01
 
 
 def diagnose(idata: Result, *, name: str | None = None) -> pd.Series:
@@ -57,10 +59,13 @@ def _agreement(regimes: Regimes) -> float:
 def judge_regimes(regimes: Regimes) -> tuple[bool, str]:
     """Whether the chains agree on the regimes, and anything to tell the user about it."""
     worst, agreement = max(map(r_hat, _shares(regimes).values())), _agreement(regimes)
-    figures = f"R-hat of their shares is up to {worst:.2f}"
+    spread = np.ptp(np.mean(list(_shares(regimes).values()), axis=2), axis=1).max() / len(
+        regimes.data
+    )
+    figures = f"their shares differ by up to {spread:.1%} of the rows (R-hat {worst:.2f})"
     if not np.isnan(agreement):
         figures += f", and any two chains give at least {agreement:.0%} of the rows the same regime"
-    if worst > HIGHEST_R_HAT or agreement < _LEAST_AGREEMENT:
+    if (worst > HIGHEST_R_HAT and spread > _SLIGHT_SHARE) or agreement < _LEAST_AGREEMENT:
         return False, (
             f"The chains disagree on the regimes: {figures}. Pool into fewer, or fit again with a "
             "larger thin."

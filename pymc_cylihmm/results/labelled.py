@@ -68,7 +68,7 @@ class Labelled:
 
     def column_transition(self) -> np.ndarray:
         if self.stored.design is None:
-            return self._stored_transition()
+            return self.stored_transition()
         return self._at_mean
 
     @cached_property
@@ -76,14 +76,14 @@ class Labelled:
         return self._at(np.eye(1, self.stored.variable(layout.SLOPES).shape[-1]))[0]
 
     def _at(self, design: np.ndarray) -> np.ndarray:
-        rows = self._stored_transition()
+        rows = self.stored_transition()
         matrices = np.zeros((len(design), *rows.shape))
         for draw, slopes in enumerate(self.slopes()):
             found = self.stored.dynamics.matrices(rows[draw], slopes, design)
             matrices[:, draw, :, : found.shape[-1]] = found
         return matrices
 
-    def _stored_transition(self) -> np.ndarray:
+    def stored_transition(self) -> np.ndarray:
         rest = np.full((len(self.slots), 1), self.stored.n_slots)
         columns = np.hstack([self.slots, rest])[:, None, :]
         rows = self.indices[:, None, None], self.slots[:, :, None]

@@ -69,7 +69,8 @@ def _some_steps(count: int) -> np.ndarray:
 
 def grow_tree(aligned: Aligned) -> list[Merge]:
     """The cheapest merge each time. States with different known labels come last."""
-    lumping, groups = _Lumping(aligned), [(k,) for k in range(aligned.n_states)]
+    lumping = _Lumping(aligned)
+    groups: list[Group] = [(k,) for k in range(aligned.n_states)]
     labelled = {k for k, name in enumerate(aligned.names) if name in aligned.stored.labels}
     merges: list[Merge] = []
     known: dict[tuple[Group, Group], Merge] = {}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored.result import Result, Stored, block_names
 
@@ -67,8 +68,8 @@ def relabel(
         coordinates |= {dim: variable[dim].values for dim in dims if dim in variable.coords}
         variables[str(variable.name)] = tuple(dims), values
 
-    if stored.design is not None and stored.regimes is None:
-        values, coordinates["term"] = aligned.slopes() @ stored.design.basis.T, stored.design.terms
+    if stored.design is not None and isinstance(aligned, Aligned):
+        values, coordinates["term"] = aligned.coefficients(stored.design), stored.design.terms
         by_move = (("state", "next_state", "term"), values)
         variables[stored.prefix + "coefficients"] = (
             by_move if stored.dynamics.is_finite else (("state", "term"), values[:, :, 0])

@@ -8,6 +8,7 @@ import pandas as pd
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.labels import NEW_NAME
 from pymc_cylihmm.dynamics.markov import stationary
+from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.covariates import as_frame, design_of
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
@@ -129,16 +130,16 @@ def coefficients(
     DataFrame
         Indexed by state, destination and term. For a fixed number of states, they are on the log
         odds of that move against staying. For a learnt one, the destination is the state itself,
-        and they are on the log odds of holding on.
+        and they are on the log odds of staying.
     """
     aligned = labelled_draws(idata, name, n_states)
     design, dynamics = design_of(aligned.stored, "coefficients"), aligned.stored.dynamics
-    if aligned.stored.regimes is not None:
+    if not isinstance(aligned, Aligned):
         raise ValueError(
             "Coefficients belong to states, not to regimes. Pass the result from before pool, or "
             "see the effect on the regimes with transitions(at=) or plot_covariate."
         )
-    draws, outcomes = aligned.slopes() @ design.basis.T, dynamics.outcomes(aligned.n_states)
+    draws, outcomes = aligned.coefficients(design), dynamics.outcomes(aligned.n_states)
     rows = {
         (state, aligned.names[outcomes[state, outcome]], term): draws[:, state, outcome, column]
         for state, outcome in np.argwhere(dynamics.has_slopes(aligned.n_states))

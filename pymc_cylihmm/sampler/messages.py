@@ -128,9 +128,9 @@ def _filter_forward(is_start: np.ndarray, work: Messages, rule: Rule, width: int
             joint = (even + odd) * (load(filtered, row + column) * rescale)
             store(filtered, row + column, joint)
             masses = masses + joint
-        before, mass, rescale = mass * rescale, total(masses), 1.0
+        earlier, mass, rescale = mass * rescale, total(masses), 1.0
         if not DRIFT < mass < 1.0 / DRIFT:
-            if not mass > before * UNDERFLOW_RISK:
+            if not mass > earlier * UNDERFLOW_RISK:
                 return False
             rescale = 1.0 / mass
     return True

@@ -54,7 +54,7 @@ def sum_by_run(of_step: np.ndarray, by_step: np.ndarray, by_run: np.ndarray, wid
             run = np.int64(of_step[t])
             sums = keep_where(splat(run == previous), sums) + load(by_step, t * width + block)
             store(by_run, run * width + block, sums)
-            previous = run
+            previous = run  # type: ignore[assignment]
 
 
 @compiled

@@ -1,6 +1,6 @@
 """One sweep of the sampler, and the compiled call that runs several."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -103,9 +103,8 @@ def _log_likelihood(
     density, by_state = 0.0, emission.is_additive
     rows = states.sums[: states.count] if by_state else features
     for row in range(len(rows)):
-        density += emission.row_density(
-            coefficients, row if by_state else np.int64(path[row]), rows, row
-        )
+        column: Any = row if by_state else np.int64(path[row])
+        density += emission.row_density(coefficients, column, rows, row)
     return density
 
 
@@ -135,7 +134,7 @@ def run_sweeps(
             stride = _IMPUTATION_STRIDE if index > 0 else 1
             _set_columns(emission, states, trellis.coefficients)
             for t in range(index % stride, len(path), stride):
-                k = np.int64(path[t])
+                k = np.int64(path[t])  # type: ignore[assignment]
                 emission.impute_step(
                     rng, trellis.coefficients, k, states.emission[k], cells, Row(features, t)
                 )

@@ -38,7 +38,7 @@ def sample_two(is_start: np.ndarray, work: Messages) -> bool:
     state = 0
     for back in range(n_steps):
         # Both outcomes are drawn, so that no step waits for the one after it.
-        t = np.uint64(n_steps - 1 - back)
+        t = np.uint64(n_steps - 1 - back)  # type: ignore[assignment]
         first, second = firsts[t] * work.uniforms[t], seconds[t] * (1.0 - work.uniforms[t])
         outcomes = (first * stay_first < second * leave_second) * 1
         outcomes |= (first * leave_first < second * stay_second) * 2

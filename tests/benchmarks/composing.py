@@ -1,6 +1,5 @@
 """Blocks among PyMC's other tools: python -m tests.benchmarks.composing --help"""
 
-
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -24,8 +23,8 @@ def children():
             idata = pm.sample(chains=10, cores=1, random_seed=seed, progressbar=False)
             shares += idata.sample_stats["diverging"].mean("draw").values.tolist()
             print(
-                f"{np.sum(np.greater(shares, 0.1))} of {len(shares)} chains diverge in over a tenth",
-                f"of their draws; worst {max(shares):.1%}, overall {np.mean(shares):.2%}",
+                f"{np.sum(np.greater(shares, 0.1))} of {len(shares)} chains diverge in over a",
+                f"tenth of their draws; worst {max(shares):.1%}, overall {np.mean(shares):.2%}",
                 flush=True,
             )
 

@@ -29,7 +29,7 @@ def hours():
     for count in (2, 3):
         rows = []
         for seed in range(10):
-            (data, _), (new, _) = (
+            (data, path), (new, _) = (
                 by_the_hour(count, 1500, seed),
                 by_the_hour(count, 3000, 100 + seed),
             )
@@ -39,7 +39,8 @@ def hours():
             row = {"K": cy.n_states(idata).idxmax(), "gain": gain}
             if row["K"] == count:
                 table = cy.coefficients(idata).droplevel("destination")
-                cosine = {2: [-1.5, 1.5], 3: [-1.5, 0.0, 1.5]}[count]
+                states = cy.decode(idata)["state"]
+                cosine = np.take([1.5, -1.5, 0.0], pd.crosstab(states, path).idxmax(axis=1))
                 for term, truth in {"daily()[cos]": cosine, "daily()[sin]": 0, "noise": 0}.items():
                     bounds = table.xs(term, level="term")
                     row[term] = ((bounds["lower"] < truth) & (bounds["upper"] > truth)).mean()

@@ -81,11 +81,9 @@ def agreement():
         start = time.perf_counter()
         idata = cy.fit(data, memory=True, thin=thin, cores=2, random_seed=1, progressbar=False)
         counts, seconds = idata.posterior["n_states"].values, time.perf_counter() - start
-        print(
-            f"{len(data)} rows, {seconds:.0f} s: K = {[int(np.bincount(x).argmax()) for x in counts]},",
-            f"at most {counts.max()}; R-hat {cy.diagnose(idata)['r_hat_n_states']:.2f}",
-            flush=True,
-        )
+        modes = [int(np.bincount(x).argmax()) for x in counts]
+        print(f"{len(data)} rows, {seconds:.0f} s: K = {modes}, at most {counts.max()};", end=" ")
+        print(f"R-hat {cy.diagnose(idata)['r_hat_n_states']:.2f}", flush=True)
 
 
 def forecasts():

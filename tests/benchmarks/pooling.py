@@ -34,7 +34,8 @@ def misfits():
             rows.append((*counts, found, pooled, two, two - pooled))
         table = pd.DataFrame(rows, columns=["K", "chosen", "found", "pooled", "two", "shortfall"])
         print(
-            f"{kind}: K {table['K'].min()} to {table['K'].max()}, two chosen in {sum(table['chosen'] == 2)};",
+            f"{kind}: K {table['K'].min()} to {table['K'].max()},",
+            f"two chosen in {sum(table['chosen'] == 2)};",
             table[["found", "pooled", "two"]].mean().round(3).to_dict(),
             f"worst shortfall {table['shortfall'].max():.3f}",
             flush=True,
@@ -55,9 +56,7 @@ def real():
         idata = cy.fit(data, cores=1, random_seed=1, progressbar=False)
         fitted = time.process_time()
         pooled = cy.pool(idata, 2)
-        print(
-            f"{name}: pooling takes {(time.process_time() - fitted) / (fitted - start):.1%} of the fit"
-        )
+        print(f"{name}: pool / fit = {(time.process_time() - fitted) / (fitted - start):.1%}")
         print(cy.diagnose(pooled).filter(regex="r_hat_(n|s)|agreement").round(3).to_dict())
         print(
             cy.summary(idata)["median"].unstack().round(2),

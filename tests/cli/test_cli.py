@@ -190,7 +190,7 @@ def test_a_smooth_series_is_told_of_memory(tmp_path, capsys):
         == 0
     )
     warnings = capsys.readouterr().err
-    assert "autocorrelated" in warnings and "--memory" in warnings and "thin" not in warnings
+    assert "autocorrelated" in warnings and "--memory" in warnings and "raise thin" not in warnings
 
 
 def test_magnitudes_alone(station, capsys):

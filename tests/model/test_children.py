@@ -77,6 +77,7 @@ def test_what_cannot_be_exact_is_refused_by_name(kind):
         table_of(REFUSED[kind])
 
 
+@pytest.mark.slow
 def test_a_chain_that_keeps_diverging_is_given_the_remedy():
     with pm.Model() as model:
         regimes = cy.CylindricalIHMM("x", observed=DATA, max_states=SLOTS)

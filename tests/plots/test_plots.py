@@ -62,7 +62,11 @@ def positions():
 
 @pytest.fixture(scope="module")
 def walk(positions):
-    return quick_fit(cy.from_positions(positions["x"], positions["y"], time=positions["time"]))
+    return quick_fit(
+        cy.from_positions(
+            positions["x"].values, positions["y"].values, time=positions["time"].values
+        )
+    )
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,14 @@
 """Results that a release wrote must open, whole, in every later one. Never remake these files.
 
-Each holds 2 chains of 12 draws for `stored_series`, with sticky transitions and 6 slots, and was
-written under the ArviZ version in its name.
+Each holds 2 chains of 12 draws for `stored_series`, and was written under the ArviZ version in its
+name. Format 1 has sticky transitions and 6 slots. Format 2 has covariates and known states: with
+memory and 6 slots under ArviZ 0, and under ArviZ 1 with three fixed states of other families,
+memory and coupling, pooled.
 """
 
 import json
+import shutil
+import warnings
 from pathlib import Path
 
 import arviz as az
@@ -16,9 +20,10 @@ import pymc_cylihmm as cy
 
 FOLDER = Path(__file__).parent
 FILES = ["format-1-arviz-0", "format-1-arviz-1"]
+COVARIATES = {"air temp": np.arange(24) % 5, "seen": ["=fast", *[None] * 4, "slow $", *[None] * 18]}
 
 
-def stored_series():
+def stored_series(**options):
     """Two tracks with zoned times, a gap, a calm, a missing angle and rounding."""
     hours = np.r_[0:8, 10:18, 0:8]
     fast = np.arange(24) % 8 < 4
@@ -31,6 +36,7 @@ def stored_series():
         track=["a/b"] * 16 + ["=SUM(A1)"] * 8,
         angle_resolution=10,
         magnitude_resolution=1,
+        **options,
     )
 
 
@@ -52,6 +58,34 @@ def test_a_stored_result_gives_what_it_gave(name):
     assert future["time"].sel(track="a/b", horizon=1) == np.datetime64("2024-05-01T16:00")
     assert "stickiness" in cy.relabel(idata).posterior
     assert "r_hat_emission_logp" in cy.diagnose(idata)
+
+
+@pytest.mark.parametrize("name", ["format-2-arviz-0", "format-2-arviz-1"])
+def test_a_stored_model_with_options_gives_what_it_gave(name):
+    idata, data = az.from_netcdf(FOLDER / f"{name}.nc"), stored_series(covariates=COVARIATES)
+    expected = json.loads((FOLDER / f"{name}.json").read_text())
+    found = facts_of(idata, data)
+    assert found.pop("states") == expected.pop("states")
+    assert found.pop("score") == pytest.approx(expected.pop("score"), abs=0.05)
+    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-6)
+    assert cy.forecast(idata, 2, covariates={"air temp": 3}, draws=10).sizes["track"] == 2
+
+
+def facts_of(idata, data):
+    at = pd.DataFrame({"air temp": [1.0], "time": data.time[:1]})
+    medians = (
+        cy.summary(idata)["median"].to_dict() | cy.transitions(idata, at=at)["median"].to_dict()
+    )
+    facts = {" ".join(map(str, key)): value for key, value in medians.items()}
+    return facts | {"states": cy.decode(idata)["state"].tolist(), "score": cy.score(idata, data)}
+
+
+def test_fit_many_finds_the_files_that_format_1_named(tmp_path):
+    shutil.copy(FOLDER / f"{FILES[0]}.nc", saved := tmp_path / "mast_1-b30ccf3f943db0f7.nc")
+    options = {"priors": cy.Priors(zero_b=2.0), "random_seed": 3, "progressbar": False}
+    with warnings.catch_warnings(action="ignore"):
+        fits = cy.fit_many({"mast 1": stored_series()}, folder=tmp_path, **options)
+    assert fits.paths == {"mast 1": saved} and fits["mast 1"].posterior.sizes["draw"] == 12
 
 
 def test_a_later_format_is_refused():
