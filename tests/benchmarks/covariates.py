@@ -28,12 +28,17 @@ def hours():
     """K learnt, where switching follows the hour of the day."""
     for count in (2, 3):
         rows = []
-        for seed in range(10):
+        for seed in range(30 if count == 2 else 10):
             (data, path), (new, _) = (
                 by_the_hour(count, 1500, seed),
                 by_the_hour(count, 3000, 100 + seed),
             )
-            options = {"chains": 1, "draws": 300, "initial_states": 1 + seed, "random_seed": seed}
+            options = {
+                "chains": 1,
+                "draws": 300,
+                "initial_states": 1 + seed % 10,
+                "random_seed": seed,
+            }
             idata = quick_fit(data, transition_formula="daily() + noise", **options)
             gain = cy.score(idata, new) - cy.score(quick_fit(data, **options), new)
             row = {"K": cy.n_states(idata).idxmax(), "gain": gain}

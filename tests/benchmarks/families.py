@@ -13,7 +13,6 @@ from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for
 from pymc_cylihmm.sampler.structures import new_model
 from tests.benchmarks import run
 from tests.designs import simulated
-from tests.fits import quick_fit
 from tests.misfits import misfit
 
 
@@ -21,8 +20,9 @@ def recovery():
     """Log-normal steps and wrapped Cauchy turns, from four starts."""
     families = {"angle_family": "wrapped_cauchy", "magnitude_family": "lognormal"}
     for seed in range(100, 110):
-        options = {"chains": 4, "initial_states": [1, 2, 5, 12], "thin": 3, "random_seed": seed}
-        counts = quick_fit(misfit("families", seed)[0], **families, **options).posterior["n_states"]
+        options = {"initial_states": [1, 2, 5, 12], "random_seed": seed, "progressbar": False}
+        idata = cy.fit(misfit("families", seed)[0], **families, **options, cores=1)
+        counts = idata.posterior["n_states"]
         print([int(np.bincount(chain).argmax()) for chain in counts.values], flush=True)
 
 

@@ -64,9 +64,8 @@ def held_out():
     """Fitted to the first 80%, and scored on the rest."""
     series = {"wind_hourly": cy.load_example("wind_hourly"), "dwd": outside.dwd_hourly()}
     series |= {"ndbc": outside.ndbc(), "knmi": outside.knmi_window()}
-    for (name, data), options in itertools.product(
-        series.items(), ({}, {"memory": True}, {"memory": True, "coupled": True})
-    ):
+    models = {"priors": "paper"}, {}, {"memory": True}, {"memory": True, "coupled": True}
+    for (name, data), options in itertools.product(series.items(), models):
         cut = round(0.8 * len(data))
         idata = cy.fit(
             data[:cut], **options, chains=2, cores=1, draws=300, random_seed=1, progressbar=False
