@@ -41,6 +41,7 @@ class Design:
 
     def __init__(self, formula: str, data: CylindricalData) -> None:
         self.formula, self.rows = Formula(formula), covariates_of(data)[_is_entered(data)]
+        self.entries = np.flatnonzero(_is_entered(data))
         if len(self.rows) == 0:
             raise ValueError("transition_formula needs transitions, but no row follows another.")
         self._check_columns(self.rows)

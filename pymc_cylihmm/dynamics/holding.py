@@ -111,7 +111,7 @@ class HoldingHDP(HDP):
         return xp.sigmoid(logits) * staying + xp.sigmoid(-logits) * transition[sources]
 
     def reported_slopes(
-        self, transition: np.ndarray, slopes: np.ndarray, design: np.ndarray
+        self, transition: np.ndarray, slopes: np.ndarray, design: np.ndarray, sources: np.ndarray
     ) -> np.ndarray:
         """The data tell staying, but hardly whether by holding on or by returning.
 
@@ -124,7 +124,7 @@ class HoldingHDP(HDP):
             away = (transition * (1 - np.eye(*transition.shape))).sum(axis=1, keepdims=True)
         # A state that is never left has no log odds, and keeps its slopes.
         staying = np.logaddexp(logits, returning) - np.log(np.where(away > 0, away, 1.0))
-        weights = expit(staying) * expit(-staying) * (away > 0)
+        weights = sources * expit(staying) * expit(-staying) * (away > 0)
         weighted = design.T * weights[:, None]
         precision = weighted @ design + _RIDGE * np.eye(design.shape[1])
         shift = np.linalg.solve(precision, weighted @ (staying - logits)[..., None])

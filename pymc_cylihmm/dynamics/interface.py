@@ -173,9 +173,9 @@ class Dynamics(_Options):
         return slopes[slots]
 
     def reported_slopes(
-        self, transition: np.ndarray, slopes: np.ndarray, design: np.ndarray
+        self, transition: np.ndarray, slopes: np.ndarray, design: np.ndarray, sources: np.ndarray
     ) -> np.ndarray:
-        """Those of a draw's log odds of the outcomes, over some rows."""
+        """Those of a draw's log odds. `sources` is each state's chance of preceding each row."""
         return slopes
 
     @inlined_method
