@@ -6,14 +6,23 @@ from pymc_cylihmm.data.steps import follows_previous
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
-_DRAWS = 10
+_DRAWS = 5
 # A correlation is clear if it is this large, and this many standard errors.
 _LEAST_CORRELATION, _LEAST_SCORE = 0.2, 5.0
 
 
 def clear_autocorrelations(stored: Stored) -> dict[str, float]:
-    """Those at lag 1 of each component's residuals given the path, where they are clear."""
-    data, indices = stored.data, evenly_spaced(len(stored.visited), _DRAWS)
+    """Those at lag 1 of each component's residuals given the path, where they are clear.
+
+    That must be so in every chain, since one that is stuck with too few states shows them too.
+    """
+    by_chain = [_of_chain(stored, chain) for chain in range(stored.n_chains)]
+    names = [name for name in by_chain[0] if all(name in each for each in by_chain)]
+    return {name: float(np.mean([each[name] for each in by_chain])) for name in names}
+
+
+def _of_chain(stored: Stored, chain: int) -> dict[str, float]:
+    data, indices = stored.data, chain * stored.n_draws + evenly_spaced(stored.n_draws, _DRAWS)
     found: dict[str, list[tuple[float, int]]] = {"angle": [], "magnitude": []}
     for index, path in zip(indices, stored.paths(indices), strict=True):
         shift, scale = (

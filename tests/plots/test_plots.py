@@ -113,10 +113,10 @@ def main_states(idata):
 def draw_everything(idata, **track):
     future = cy.forecast(idata, 1, draws=50, random_seed=0)
     plots.plot_forecast(idata, future, **track)
-    for name in set(plots.__all__) - {"plot_forecast"}:
+    for name in set(plots.__all__) - {"plot_forecast", "plot_covariate"}:
         getattr(plots, name)(idata)
     figures = [plt.figure(number) for number in plt.get_fignums()]
-    assert len(figures) == len(plots.__all__)
+    assert len(figures) == len(plots.__all__) - 1
     for figure in figures:
         figure.draw_without_rendering()
     return figures

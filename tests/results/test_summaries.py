@@ -54,7 +54,8 @@ def test_states_that_differ_only_in_directions_0_and_pi():
     assert (mu["upper"] - mu["lower"]).max() < 8 and mu["r_hat"].max() < 1.02
 
     aligned = cy.relabel(idata)
-    theirs = az.summary(aligned, round_to="none")
+    # A share may take only two values here, for which ArviZ has no R-hat.
+    theirs = az.summary(aligned, var_names=["~share"], round_to="none")
     assert type(aligned) is type(idata) and np.isfinite(theirs.to_numpy(float)).all()
     np.testing.assert_allclose(theirs.loc[["mu[0]", "mu[1]"], "mean"], mu["median"], atol=0.3)
     np.testing.assert_allclose(theirs.loc[["mu[0]", "mu[1]"], "r_hat"], mu["r_hat"], atol=2e-3)
