@@ -22,8 +22,8 @@ def covariates_of(data: CylindricalData) -> pd.DataFrame:
         frame["track"] = pd.Categorical(data.track, pd.unique(data.track))
     if data.time is not None:
         frame["time"] = data.time
-    if (own := data.covariates) is not None:
-        frame = frame.assign(**{str(name): own[name].array for name in own})
+    for name, column in {}.items() if (own := data.covariates) is None else own.items():
+        frame[str(name)] = column.array
     return frame
 
 

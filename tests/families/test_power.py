@@ -15,7 +15,7 @@ from pymc_cylihmm.families.wrapped_cauchy import WrappedCauchy
 from pymc_cylihmm.numerics.maths import log
 from pymc_cylihmm.numerics.variates import draw_gamma
 from tests.families import conformance
-from tests.sampler.joint import check_weights_fit_gamma
+from tests.sampler.joint import check_prior_is_kept, check_weights_fit_gamma
 
 
 class WrongConstant(Weibull):
@@ -95,7 +95,7 @@ def beyond_monte_carlo_error():
 def test_a_wrong_update_of_a_family_is_caught():
     emission = pair_of(VonMises(), ShapeIgnoresTheRatesPrior(), has_zeros=False)
     with beyond_monte_carlo_error():
-        conformance.check_enumeration(emission, "complete", ["beam"])
+        check_prior_is_kept("exact", "beam", emission)
 
 
 @pytest.mark.slow

@@ -27,6 +27,7 @@ def test_the_terms_are_those_of_the_score():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_loo_ranks_models_as_the_held_out_score_does():
     data, new = simulated(2, 400, stay=0.9)[0], simulated(2, 3000, stay=0.9, seed=1)[0]
     options = {"draws": 100, "thin": 3}

@@ -40,6 +40,7 @@ def test_simulate_follows_its_parameters():
         design(2, kappa=[1, 2, 3])
 
 
+@pytest.mark.slow
 def test_the_score_of_one_row_is_its_exact_predictive_density():
     """The row is unlike the others, so most of its density comes from unvisited states."""
     angle, magnitude = [0.1, 0.2, 0.0, 0.1, 3.0], [4.0, 5.0, 4.5, 4.2, 0.3]
@@ -98,6 +99,7 @@ def test_no_transition_joins_two_tracks(two_states):
         pd.testing.assert_frame_equal(together.iloc[-1:], alone)
 
 
+@pytest.mark.slow
 def test_forecast_intervals_cover_for_every_track():
     """Each of 600 tracks is forecast from its own end."""
     series = [simulated(2, 18, stay=0.9, seed=seed)[0] for seed in range(600)]

@@ -1,6 +1,7 @@
 """Run the compiled sampler without PyMC."""
 
 import numpy as np
+import pytest
 
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.families import choose_emission
@@ -19,6 +20,11 @@ SCHEDULES = {
         beam=True, flat_rounds=1, unsliced=True, split_chance=0.5, birth_chance=0.5
     ),
 }
+# For tests whose quick form is all moves together.
+ALL_OR_SLOWLY_EACH = [
+    pytest.param(name, marks=[] if name == "all" else [pytest.mark.slow, pytest.mark.once])
+    for name in SCHEDULES
+]
 # Sweeps between draws, for about the same work.
 THIN = {"beam": 6, "unsliced": 2, "split-merge": 3, "birth-death": 3, "all": 1}
 # These moves need a spare slot to move a step, so under a tight bound they need help.

@@ -10,7 +10,14 @@ import pytest
 from tests.enumeration import PAPER, SPREAD, Enumeration, partition_features, partitions, path_prior
 from tests.monte_carlo import assert_matches
 from tests.outside import outside_file
-from tests.sampler.chains import BOUNDED_SCHEDULES, SCHEDULES, THIN, new_chain, sample_paths
+from tests.sampler.chains import (
+    ALL_OR_SLOWLY_EACH,
+    BOUNDED_SCHEDULES,
+    SCHEDULES,
+    THIN,
+    new_chain,
+    sample_paths,
+)
 
 NAN = np.nan
 ANGLE, MAGNITUDE = [0.1, 6.2, 3.0, 3.3, 0.2, 2.9], [4.0, 5.0, 0.3, 0.5, 2.5, 0.9]
@@ -43,7 +50,7 @@ def test_the_enumerator_agrees_with_an_independent_one():
         np.testing.assert_allclose(found[: len(expected)], expected, atol=2e-5)
 
 
-@pytest.mark.parametrize("schedule", SCHEDULES)
+@pytest.mark.parametrize("schedule", ALL_OR_SLOWLY_EACH)
 @pytest.mark.parametrize("case", CASES)
 def test_moves_match_enumeration(case, schedule):
     (series, options), rng = CASES[case], np.random.default_rng(1)

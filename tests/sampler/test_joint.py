@@ -1,14 +1,10 @@
 import pytest
 
-from tests.sampler.chains import SCHEDULES
+from tests.sampler.chains import ALL_OR_SLOWLY_EACH
 from tests.sampler.joint import WIDTHS, check_prior_is_kept, check_weights_fit_gamma
 
-_ALONE = (
-    pytest.param(x, marks=[pytest.mark.slow, pytest.mark.once]) for x in SCHEDULES if x != "all"
-)
 
-
-@pytest.mark.parametrize("schedule", ["all", *_ALONE])
+@pytest.mark.parametrize("schedule", ALL_OR_SLOWLY_EACH)
 @pytest.mark.parametrize("kind", WIDTHS)
 def test_sweeps_keep_the_prior(kind, schedule):
     check_prior_is_kept(kind, schedule)
