@@ -108,6 +108,7 @@ def test_an_executor_that_is_shut_down_ends_the_run():
     assert isinstance(dict(run_on(pool, {"late": int}))["late"], RuntimeError)
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_results(expected, tmp_path, monkeypatch):
     def write_two(idata, path, write=batch.write_netcdf):
         write(idata, path)

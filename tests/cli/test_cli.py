@@ -100,6 +100,7 @@ def test_real_files(name, flags, rows, tmp_path):
     assert pd.read_csv(tmp_path / "states.csv")["row"].tolist() == list(range(rows))
 
 
+@pytest.mark.slow
 def test_a_movebank_export_gives_the_true_states_on_its_own_rows(tmp_path, capsys):
     table, path = movebank_export(), tmp_path / "collars.csv"
     table.drop(columns="truth").to_csv(path, index=False)
@@ -182,6 +183,7 @@ def test_the_models_flags(tmp_path, capsys):
     ).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_a_smooth_series_is_told_of_memory(tmp_path, capsys):
     data, path = cy.simulate(smooth(2), 600, random_seed=0)[0], tmp_path / "rows.csv"
     pd.DataFrame({"x": data.angle, "y": data.magnitude}).to_csv(path)

@@ -97,6 +97,7 @@ def test_the_prior_predictive_is_the_infinite_prior(sticky):
     assert_matches(first_stick, 0.0)
 
 
+@pytest.mark.slow
 def test_the_workflow_of_a_model_block(caplog):
     data, _ = simulated(2, 150)
     with pm.Model(coords={"day": np.arange(150) + 10}) as model:

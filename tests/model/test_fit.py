@@ -40,6 +40,7 @@ def test_draws_through_pm_sample_match_the_enumerator(extra_moves):
     assert_matches(draws, Enumeration(angle, magnitude, PAPER).expectations())
 
 
+@pytest.mark.slow
 def test_draws_through_fit_match_the_outside_cases():
     for case in json.loads(outside_file("exact_cases.json").read_text()):
         data = exact_data(*(np.array(case[key], float) for key in ("angle", "magnitude")))
@@ -99,6 +100,7 @@ def test_initial_states_can_be_given_as_values():
     assert {5, 9} <= set(values(idata, "x_states")[0])
 
 
+@pytest.mark.slow
 def test_dispersed_chains_agree_and_say_nothing():
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)

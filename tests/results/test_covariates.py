@@ -5,12 +5,14 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import pymc_cylihmm as cy
 from tests.designs import by_the_hour, design, simulated
 from tests.fits import exact_data, quick_fit
 
 pytestmark = pytest.mark.slow
+GROUPS = ("posterior", "observed_data", "constant_data")
 
 
 @pytest.fixture(scope="module", params=[{}, {"n_states": 2}], ids=["learnt", "fixed"])
@@ -55,11 +57,11 @@ def test_new_rows_are_scored_with_their_own_covariates(fitted):
 
 
 def test_a_stored_formula_is_checked_before_it_is_used(fitted, tmp_path):
-    copy = fitted.copy()
-    settings = json.loads(copy.constant_data["settings"].item())
+    groups = {name: xr.Dataset(dict(fitted[name].data_vars)) for name in GROUPS}
+    settings = json.loads(groups["constant_data"]["settings"].item())
     settings["formula"] = f"open({str(tmp_path / 'ran')!r}, 'w')"
-    constants = copy.constant_data
-    constants["settings"] = [json.dumps(settings)]
+    groups["constant_data"]["settings"] = [json.dumps(settings)]
+    copy = xr.DataTree.from_dict(groups)
     with pytest.raises(ValueError, match="not allowed"):
         cy.summary(copy)
     assert not list(tmp_path.iterdir())
