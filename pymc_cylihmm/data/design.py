@@ -40,8 +40,8 @@ class Design:
     """
 
     def __init__(self, formula: str, data: CylindricalData) -> None:
-        self.formula, self.rows = Formula(formula), covariates_of(data)[_is_entered(data)]
-        self.entries = np.flatnonzero(_is_entered(data))
+        self.formula, self.entries = Formula(formula), np.flatnonzero(_is_entered(data))
+        self.rows = covariates_of(data).iloc[self.entries]
         if len(self.rows) == 0:
             raise ValueError("transition_formula needs transitions, but no row follows another.")
         self._check_columns(self.rows)
@@ -72,7 +72,7 @@ class Design:
                     f"transition_formula names {name!r}, which holds dates. Use daily() or "
                     "yearly(), or add a covariate with the days since the start."
                 )
-        for name in (*self.formula.columns, *["time"] * bool(self.formula.cycles)):
+        for name in self.formula.inputs:
             if (is_missing := frame[name].isna()).any():
                 raise ValueError(
                     f"The covariate {name!r} is missing in {_place(frame, is_missing)}. Fill it "

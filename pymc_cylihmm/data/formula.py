@@ -38,6 +38,11 @@ class Formula:
         self._aliases = {name: f"{stem}{number}_" for number, name in enumerate(quoted)}
         self._parsed = self._parse(re.sub(r"`([^`]*)`", lambda x: self._aliases[x[1]], text))
 
+    @property
+    def inputs(self) -> list[str]:
+        """Its columns, and the times if it has a cycle."""
+        return [*self.columns, "time"] if self.cycles else self.columns
+
     def _refuse(self, problem: str) -> ValueError:
         return ValueError(f"transition_formula {self.text!r}: {self._restore(problem)}")
 

@@ -76,8 +76,7 @@ def plot_covariate(
 
 def _grid(design: Design, covariate: str, at: Mapping[str, Any]) -> tuple[pd.DataFrame, Any, str]:
     """Rows that differ only in one covariate, its values and its name."""
-    formula, rows = design.formula, design.rows
-    columns = [*formula.columns, *["time"] * bool(formula.cycles)]
+    formula, rows, columns = design.formula, design.rows, design.formula.inputs
     if covariate not in (choices := [*formula.columns, *dict.fromkeys(formula.cycles)]):
         raise ValueError(f"The formula has no covariate {covariate!r}. Choose one of {choices}.")
     if unknown := [name for name in at if name not in columns]:

@@ -38,7 +38,8 @@ def plot_n_states(idata: Result, *, name: str | None = None, ax: Axes | None = N
     -------
     Axes
     """
-    counts = count_visited(idata, name)
+    stored = Stored(idata, name)
+    counts = count_visited(stored)
     values = np.arange(counts.min(), counts.max() + 1)
     shares = (counts[..., None] == values).mean(axis=1)
     ax, width = one_axes(ax, 7, 3.5), 0.8 / len(counts)
@@ -52,7 +53,7 @@ def plot_n_states(idata: Result, *, name: str | None = None, ax: Axes | None = N
     ax.set_xticks(values[:: len(values) // 20 + 1])
     ax.set_xlim(values[0] - 1, values[-1] + 1)
     ax.set(
-        xlabel="number of regimes" if Stored(idata, name).regimes else "number of states K",
+        xlabel="number of regimes" if stored.regimes else "number of states K",
         ylabel="posterior probability",
     )
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)

@@ -44,9 +44,10 @@ class Aligned(Labelled):
     def coefficients(self, design: Design) -> np.ndarray:
         """In the terms' own units: (draws, states, outcomes, terms)."""
         some = np.random.default_rng(0).permutation(len(design.rows))[:_MOST_ROWS]
-        rows = design.whitened(design.rows)[some], self.probabilities[design.entries[some] - 1].T
+        terms = design.whitened(design.rows.iloc[some])
+        sources = self.probabilities[design.entries[some] - 1].T
         pairs = zip(self.stored_transition(), self.slopes(), strict=True)
-        slopes = [self.stored.dynamics.reported_slopes(*pair, *rows) for pair in pairs]
+        slopes = [self.stored.dynamics.reported_slopes(*pair, terms, sources) for pair in pairs]
         return np.array(slopes) @ design.basis.T
 
     def observed(self, component: str) -> np.ndarray:

@@ -58,10 +58,9 @@ def _agreement(regimes: Regimes) -> float:
 
 def judge_regimes(regimes: Regimes) -> tuple[bool, str]:
     """Whether the chains agree on the regimes, and anything to tell the user about it."""
-    worst, agreement = max(map(r_hat, _shares(regimes).values())), _agreement(regimes)
-    spread = np.ptp(np.mean(list(_shares(regimes).values()), axis=2), axis=1).max() / len(
-        regimes.data
-    )
+    shares, agreement = list(_shares(regimes).values()), _agreement(regimes)
+    worst = max(map(r_hat, shares))
+    spread = np.ptp(np.mean(shares, axis=2), axis=1).max() / len(regimes.data)
     figures = f"their shares differ by up to {spread:.1%} of the rows (R-hat {worst:.2f})"
     if not np.isnan(agreement):
         figures += f", and any two chains give at least {agreement:.0%} of the rows the same regime"

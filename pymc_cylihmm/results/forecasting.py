@@ -64,8 +64,8 @@ def forecast(
         with a `time` coordinate if the data have times.
     """
     horizon, draws = check_count(horizon, "horizon"), check_count(draws, "draws")
-    stored, rng = Stored(idata, name), np.random.default_rng(random_seed)
-    data = stored.data
+    aligned, rng = labelled_draws(idata, name), np.random.default_rng(random_seed)
+    stored, data = aligned.stored, aligned.data
     indices = np.linspace(0, len(stored.visited) - 1, draws).round().astype(int)
     shift, scale = (
         values[indices].reshape(draws, 1, -1)
@@ -77,7 +77,7 @@ def forecast(
     size, design = stored.n_states.max() + N_NEW, future_design(stored, covariates, horizon)
     theta = np.ones((len(stored.emission.all_parameters), draws, size))
     labels, states = np.full((draws, size), NEW_STATE), np.empty((draws, len(tracks), horizon), int)
-    aligned, paths = labelled_draws(idata, name), stored.paths(indices)
+    paths = stored.paths(indices)
     shared = overlaps(
         paths, aligned.probabilities.argmax(axis=1), (aligned.n_states, stored.n_slots)
     )

@@ -7,12 +7,20 @@ import numpy as np
 
 from pymc_cylihmm.data.labels import NEW_NAME, NEW_STATE, Name
 from pymc_cylihmm.data.steps import observed_components, sequence_ends
+from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 # A chain with less than this share of the best chain's draws is left out of rectangular arrays.
 _LEAST_SHARE_OF_DRAWS = 0.1
 _NEGLIGIBLE_ROWS, _NEGLIGIBLE_SHARE = 10, 0.025
+
+
+def long_run_shares(beta: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """For each draw's transitions, whose last column leads to states not visited."""
+    # An excursion to new states comes back, on average, in proportion to beta.
+    closed = matrix[..., :-1] + matrix[..., -1:] * beta[:, None]
+    return stationary(beta, np.nan_to_num(closed))
 
 
 class Labelled:

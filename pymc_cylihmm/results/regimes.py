@@ -5,10 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from pymc_cylihmm.data.steps import sequence_ends
-from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.angles import in_user_units, unwrap
-from pymc_cylihmm.results.labelled import Labelled
+from pymc_cylihmm.results.labelled import Labelled, long_run_shares
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Result, Stored
 
@@ -49,10 +48,8 @@ class Regimes(Labelled):
     def lump(self, matrix: np.ndarray, *, in_the_long_run: bool = False) -> np.ndarray:
         weights = self.column_sizes
         if in_the_long_run:
-            beta = self.by_column("beta")
-            closed = matrix[..., :-1] + matrix[..., -1:] * beta[:, None]
             # The sizes decide within a regime that the chain leaves for good.
-            weights = stationary(beta, closed) + 1e-15 * weights
+            weights = long_run_shares(self.by_column("beta"), matrix) + 1e-15 * weights
         targets = np.concatenate([matrix[..., :-1] @ self.members, matrix[..., -1:]], axis=-1)
         return np.stack([self._means(x, weights) for x in np.moveaxis(targets, -1, 0)], axis=-1)
 

@@ -40,8 +40,8 @@ def relabel(
         A posterior with a `state` dimension. Your other variables come along; paths do not, and
         `decode` gives them. Nor, for a pooled result, do per-state variables.
     """
-    stored = Stored(idata, name)
     aligned = labelled_draws(idata, name, n_states)
+    stored = aligned.stored
     chains, positions = aligned.rectangle()
     variables: dict[str, tuple[Any, np.ndarray]] = {
         stored.prefix + key: (("state",), values) for key, values in aligned.parameters.items()

@@ -7,10 +7,9 @@ import pandas as pd
 
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.labels import NEW_NAME
-from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.covariates import as_frame, design_of
-from pymc_cylihmm.results.labelled import Labelled
+from pymc_cylihmm.results.labelled import Labelled, long_run_shares
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.mixing import ess, quantiles, r_hat
@@ -29,13 +28,12 @@ def n_states(idata: Result, *, name: str | None = None) -> pd.Series:
     name : str, optional
         Which `CylindricalIHMM`, if the model had several.
     """
-    counts = pd.Series(count_visited(idata, name).ravel(), name="K")
+    counts = pd.Series(count_visited(Stored(idata, name)).ravel(), name="K")
     return counts.value_counts(normalize=True).sort_index().rename("probability")
 
 
-def count_visited(idata: Result, name: str | None) -> np.ndarray:
+def count_visited(stored: Stored) -> np.ndarray:
     """By chain and draw."""
-    stored = Stored(idata, name)
     if stored.regimes is None:
         return stored.n_states
     entered = stored.variable(layout.REGIME).values[..., None] == range(
@@ -108,13 +106,10 @@ def transitions(
 
 def of_transitions(aligned: Labelled, matrix: np.ndarray) -> dict[str, np.ndarray]:
     """The quantities of `transitions`, as (draws, states)."""
-    beta = aligned.weights()
     quantities = {f"to {name}": matrix[..., k] for k, name in enumerate(aligned.names)}
     if not aligned.stored.dynamics.is_finite:
         quantities[f"to {NEW_NAME}"] = matrix[..., -1]
-    # An excursion to new states comes back, on average, in proportion to beta.
-    closed = matrix[..., :-1] + matrix[..., -1:] * beta[:, None]
-    quantities["stationary"] = stationary(beta, np.nan_to_num(closed))
+    quantities["stationary"] = long_run_shares(aligned.weights(), matrix)
     return quantities | {"dwell": aligned.dwell(matrix)}
 
 

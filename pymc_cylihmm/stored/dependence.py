@@ -24,6 +24,7 @@ def clear_autocorrelations(stored: Stored) -> dict[str, float]:
 def _of_chain(stored: Stored, chain: int) -> dict[str, float]:
     data, indices = stored.data, chain * stored.n_draws + evenly_spaced(stored.n_draws, _DRAWS)
     found: dict[str, list[tuple[float, int]]] = {"angle": [], "magnitude": []}
+    follows = follows_previous(data)[1:]
     for index, path in zip(indices, stored.paths(indices), strict=True):
         shift, scale = (
             stored.variable(name).values[divmod(index, stored.n_draws)] if name in stored else plain
@@ -34,7 +35,7 @@ def _of_chain(stored: Stored, chain: int) -> dict[str, float]:
         directions = np.arctan2(
             _state_means(np.sin(angle), path), _state_means(np.cos(angle), path)
         )
-        stays = follows_previous(data)[1:] & (path[1:] == path[:-1])
+        stays = follows & (path[1:] == path[:-1])
         for name, values in (("angle", np.sin(angle - directions)), ("magnitude", logarithms)):
             found[name].append(_correlation(values, path, stays))
     means = {name: np.mean(pairs, axis=0) for name, pairs in found.items()}
