@@ -20,11 +20,12 @@ from pymc_cylihmm.data import (
 from pymc_cylihmm.finite.likelihood import loglik
 from pymc_cylihmm.finite.parameters import Parameters
 from pymc_cylihmm.finite.simulation import simulate
+from pymc_cylihmm.fitting.extend import extend
+from pymc_cylihmm.fitting.fit import fit
 from pymc_cylihmm.model.beam_step import BeamStep
 from pymc_cylihmm.model.block import CylindricalIHMM
 from pymc_cylihmm.model.distributions import BesselExponential, VonMisesGamma
 from pymc_cylihmm.model.emission_step import VonMisesGammaStep
-from pymc_cylihmm.model.fitting import fit
 from pymc_cylihmm.model.priors import Priors
 from pymc_cylihmm.plots import (
     plot_covariate,
@@ -69,6 +70,7 @@ __all__ = [
     "diagnose",
     "dwell_times",
     "example_path",
+    "extend",
     "fit",
     "fit_many",
     "forecast",

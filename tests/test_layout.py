@@ -23,6 +23,7 @@ ORDER = [
     "model",
     "results",
     "plots",
+    "fitting",
     "batch",
     "cli",
 ]

@@ -2,7 +2,6 @@
 
 import gc
 import inspect
-import logging
 import threading
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
@@ -22,8 +21,10 @@ from pymc_cylihmm.batch.scheduling import Tasks, run_locally, run_on
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.families import choose_emission
-from pymc_cylihmm.model.fitting import available_cores, check_options, dynamics_of, fit
+from pymc_cylihmm.fitting.fit import check_options, dynamics_of, fit, lengths_of, without_pymc_notes
+from pymc_cylihmm.fitting.stages import available_cores
 from pymc_cylihmm.sampler.chain import compile_sampler
+from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.checks import find_problems
 from pymc_cylihmm.stored.files import atomically, write_netcdf
 from pymc_cylihmm.stored.result import Result, Stored
@@ -164,17 +165,12 @@ def _problems_of_saved(path: Path) -> list[str] | None:
 
 def _fit_quietly(data: CylindricalData, options: dict[str, Any]) -> tuple[Result, list[str]]:
     """The result and its warnings, which nobody would see in a worker."""
-    logger = logging.getLogger("pymc")
-    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+    with _ONE_AT_A_TIME, without_pymc_notes(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        level = logger.level
-        logger.setLevel(logging.ERROR)
-        try:
-            idata = fit(data, **options, progressbar=False)
-        finally:
-            logger.setLevel(level)
-    posterior = idata.posterior
-    if (posterior.sizes["chain"], posterior.sizes["draw"]) != (options["chains"], options["draws"]):
+        idata = fit(data, **options, progressbar=False)
+    sizes, stopped = idata.posterior.sizes, idata.posterior.attrs.get(layout.STOPPED)
+    is_whole = (sizes["chain"], sizes["draw"]) == (options["chains"], lengths_of(options)[0])
+    if stopped == layout.INTERRUPTED or not is_whole:
         # `fit` returns what it has after Ctrl-C, which must not be saved as a finished result.
         raise InterruptedError("The fit was interrupted. Run it again.")
     return idata, [str(warning.message) for warning in caught]

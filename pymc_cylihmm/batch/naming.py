@@ -18,6 +18,7 @@ from pymc_cylihmm.data.record import to_record
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.families import choose_emission
 from pymc_cylihmm.families.laws import hyperparameter_names
+from pymc_cylihmm.fitting.fit import lengths_of
 from pymc_cylihmm.model.priors import Priors
 from pymc_cylihmm.stored.files import atomically
 
@@ -79,13 +80,14 @@ def _as_in_format_1(options: dict[str, Any]) -> dict[str, Any]:
     """Without what has been added since, as long as that still gives the default model."""
     emission = choose_emission()
     added: dict[str, Any] = emission.choices | dict.fromkeys(
-        ("n_states", "transition_formula", "known_states")
+        ("n_states", "transition_formula", "known_states", "max_sweeps")
     )
     kept = {
         key: value
         for key, value in options.items()
         if key not in added or not np.array_equal(value, added[key])
     }
+    kept["draws"], kept["tune"] = lengths_of(options)
     if isinstance(priors := options["priors"], Priors):
         names = hyperparameter_names(*emission.all_parameters, *choose_dynamics().all_parameters)
         kept["priors"] = {name: getattr(priors, name) for name in names}

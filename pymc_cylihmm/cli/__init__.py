@@ -3,16 +3,19 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.cli.flags import new_parser, with_flags
-from pymc_cylihmm.cli.inputs import open_result, pick, read, recover_file
+from pymc_cylihmm.cli.inputs import pick, read, recover_file
 from pymc_cylihmm.cli.output import OUTPUT_NAMES, save
 from pymc_cylihmm.cli.printing import describe
+from pymc_cylihmm.stored.files import open_result
+from pymc_cylihmm.stored.result import Result
 
 _FIT_OPTIONS = (
     "angle_family",
@@ -25,13 +28,11 @@ _FIT_OPTIONS = (
     "priors",
     "sticky",
     "max_states",
-    "draws",
     "tune",
     "chains",
-    "cores",
     "thin",
-    "random_seed",
 )
+_RUN_OPTIONS = ("max_sweeps", "draws", "cores", "random_seed")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -42,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), _notes_with_flags():
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
-            {"fit": _fit, "pool": _pool}[given["command"]](given)
+            {"fit": _fit, "extend": _extend, "pool": _pool}[given["command"]](given)
     except (ValueError, OSError, MemoryError, ImportError) as error:
         _complain("error", error)
         return 1
@@ -74,11 +75,19 @@ def _fit(given: dict[str, Any]) -> None:
     data = read(given)
     folder = _output_folder(given)
     print(data, flush=True)
+    _run_and_save(partial(cy.fit, data, **pick(given, _FIT_OPTIONS)), given, folder)
+
+
+def _extend(given: dict[str, Any]) -> None:
+    _run_and_save(partial(cy.extend, open_result(given["file"])), given, _output_folder(given))
+
+
+def _run_and_save(run: Callable[..., Result], given: dict[str, Any], folder: Path) -> None:
     is_new = not folder.exists()
     # Made now, so that a folder that cannot be written costs no fit.
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        idata = cy.fit(data, progressbar="quiet" not in given, **pick(given, _FIT_OPTIONS))
+        idata = run(progressbar="quiet" not in given, **pick(given, _RUN_OPTIONS))
         print(describe(idata))
         pooled = None
         try:

@@ -12,6 +12,7 @@ from pymc_cylihmm.families import families_of
 
 _COMMANDS = {
     "fit": "Find the regimes in a series of angles and magnitudes.",
+    "extend": "Carry on the run of a saved result.",
     "pool": "Pool the states of a saved result into regimes.",
 }
 _REGIMES_HELP = 'a number of regimes to pool the states into, auto, or as in "rest=0,1;travel=2"'
@@ -22,6 +23,7 @@ _AS_FLAGS = (
     (r"dayfirst=False", "--no-dayfirst"),
     (r"\b(lonlat|memory|coupled|sticky)=True", r"--\1"),
     (r"plot_merges\(idata\)", "merges.png"),
+    (r"\bextend\(idata\)", "`cylihmm extend` on the saved result.nc"),
     (r"^groups\b", "--regimes"),
     (r"keep_flagged=True", "--keep-flagged"),
     (r"na_position=\((\S+), (\S+)\)", r"--na-position \1 \2"),
@@ -30,7 +32,7 @@ _AS_FLAGS = (
     (r"na_values=\[([^\]]*)\]", lambda match: "--na-values " + match[1].replace(",", "")),
     (r"\b(sep|decimal|encoding|sheet|timezone|track|time)=", r"--\1 "),
     (
-        r"\b(na_values|time_format|compass_letters|max_states|n_states|known_states|transition_formula|(?:angle|magnitude)_resolution)\b(=?)",
+        r"\b(na_values|time_format|compass_letters|max_states|max_sweeps|n_states|known_states|transition_formula|(?:angle|magnitude)_resolution)\b(=?)",
         lambda match: "--" + match[1].replace("_", "-") + " " * len(match[2]),
     ),
 )
@@ -40,7 +42,7 @@ def new_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="cylihmm", description=cy.__doc__)
     parser.add_argument("--version", action="version", version=cy.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    fit, pool = (
+    fit, extend, pool = (
         commands.add_parser(
             name,
             help=purpose,
@@ -52,10 +54,11 @@ def new_parser() -> argparse.ArgumentParser:
     )
     _add_data_flags(fit)
     _add_model_flags(fit)
-    fit.add_argument("--quiet", action="store_true", help="show no progress")
-    pool.add_argument("file", metavar="RESULT", help="a saved result, such as result.nc")
+    _add_run_flags(fit, extend)
+    for command in (extend, pool):
+        command.add_argument("file", metavar="RESULT", help="a saved result, such as result.nc")
     pool.add_argument("--name", help="which model, if the result has several")
-    for command, name in ((fit, "fit"), (pool, "pool")):
+    for command, name in zip((fit, extend, pool), _COMMANDS, strict=True):
         add = command.add_argument_group("output").add_argument
         add("--regimes", metavar="N", type=_regimes, help=_REGIMES_HELP)
         add("--out", metavar="DIR", type=Path, help=f"default: a new folder <name>-{name}")
@@ -119,7 +122,7 @@ def _add_data_flags(fit: argparse.ArgumentParser) -> None:
 
 
 def _add_model_flags(fit: argparse.ArgumentParser) -> None:
-    add = fit.add_argument_group("model and run").add_argument
+    add = fit.add_argument_group("model").add_argument
     for name in ("angle", "magnitude"):
         add(f"--{name}-family", choices=list(families_of(name)), help="default: the first")
     add("--memory", action="store_true", help="values depend on the last ones: for smooth series")
@@ -130,12 +133,20 @@ def _add_model_flags(fit: argparse.ArgumentParser) -> None:
     add("--priors", choices=("auto", "paper"))
     add("--sticky", action="store_true", help="learn an extra weight on staying in a state")
     add("--max-states", metavar="N", type=int, help="the most states in one draw")
-    add("--draws", metavar="N", type=int, help="stored draws per chain")
-    add("--tune", metavar="N", type=int, help="discarded draws per chain")
-    add("--thin", metavar="N", type=int, help="sweeps per draw")
-    add("--chains", metavar="N", type=int)
-    add("--cores", metavar="N", type=int)
-    add("--seed", metavar="N", type=int, dest="random_seed")
+
+
+def _add_run_flags(fit: argparse.ArgumentParser, extend: argparse.ArgumentParser) -> None:
+    fixed = "Until it converges; --draws, --tune or --thin without --max-sweeps fix its length."
+    of_fit, of_extend = fit.add_argument_group("run", fixed), extend.add_argument_group("run")
+    for add in (of_fit.add_argument, of_extend.add_argument):
+        add("--max-sweeps", metavar="N", type=int, help="the budget of each chain")
+        add("--draws", metavar="N", type=int, help="stored draws per chain")
+        add("--cores", metavar="N", type=int)
+        add("--seed", metavar="N", type=int, dest="random_seed")
+        add("--quiet", action="store_true", help="show no progress")
+    of_fit.add_argument("--tune", metavar="N", type=int, help="discarded draws per chain")
+    of_fit.add_argument("--thin", metavar="N", type=int, help="sweeps per draw")
+    of_fit.add_argument("--chains", metavar="N", type=int)
 
 
 def with_flags(text: str) -> str:

@@ -4,12 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 import pymc_cylihmm as cy
 from pymc_cylihmm.data.formula import Formula
 from pymc_cylihmm.data.reading.table import FileOptions
-from pymc_cylihmm.stored.result import Result
 
 _RESOLUTIONS = ("angle_resolution", "magnitude_resolution")
 _COMMON = ("time", "track", "step", "tolerance", "covariates", "na_values", *FileOptions._fields)
@@ -27,17 +24,6 @@ def recover_file(given: dict[str, Any]) -> None:
     track = given.get("track", [])
     if "file" not in given and len(track) > 1 and Path(track[-1]).exists():
         given["file"] = track.pop()
-
-
-def open_result(path: str) -> Result:
-    if not Path(path).is_file():
-        raise FileNotFoundError(f"There is no file {path}. Name the result.nc of an earlier fit.")
-    try:
-        return xr.open_datatree(path, engine="h5netcdf").load()
-    except (OSError, ValueError) as error:
-        raise ValueError(
-            f"{path} is not a saved result ({error}). Name the result.nc of an earlier fit."
-        ) from None
 
 
 def read(given: dict[str, Any]) -> cy.CylindricalData:

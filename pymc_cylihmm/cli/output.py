@@ -35,7 +35,8 @@ _OF_REGIMES: dict[str, Any] = {
     "dwell_times.png": plots.plot_dwell_times,
 }
 _ROWS = "states.csv"
-OUTPUT_NAMES = {"fit": (*_OF_STATES, _ROWS, *_OF_REGIMES), "pool": (_ROWS, *_OF_REGIMES)}
+_OF_A_RUN = (*_OF_STATES, _ROWS, *_OF_REGIMES)
+OUTPUT_NAMES = {"fit": _OF_A_RUN, "extend": _OF_A_RUN, "pool": (_ROWS, *_OF_REGIMES)}
 # Spreadsheets run a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -63,7 +64,7 @@ def save(
             path = stack.enter_context(atomically(folder / file))
             _write(result if make is None else make(result, name=name), path)
         _write(_rows(stored, pooled), stack.enter_context(atomically(folder / _ROWS)))
-    for file in set(OUTPUT_NAMES["fit"] if with_states else ()) - {*jobs, _ROWS}:
+    for file in set(_OF_A_RUN if with_states else ()) - {*jobs, _ROWS}:
         (folder / file).unlink(missing_ok=True)  # an earlier fit's would be taken for this one's
     return [*jobs, _ROWS]
 

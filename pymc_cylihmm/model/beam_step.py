@@ -26,18 +26,11 @@ from pymc_cylihmm.model.symbolic import Tensor
 from pymc_cylihmm.sampler.chain import compile_sampler
 from pymc_cylihmm.sampler.schedule import PLAIN, Schedule, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.start import STARTING_CLUSTERS
-from pymc_cylihmm.sampler.structures import MOVES, UNSLICED
+from pymc_cylihmm.sampler.statistics import STATISTICS, statistics_of
 from pymc_cylihmm.stored import layout
 
 _log = logging.getLogger("pymc_cylihmm")
 
-_STATISTICS = {
-    "n_states": np.int64,
-    "emission_logp": np.float64,
-    "sweeps": np.int64,
-    "unsliced_paths": np.int64,
-    "refused_paths": np.int64,
-} | {f"{move}_acceptance": np.float64 for move in MOVES}
 _STEPS_PER_DRAW = 15_000
 _MOST_THINNING = 10
 
@@ -120,7 +113,7 @@ class BeamStep(BlockedStep):
         self.stats_dtypes_shapes: dict[str, Any] = {
             blueprint.prefix + name: (dtype, [])
             for blueprint in blueprints
-            for name, dtype in _STATISTICS.items()
+            for name, dtype in STATISTICS.items()
         } | dict.fromkeys(self._constants, (np.int8, []))
         self.stats_dtypes = [{name: kind[0] for name, kind in self.stats_dtypes_shapes.items()}]
         # Here, so that the chains' processes do not each compile it.
@@ -140,12 +133,7 @@ class BeamStep(BlockedStep):
             tally = chain.advance(self.rng, schedule, self._thin)
             point = block.store(point)
 
-            tries = tally["tried"].tolist()
-            counts = zip(tally["accepted"].tolist(), tries, strict=True)
-            rates = [accepted / tried if tried else np.nan for accepted, tried in counts]
-            rounds = round(tries[UNSLICED] / self._thin)
-            values = chain.n_states, tally["log_likelihood"], self._thin, rounds, tally["refused"]
-            for name, value in zip(_STATISTICS, (*values, *rates), strict=True):
+            for name, value in statistics_of(chain.n_states, tally, self._thin).items():
                 statistics[block.blueprint.prefix + name] = value
         self._n_tuned += self.tune
         return point, [statistics]

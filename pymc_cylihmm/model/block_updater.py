@@ -110,15 +110,6 @@ class BlockUpdater:
         """A new point, with the same keys in the same order."""
         return point | {name: array.copy() for name, array in self._arrays.items()}
 
-    def _views(self, chain: Chain) -> dict[str, np.ndarray]:
-        """Views of the chain's draw, by variable."""
-        blueprint, draw = self.blueprint, chain.draw
-        scalars = [draw.scalars[i, ...] for i in blueprint.dynamics.positions]
-        shape = *blueprint.dynamics.outcomes(blueprint.n_slots).shape, blueprint.design.shape[1]
-        by_slot = draw.weights, draw.transition, draw.slopes.reshape(shape)
-        arrays = [*scalars, *by_slot[: len(blueprint.chain_names)], draw.path, *draw.emission]
-        return dict(zip(blueprint.free_names, arrays, strict=False))
-
     def _set_priors(self, values: dict[str, float]) -> None:
         blueprint = self.blueprint
         model = new_model(
@@ -129,7 +120,8 @@ class BlockUpdater:
             self._chain = Chain(sequence_ends(data), blueprint.n_slots, model, blueprint.design)
             if blueprint.known is not None:
                 self._chain.set_known(on_steps(data, blueprint.known.codes, fill=UNKNOWN))
-            self._arrays = self._views(self._chain)
+            views = self._chain.variables().values()
+            self._arrays = dict(zip(blueprint.free_names, views, strict=True))
         self._chain.model = model
 
     def _read_parents(self, point: Point) -> dict[str, np.ndarray]:

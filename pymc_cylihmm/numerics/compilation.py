@@ -128,10 +128,10 @@ class EntryPoint:
         # Numba only notices changes to the function's own file, not to the files of its callees.
         function.__qualname__ += f"_{source_digest(self._classes)}"
         try:
-            return numba.njit(cache=True, **_ENTRY_OPTIONS)(function)
+            return numba.njit(cache=True, nogil=True, **_ENTRY_OPTIONS)(function)
         except RuntimeError:
             _Announcer.can_cache = False
-            return numba.njit(**_ENTRY_OPTIONS)(function)
+            return numba.njit(nogil=True, **_ENTRY_OPTIONS)(function)
 
 
 @contextmanager

@@ -66,8 +66,8 @@ def judge_regimes(regimes: Regimes) -> tuple[bool, str]:
         figures += f", and any two chains give at least {agreement:.0%} of the rows the same regime"
     if (worst > HIGHEST_R_HAT and spread > _SLIGHT_SHARE) or agreement < _LEAST_AGREEMENT:
         return False, (
-            f"The chains disagree on the regimes: {figures}. Pool into fewer, or fit again with a "
-            "larger thin."
+            f"The chains disagree on the regimes: {figures}. Pool into fewer, or run longer "
+            "chains, as with extend(idata)."
         )
     if (of_count := r_hat(regimes.stored.n_states)) > HIGHEST_R_HAT:
         return True, (

@@ -50,6 +50,18 @@ class Chain:
     def n_states(self) -> int:
         return int(np.count_nonzero(self.draw.weights[:-1]))
 
+    def variables(self) -> dict[str, np.ndarray]:
+        """Views of the draw, named and ordered as the variables of a model block."""
+        (emission, dynamics, _), draw = self.model, self.draw
+        scalars = zip(dynamics.parameters, dynamics.positions, strict=True)
+        views = {each.name: draw.scalars[position, ...] for each, position in scalars}
+        views |= {"beta": draw.weights, "transition": draw.transition}
+        if dynamics.is_varying:
+            outcomes = dynamics.outcomes(self._series.n_slots)
+            views["slopes"] = draw.slopes.reshape(*outcomes.shape, self.design.shape[1])
+        by_slot = zip(emission.parameters, draw.emission, strict=False)
+        return views | {"path": draw.path} | {each.name: row for each, row in by_slot}
+
     def observe(
         self,
         angle: np.ndarray,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.dependence import clear_autocorrelations
 from pymc_cylihmm.stored.mixing import ess, r_hat
 from pymc_cylihmm.stored.result import Result, Stored
@@ -13,6 +14,7 @@ _LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
 _TRY_MEMORY = "Fit again with memory=True, which needs far fewer states for a smooth series."
 # A series that fills this many slots is more likely smooth than rich in regimes.
 _MANY_SLOTS = 32
+_EARLY_ENDS = {layout.BUDGET_SPENT: "The budget was spent", layout.INTERRUPTED: "Ctrl-C came"}
 _PLAIN_NAMES = {"n_states": "the number of states", "emission_logp": "the fit to the data"}
 
 
@@ -41,7 +43,8 @@ def explain_failed_check(error: Exception) -> str:
 
 def find_problems(stored: Stored) -> list[str]:
     """What the user should know before reading the result, in plain words."""
-    problems, blames_memory = _misfits(stored)
+    misfits, blames_memory = _misfits(stored)
+    problems = []
     quantities = label_free(stored)
     r_hats = {name: r_hat(chains) for name, chains in quantities.items()}
     sizes = {name: ess(chains) for name, chains in quantities.items()}
@@ -61,7 +64,33 @@ def find_problems(stored: Stored) -> list[str]:
             f"The effective sample size (ESS) for {_PLAIN_NAMES.get(scarcest, scarcest)} is low "
             f"({size}), so probabilities and intervals are rough. {remedy}"
         )
-    return [f"{stored.name}: {problem}" if stored.name else problem for problem in problems]
+    if not problems and (cause := _EARLY_ENDS.get(_stopped(stored))):
+        problems.append(
+            f"{cause} before the run had converged, though the chains roughly agree (R-hat "
+            f"{r_hats[worst]:.2f}, lowest ESS {sizes[scarcest]:.0f} without labels). {remedy}"
+        )
+    return [f"{stored.name}: {each}" if stored.name else each for each in misfits + problems]
+
+
+def _stopped(stored: Stored) -> str:
+    return stored.idata.posterior.attrs.get(layout.STOPPED, "")
+
+
+def why_not_extensible(stored: Stored) -> str:
+    """Empty if the result holds all that is needed to carry its chains on."""
+    if stored.regimes is not None:
+        return "This result is pooled. Extend the one that it was pooled from, then pool again."
+    inputs = any(name in stored for name in (layout.HYPERPARAMETERS, *layout.COVARIATES))
+    others = set(stored.idata.posterior.data_vars) - stored.own_names
+    if stored.prefix or inputs or others or len(stored.idata.observed_data.data_vars) > 1:
+        return (
+            "extend takes results of fit. This one is from a model of your own, or has variables "
+            "added to it, and does not say how to sample them. Run pm.sample again with a larger "
+            'beam={"thin": ...}.'
+        )
+    if stored.statistic("sweeps") is None:
+        return "The result has lost its sample_stats. Extend it as fit returned it."
+    return ""
 
 
 def _misfits(stored: Stored) -> tuple[list[str], bool]:
@@ -89,11 +118,14 @@ def _misfits(stored: Stored) -> tuple[list[str], bool]:
 
 
 def _remedy(stored: Stored, lowest_ess: float) -> str:
+    if _stopped(stored):
+        return "Carry the run on with extend(idata)."
     sweeps = stored.statistic("sweeps")
+    other = "" if why_not_extensible(stored) else " Or carry this run on with extend(idata)."
     if sweeps is None or np.isnan(lowest_ess):
-        return "Run longer chains: raise thin, which takes no more memory, or draws."
+        return f"Run longer chains: raise thin, which takes no more memory, or draws.{other}"
     thin, factor = int(sweeps.max()), max(math.ceil(_COMFORTABLE_ESS / lowest_ess), 2)
     return (
         f"Run longer chains: raise thin from {thin} to {factor * thin} or more, which takes "
-        f"{factor} times as long and no more memory."
+        f"{factor} times as long and no more memory.{other}"
     )

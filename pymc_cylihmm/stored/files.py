@@ -1,4 +1,4 @@
-"""Write results so that a file is either whole or absent."""
+"""Open results, and write them so that a file is either whole or absent."""
 
 import os
 import uuid
@@ -6,9 +6,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import arviz as az
 import xarray as xr
 
 from pymc_cylihmm.stored.result import Result
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """Wholly in memory, so that the file can be replaced."""
+    remedy = "Name the result.nc of an earlier fit."
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"There is no file {path}. {remedy}")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            tree.load()
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{path} is not a saved result ({error}). {remedy}") from None
+    return tree if int(az.__version__.split(".")[0]) >= 1 else az.from_datatree(tree)
 
 
 @contextmanager

@@ -23,6 +23,10 @@ STATISTICS = ("n_states", "emission_logp", "sweeps", "unsliced_paths", "refused_
 SLOT_AXIS = "slot_axis_of_"
 ANY_AXIS = -1  # the variable is per-state if it has an axis of that length
 
+# Attributes of the posterior of a run in stages: each chain's sweeps, and why there were no more.
+TOTAL_SWEEPS, STOPPED = "total_sweeps", "stopped"
+CONVERGED, BUDGET_SPENT, INTERRUPTED, UNCHECKED = "converged", "budget", "interrupted", "unchecked"
+
 # Besides the parameters of the emission and of the dynamics.
 COMMON_NAMES = (
     "states",

@@ -1,0 +1,1 @@
+"""A run from its start to a converged result."""

@@ -1,0 +1,19 @@
+"""Take a result apart and make another like it, under either major version of ArviZ."""
+
+import xarray as xr
+
+from pymc_cylihmm.stored.result import Result
+
+
+def groups_of(idata: Result) -> dict[str, xr.Dataset]:
+    """They share the result's arrays."""
+    if isinstance(idata, xr.DataTree):
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    return {name: idata[name].copy() for name in idata.groups()}
+
+
+def result_like(idata: Result, groups: dict[str, xr.Dataset]) -> Result:
+    is_tree = isinstance(idata, xr.DataTree)
+    result = xr.DataTree.from_dict(groups) if is_tree else type(idata)(**groups)
+    result.attrs = dict(idata.attrs)
+    return result
