@@ -107,7 +107,7 @@ class _Resumed:
                 break
             if is_tuning or not self._mean_counts:
                 self.learn(chain.draw.path)
-            schedule = schedule_for(self._mean_counts, len(chain.draw.path))
+            schedule = schedule_for(self._mean_counts, len(chain.draw.path), is_tuning)
             tally = chain.advance(self._rng, schedule if self._extra_moves else PLAIN, thin)
             found = variables, statistics_of(chain.n_states, tally, thin)
             for group, values in zip(batch, found, strict=True):

@@ -151,7 +151,7 @@ class BeamStep(BlockedStep):
         mean = self._mean_counts[index]
         if self.tune or not mean:
             mean = self._mean_counts[index] = update_mean_counts(mean, path, self._n_tuned)
-        return schedule_for(mean, len(path))
+        return schedule_for(mean, len(path), self.tune)
 
     @staticmethod
     def competence(var: Tensor, has_grad: bool) -> int:

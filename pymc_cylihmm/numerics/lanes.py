@@ -142,6 +142,17 @@ def _multiply(builder: Any, left: Any, right: Any) -> Any:
     return builder.fmul(left, right, flags=_FUSE)
 
 
+def _polynomial(builder: Any, coefficients: list[float], x: Any) -> Any:
+    """By Estrin's scheme, whose products need not wait for each other as Horner's do."""
+    terms = list(map(_constant, coefficients))
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        odd_one_out = terms[len(terms) // 2 * 2 :]
+        terms = [_add(builder, _multiply(builder, b, x), a) for a, b in pairs] + odd_one_out
+        x = _multiply(builder, x, x)
+    return terms[0]
+
+
 def _maximum(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
@@ -180,6 +191,41 @@ maximum = _pairwise(_maximum)
 exceeds = _pairwise(_exceeds)
 total = _reduction(_add)
 largest = _reduction(_maximum)
+
+
+@intrinsic
+def running_total(_: Any, value: Any) -> Any:
+    """In each lane, the sum of those up to it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        for size in (1, 2, 4):
+            # The upper half of each group takes the lower half's last lane. The others take 0.
+            order = [i // size * size - 1 if i & size else LANES for i in range(LANES)]
+            indices = ir.Constant(ir.VectorType(ir.IntType(32), LANES), order)
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, _constant(0.0), indices))
+        return vector
+
+    return _lanes(_lanes), emit
+
+
+@intrinsic
+def splat_last(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffle(builder, arguments[0], [LANES - 1] * LANES)
+
+    return _lanes(_lanes), emit
+
+
+@intrinsic
+def count_up_to(_: Any, value: Any, bound: Any) -> Any:
+    """How many lanes do not exceed the bound."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", *arguments), ir.IntType(LANES))
+        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
+
+    return types.int64(_lanes, _lanes), emit
 
 
 def _define_operator(function: Any, instruction: str) -> None:
@@ -236,10 +282,7 @@ def bounded_exp(_: Any, value: Any) -> Any:
         reduced = x
         for part_of_log_two in (0.6931471803691238, 1.9082149292705877e-10):
             reduced = _add(builder, reduced, _multiply(builder, power, _constant(-part_of_log_two)))
-        series = _constant(1 / math.factorial(12))
-        for order in range(11, -1, -1):
-            term = _constant(1 / math.factorial(order))
-            series = _add(builder, _multiply(builder, series, reduced), term)
+        series = _polynomial(builder, [1 / math.factorial(order) for order in range(13)], reduced)
         bits = builder.shl(builder.bitcast(biased, _INTEGERS), ir.Constant(_INTEGERS, [52] * LANES))
         result = builder.fmul(series, builder.bitcast(bits, _DOUBLES))
         representable = builder.fcmp_ordered(">", x, _constant(-708.0))
@@ -272,9 +315,8 @@ def log(_: Any, value: Any) -> Any:
         ratio = builder.fdiv(
             builder.fsub(factor, _constant(1.0)), _add(builder, factor, _constant(1.0))
         )
-        square, series = _multiply(builder, ratio, ratio), _constant(2 / 21)
-        for order in range(19, 0, -2):
-            series = _add(builder, _multiply(builder, series, square), _constant(2 / order))
+        square = _multiply(builder, ratio, ratio)
+        series = _polynomial(builder, [2 / order for order in range(1, 22, 2)], square)
         result = _multiply(builder, power, _constant(math.log(2)))
         result = _add(builder, result, _multiply(builder, series, ratio))
         is_normal = builder.fcmp_ordered(">", arguments[0], _constant(1e-307))

@@ -108,9 +108,7 @@ class Chain:
 
     def advance(self, rng: Generator, schedule: Schedule, n_sweeps: int) -> Tally:
         tally, schedule = np.zeros(1, TALLY)[0], suited(schedule, self.model.dynamics)
-        paths = (
-            1 + schedule.flat_rounds + schedule.passes * (1 + int(schedule.boosts.max(initial=0)))
-        )
+        paths = 1 + schedule.passes * (1 + int(schedule.boosts.max(initial=0)))
         per_call = max(_STEPS_PER_CALL // (len(self.draw.path) * paths), 1)
         for done in range(0, n_sweeps, per_call):
             self._run(rng, Request(schedule, min(per_call, n_sweeps - done), False, tally))

@@ -23,6 +23,9 @@ from pymc_cylihmm.sampler.workspace import Deal, Sides
 _EDGE = WIDEST - 1
 _UNDEALT = 2
 _BLOCK = 4
+# A single deal suits states that are far apart, or nearly copies. States that overlap take this
+# many more before the sides settle. Half of the attempts use each.
+_REPEATS = 10
 # The merged state's moves count as this many observations of each side's.
 _POOLING = 3.0
 # Odds of exp(40) are as good as certain, and leave every deal a chance.
@@ -37,7 +40,6 @@ def deal(
     emission: Emission,
     work: Deal,
     n_states: int,
-    repeats: int,
     second: int,
 ) -> float:
     """Deal ``work.times`` into ``work.dealt``; return the log probability of the outcome.
@@ -45,7 +47,7 @@ def deal(
     If ``second`` is a state, the outcome is not drawn: side 1 is where the path is in that state.
     """
     sides, order = work.sides, work.order
-    size = sides.size
+    size, repeats = sides.size, _REPEATS if rng.random() < 0.5 else 0
     _pool(path, series, work, n_states)
     n_blocks = (size + _BLOCK - 1) // _BLOCK
     for i in range(n_blocks):

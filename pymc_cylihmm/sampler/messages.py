@@ -15,12 +15,15 @@ from pymc_cylihmm.numerics.compilation import compiled, inlined
 from pymc_cylihmm.numerics.lanes import (
     LANES,
     bounded_exp,
+    count_up_to,
     exceeds,
     largest,
     load,
     load_splat,
     maximum,
+    running_total,
     splat,
+    splat_last,
     store,
     total,
 )
@@ -30,6 +33,7 @@ from pymc_cylihmm.sampler.workspace import DRIFT, UNDERFLOW_RISK, Messages, Trel
 
 # Each step of the filter waits for the last. Exponentials for a later step fill that time.
 _LEAD = 4
+_PARTS = 4
 
 
 class Rule(NamedTuple):
@@ -138,33 +142,59 @@ def _filter_forward(is_start: np.ndarray, work: Messages, rule: Rule, width: int
 
 @inlined
 def _sample_backward(is_start: np.ndarray, work: Messages, rule: Rule, width: int) -> None:
-    trellis, weights = work.trellis, work.trellis.scratch
+    """Each step waits for the one after it, so several parts are drawn side by side.
+
+    A part begins from a guess of the state after it, and is then redrawn from the true one, with
+    the same uniforms, until the two paths meet. That gives just the draw of a single pass.
+    """
+    n_steps = len(is_start) - 1
+    length = (n_steps + _PARTS - 1) // _PARTS
+    for seam in range(n_steps - length, 0, -length):
+        work.proposal[seam] = 0
+    for back in range(length):
+        t = n_steps - 1 - back
+        while t >= 0:
+            work.proposal[np.uint64(t)] = _draw_state(is_start, work, rule, t, width)
+            t -= length
+    for seam in range(n_steps - length, 0, -length):
+        for t in range(seam - 1, -1, -1):
+            guessed, work.proposal[t] = work.proposal[t], _redraw_state(is_start, work, rule, t)
+            if guessed == work.proposal[t]:
+                break
+
+
+@compiled
+def _redraw_state(is_start: np.ndarray, work: Messages, rule: Rule, t: int) -> int:
+    return _draw_state(is_start, work, rule, t, work.trellis.width)
+
+
+@inlined
+def _draw_state(is_start: np.ndarray, work: Messages, rule: Rule, t: int, width: int) -> int:
+    """Given the proposal's next state. A branch on the outcome would often be mispredicted."""
+    trellis, scratch, mass = work.trellis, work.trellis.scratch, splat(0.0)
+    is_last, after = is_start[np.uint64(t + 1)], 0
+    if not is_last:
+        _move_to_step(trellis, rule, t + 1)
+        after = work.proposal[np.uint64(t + 1)] * width
+    for block in range(0, width, LANES):
+        weight = load(work.filtered, t * width + block)
+        if not is_last:
+            level = load_splat(work.slices, t + 1)
+            weight = weight * _moves(trellis.backward, after + block, level, rule.sliced)
+        running = running_total(weight) + mass if block else running_total(weight)
+        store(scratch, block, weight)
+        store(scratch, width + block, running)
+        mass = splat_last(running)
+    state, drawn = 0, mass * load_splat(work.uniforms, t)
+    for block in range(0, width, LANES):
+        state += count_up_to(load(scratch, width + block), drawn)
+    if state < width and scratch[np.uint64(state)] > 0.0:
+        return state
+    # After an impossible guess, or by rounding about once in 1e16 steps.
     state = 0
-    for t in range(len(is_start) - 2, -1, -1):
-        masses = splat(0.0)
-        if not is_start[t + 1]:
-            _move_to_step(trellis, rule, t + 1)
-        for block in range(width // LANES):
-            weight = load(work.filtered, t * width + block * LANES)
-            if not is_start[t + 1]:
-                offset, level = state * width + block * LANES, load_splat(work.slices, t + 1)
-                weight = weight * _moves(trellis.backward, offset, level, rule.sliced)
-            store(weights, block * LANES, weight)
-            masses = masses + weight
-        # Staying is the usual outcome, so it is tried first.
-        remaining = work.uniforms[t] * total(masses) - weights[np.uint64(state)]
-        if remaining >= 0.0:
-            stayed, state = state, 0
-            weights[np.uint64(stayed)] = 0.0
-            for other in range(trellis.count):
-                remaining -= weights[other]
-                state += remaining >= 0.0
-            if state == trellis.count:
-                # Rounding carried the draw past the end, about once in 1e16 steps.
-                state = stayed
-                for other in range(trellis.count):
-                    state = other if weights[other] > 0.0 else state
-        work.proposal[t] = state
+    for other in range(trellis.count):
+        state = other if scratch[other] > 0.0 else state
+    return state
 
 
 @compiled

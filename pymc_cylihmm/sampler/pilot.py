@@ -15,8 +15,8 @@ from pymc_cylihmm.sampler.start import cluster
 
 _STRETCHES, _STRETCH_LENGTH = 12, 100
 _SWEEPS, _LATE_DRAWS = 800, 20
-_MOVES = Schedule(flat_rounds=2, unsliced=True, split_chance=0.5)
-_NEW_PATH = Schedule(beam=False, flat_rounds=1, unsliced=True)
+_MOVES = Schedule(passes=2, unsliced=True, split_chance=0.5)
+_NEW_PATH = Schedule(beam=False, passes=1, unsliced=True)
 
 
 def start_from_pilot(

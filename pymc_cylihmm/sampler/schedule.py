@@ -9,15 +9,13 @@ from pymc_cylihmm.dynamics.interface import Dynamics
 
 
 class Schedule(NamedTuple):
-    """An optional beam update, then rounds of extra moves: flat ones, and under the umbrella."""
+    """An optional beam update, then passes of extra moves under the umbrella."""
 
     beam: bool = True
     passes: int = 0  # each is one or more rounds
     unsliced: bool = False  # whether a round draws a path without slices
     split_chance: float = 0.0  # that it tries a split or a merge
-    birth_chance: float = 0.0  # that it tries a birth or a death instead
     boosts: np.ndarray = np.zeros(0)  # what a state adds to the umbrella's weight, by its size
-    flat_rounds: int = 0  # without the umbrella
 
 
 PLAIN = Schedule()
@@ -26,8 +24,7 @@ PLAIN = Schedule()
 # needs about this many steps to pay for its parameters, however long the series is.
 _SIZE_EDGES = np.array([1, 2, 4, 8, 12, 16, 24])
 _HIGHEST_BOOSTS = np.array([20.0, 40.0, 50.0, 50.0, 50.0, 10.0])
-# Many states overlap and rearrange slowly, so they get more passes under a higher umbrella. With
-# few, the parameters gain more from flat rounds, since most passes are a single round.
+# Many states overlap and rearrange slowly, so they get a higher umbrella.
 _MANY_STATES = 4.5
 # The rounds that one class may add to the average pass, with few states and with many.
 _LOW_UMBRELLA, _HIGH_UMBRELLA = 0.3, 1.0
@@ -35,15 +32,17 @@ _LOW_UMBRELLA, _HIGH_UMBRELLA = 0.3, 1.0
 _MOST_WORK = 13_000
 # Beyond this many steps the umbrella is lowered, so that it too adds a bounded time.
 LONG_SERIES = 3000
+# Splits free a chain that has too few states, which matters most at the start. Later they seldom
+# succeed on a short series, while on a long one little else changes K.
+_ODDS_AGAINST_SPLIT, _ODDS_WHILE_TUNING = 9.0, 1.0
 
 
 def suited(schedule: Schedule, dynamics: Dynamics) -> Schedule:
     """Less the moves that do not apply. A path without slices takes the beam's place."""
-    rounds = schedule.beam + schedule.flat_rounds
     if dynamics.is_finite:
-        return Schedule(beam=False, flat_rounds=rounds + schedule.passes, unsliced=True)
+        return Schedule(beam=False, passes=schedule.beam + schedule.passes, unsliced=True)
     if dynamics.is_varying and schedule.beam:
-        return schedule._replace(beam=False, flat_rounds=rounds, unsliced=True)
+        return schedule._replace(beam=False, passes=max(schedule.passes, 1), unsliced=True)
     return schedule
 
 
@@ -61,23 +60,19 @@ def update_mean_counts(mean: tuple[float, ...], path: np.ndarray, n_seen: int) -
 
 
 @functools.lru_cache(maxsize=8)
-def schedule_for(mean_counts: tuple[float, ...], n_steps: int) -> Schedule:
+def schedule_for(mean_counts: tuple[float, ...], n_steps: int, is_tuning: bool = False) -> Schedule:
     """The default moves, given the posterior mean of `count_by_size`.
 
     A class adds its boost times its mean count to the mean length of a pass. So sizes that are
     rare, and hard to cross, are boosted most, and a small state that is always there costs little.
     """
     count, height = sum(mean_counts), min(LONG_SERIES / n_steps, 1.0)
-    has_many = count > _MANY_STATES
-    shares = np.array(mean_counts[:-1]) / (_HIGH_UMBRELLA if has_many else _LOW_UMBRELLA)
-    crowding = np.maximum(shares, 1 / _HIGHEST_BOOSTS)
-    # One round in four; more on a long series, whose passes are short.
-    split_chance = 1 / (1 + 3 * height)
+    umbrella = _HIGH_UMBRELLA if count > _MANY_STATES else _LOW_UMBRELLA
+    crowding = np.maximum(np.array(mean_counts[:-1]) / umbrella, 1 / _HIGHEST_BOOSTS)
+    odds = (_ODDS_WHILE_TUNING if is_tuning else _ODDS_AGAINST_SPLIT) * height**2
     return Schedule(
-        passes=2 if has_many and count * n_steps <= _MOST_WORK else 1,
+        passes=2 if count * n_steps <= _MOST_WORK else 1,
         unsliced=True,
-        split_chance=split_chance,
-        birth_chance=1 - split_chance,
+        split_chance=1 / (1 + odds),
         boosts=np.concatenate([[0.0], np.repeat(height / crowding, np.diff(_SIZE_EDGES))]),
-        flat_rounds=0 if has_many or n_steps > LONG_SERIES else 2,
     )

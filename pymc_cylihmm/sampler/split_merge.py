@@ -2,8 +2,6 @@
 
 A split keeps the first side in the old slot and gives the second a free slot. The chance of that
 slot cancels against the exchangeable prior over slots, so neither appears in the ratio.
-
-A birth is a split whose second side is one step, and a death merges such a state into another.
 """
 
 import math
@@ -12,20 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.dynamics.interface import Dynamics, Walk
-from pymc_cylihmm.dynamics.regression import Regression
+from pymc_cylihmm.dynamics.interface import Walk
 from pymc_cylihmm.families.emission import Emission, Members, Room
 from pymc_cylihmm.numerics.compilation import compiled, spliced
 from pymc_cylihmm.numerics.variates import accept, draw_index
 from pymc_cylihmm.sampler.bookkeeping import copy_state, draw_free_slot, recount
 from pymc_cylihmm.sampler.dealing import deal
-from pymc_cylihmm.sampler.structures import BIRTH, DEATH, MERGE, SPLIT, Model, Series, States, Tally
+from pymc_cylihmm.sampler.structures import MERGE, SPLIT, Model, Series, States, Tally
 from pymc_cylihmm.sampler.umbrella import weight_of
 from pymc_cylihmm.sampler.workspace import Deal, Workspace
-
-# A single deal suits states that are far apart, or nearly copies. States that overlap take this
-# many more before the sides settle. Half of the attempts use each.
-_REPEATS = 10
 
 
 class Grouping(NamedTuple):
@@ -45,28 +38,18 @@ def split_or_merge(
     model: Model,
     work: Workspace,
     tally: Tally,
-    one_step: bool,
     boosts: np.ndarray,
 ) -> None:
     """One Metropolis-Hastings step. The transition matrix is stale afterwards."""
-    first, repeats = draw_index(rng, states.count), _REPEATS if rng.random() < 0.5 else 0
+    first = draw_index(rng, states.count)
     if rng.random() < 0.5:
         if states.size[first] < 2 or states.count == series.n_slots:
             return
-        move = BIRTH if one_step else SPLIT
-        accepted = _try_split(
-            rng, states, path, series, model, work, boosts, first, one_step, repeats
-        )
+        move, accepted = SPLIT, _try_split(rng, states, path, series, model, work, boosts, first)
     else:
-        if states.count == 1 or (one_step and _count_single_steps(states) == 0):
+        if states.count == 1:
             return
-        move, second = DEATH if one_step else MERGE, draw_index(rng, states.count)
-        while one_step and states.size[second] != 1:
-            second = draw_index(rng, states.count)
-        first = (second + 1 + draw_index(rng, states.count - 1)) % states.count
-        accepted = _try_merge(
-            rng, states, path, series, model, work, boosts, first, second, one_step, repeats
-        )
+        move, accepted = MERGE, _try_merge(rng, states, path, series, model, work, boosts, first)
     tally.tried[move] += 1
     if accepted:
         tally.accepted[move] += 1
@@ -86,8 +69,6 @@ def _try_split(
     work: Workspace,
     boosts: np.ndarray,
     first: int,
-    one_step: bool,
-    repeats: int,
 ) -> bool:
     trial, sides, second = work.trial, work.deal.sides, states.count
     proposal = work.messages.proposal
@@ -95,12 +76,7 @@ def _try_split(
     sides.anchor[0] = draw_index(rng, sides.size)
     sides.anchor[1] = (sides.anchor[0] + 1 + draw_index(rng, sides.size - 1)) % sides.size
     sides.slot[0], sides.slot[1] = states.slot[first], draw_free_slot(rng, states, series.n_slots)
-    if one_step:
-        log_deal = 0.0
-        for i in range(sides.size):
-            work.deal.dealt[i] = i == sides.anchor[1]
-    else:
-        log_deal = deal(rng, path, series, model.emission, work.deal, states.count, repeats, -1)
+    log_deal = deal(rng, path, series, model.emission, work.deal, states.count, -1)
 
     _copy_states(states, trial)
     trial.count, trial.slot[second] = second + 1, sides.slot[1]
@@ -112,22 +88,8 @@ def _try_split(
     trial.weight[second + 1] = states.weight[second]
     model.dynamics.divide_weight(rng, trial, first, second)
     apart, together = Grouping(trial, proposal, first), Grouping(states, path, first)
-    log_odds = _log_emission_odds(
-        rng,
-        apart,
-        second,
-        together,
-        series.features,
-        model.emission,
-        work.room,
-        work.deal.coefficients,
-        True,
-        one_step,
-    )
-    log_odds += _log_split_odds(
-        rng, apart, second, together, series, model.dynamics, work.regression, True
-    )
-    log_odds += _log_preference(trial, states, boosts, one_step)
+    log_odds = _log_split_odds(rng, apart, second, together, series, model, work, True)
+    log_odds += math.log(weight_of(boosts, trial) / weight_of(boosts, states))
     return accept(rng, log_odds - log_deal)
 
 
@@ -141,12 +103,10 @@ def _try_merge(
     work: Workspace,
     boosts: np.ndarray,
     first: int,
-    second: int,
-    one_step: bool,
-    repeats: int,
 ) -> bool:
     trial, sides, last = work.trial, work.deal.sides, states.count - 1
     proposal = work.messages.proposal
+    second = (first + 1 + draw_index(rng, last)) % states.count
     # The last state fills the place that the second one leaves.
     merged = second if first == last else first
     _copy_states(states, trial)
@@ -157,25 +117,12 @@ def _try_merge(
         proposal[t] = merged if path[t] == second else second if path[t] == last else path[t]
     recount(trial, series, proposal)
     apart, together = Grouping(states, path, first), Grouping(trial, proposal, merged)
-    needed = _log_emission_odds(
-        rng,
-        apart,
-        second,
-        together,
-        series.features,
-        model.emission,
-        work.room,
-        work.deal.coefficients,
-        False,
-        one_step,
-    )
-    needed += _log_split_odds(
-        rng, apart, second, together, series, model.dynamics, work.regression, False
-    )
-    needed += _log_preference(states, trial, boosts, one_step) - rng.standard_exponential()
-    if one_step or not needed < 0.0:
+    needed = _log_split_odds(rng, apart, second, together, series, model, work, False)
+    needed += math.log(weight_of(boosts, states) / weight_of(boosts, trial))
+    needed -= rng.standard_exponential()
+    if not needed < 0.0:
         # No deal has a probability above 1, so most merges fail without dealing.
-        return needed < 0.0
+        return False
 
     _gather(path, work.deal, first, second)
     for side in range(2):
@@ -186,9 +133,7 @@ def _try_merge(
             if path[work.deal.times[i]] == state:
                 sides.anchor[side] = i if rank == 0 else sides.anchor[side]
                 rank -= 1
-    return needed < deal(
-        rng, path, series, model.emission, work.deal, states.count, repeats, second
-    )
+    return needed < deal(rng, path, series, model.emission, work.deal, states.count, second)
 
 
 @compiled
@@ -208,51 +153,26 @@ def weigh(
 
 
 @compiled
-def _log_emission_odds(
-    rng: Generator,
-    apart: Grouping,
-    second: int,
-    together: Grouping,
-    features: np.ndarray,
-    emission: Emission,
-    room: Room,
-    coefficients: np.ndarray,
-    is_split: bool,
-    one_step: bool,
-) -> float:
-    """The emissions' part of a split's ratio. It proposes the parameters of the new states."""
-    odds = weigh(rng, emission, apart.states, second, apart.path, features, room, is_split)
-    if one_step and not emission.is_additive:
-        # Fitting a large state anew is costly, and one step hardly changes it.
-        emission.set_column(coefficients, 0, apart.states.emission[apart.state])
-        for t in range(len(features)):
-            if apart.path[t] == second:
-                odds -= emission.row_density(coefficients, 0, features, t)
-        return odds
-    odds += weigh(rng, emission, apart.states, apart.state, apart.path, features, room, is_split)
-    return odds - weigh(
-        rng, emission, together.states, together.state, together.path, features, room, not is_split
-    )
-
-
-@compiled
 def _log_split_odds(
     rng: Generator,
     split: Grouping,
     second: int,
     merge: Grouping,
     series: Series,
-    dynamics: Dynamics,
-    regression: Regression,
+    model: Model,
+    work: Workspace,
     is_split: bool,
 ) -> float:
-    """The log acceptance ratio of a split, leaving out the emissions and the deal."""
+    """The log acceptance ratio of a split, but for the deal. It proposes the new parameters."""
     (apart, path, first), (together, merged_path, merged) = split, merge
+    emission, dynamics, features = model.emission, model.dynamics, series.features
     odds = dynamics.log_split_ratio(apart, first, second, together, merged)
     for state in (first, second):
-        walk = Walk(path, series.is_start, series.design, regression)
+        odds += weigh(rng, emission, apart, state, path, features, work.room, is_split)
+        walk = Walk(path, series.is_start, series.design, work.regression)
         odds += dynamics.weigh_slopes(rng, apart, state, walk, is_split)
-    walk = Walk(merged_path, series.is_start, series.design, regression)
+    odds -= weigh(rng, emission, together, merged, merged_path, features, work.room, not is_split)
+    walk = Walk(merged_path, series.is_start, series.design, work.regression)
     odds -= dynamics.weigh_slopes(rng, together, merged, walk, not is_split)
     for t in range(len(series.child_table)):
         if path[t] == second:
@@ -263,23 +183,6 @@ def _log_split_odds(
     size = together.size[merged]
     choices = apart.count * apart.size[first] * apart.size[second]
     return odds + math.log(size * (size - 1.0) / choices)
-
-
-@compiled
-def _log_preference(apart: States, together: States, boosts: np.ndarray, one_step: bool) -> float:
-    """What the umbrella adds to a split's ratio, and a death's narrower choice to a birth's."""
-    odds = weight_of(boosts, apart) / weight_of(boosts, together)
-    if one_step:
-        odds *= apart.count / _count_single_steps(apart)
-    return math.log(odds)
-
-
-@compiled
-def _count_single_steps(states: States) -> int:
-    count = 0
-    for k in range(states.count):
-        count += states.size[k] == 1
-    return count
 
 
 @compiled

@@ -24,8 +24,8 @@ STATES = np.dtype(
     align=True,
 )
 
-MOVES = ("split", "merge", "birth", "death", "unsliced")
-SPLIT, MERGE, BIRTH, DEATH, UNSLICED = range(len(MOVES))
+MOVES = ("split", "merge", "unsliced")
+SPLIT, MERGE, UNSLICED = range(len(MOVES))
 TALLY = np.dtype(
     [
         ("tried", np.int64, len(MOVES)),

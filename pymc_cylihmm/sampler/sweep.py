@@ -46,18 +46,16 @@ def _sweep(
     work: Workspace,
     tally: Tally,
     schedule: Schedule,
+    has_beam: bool,
 ) -> None:
-    first_pass = schedule.beam + schedule.flat_rounds
-    for turn in range(first_pass + schedule.passes):
-        is_beam = turn < schedule.beam
-        boosts = schedule.boosts[: 0 if turn < first_pass else len(schedule.boosts)]
+    for turn in range(has_beam + schedule.passes):
+        is_beam = turn < has_beam
+        boosts = schedule.boosts[: 0 if is_beam else len(schedule.boosts)]
         while True:
             if is_beam or schedule.unsliced:
                 update_path(rng, states, path, series, model, work, tally, is_beam, boosts)
-            choice = rng.random()
-            if not is_beam and choice < schedule.birth_chance + schedule.split_chance:
-                one_step = choice < schedule.birth_chance
-                split_or_merge(rng, states, path, series, model, work, tally, one_step, boosts)
+            if not is_beam and rng.random() < schedule.split_chance:
+                split_or_merge(rng, states, path, series, model, work, tally, boosts)
             scratch, walk = (
                 work.messages.trellis.scratch,
                 Walk(path, series.is_start, series.design, work.regression),
@@ -139,7 +137,9 @@ def run_sweeps(
                     rng, trellis.coefficients, k, states.emission[k], cells, Row(features, t)
                 )
             recount(states, series, path)
-        _sweep(rng, states, path, series, model, work, request.tally, request.schedule)
+        # Beside paths without slices the beam adds little, so one for each call is enough.
+        has_beam = request.schedule.beam and (index == 0 or not request.schedule.unsliced)
+        _sweep(rng, states, path, series, model, work, request.tally, request.schedule, has_beam)
     request.tally.log_likelihood = _log_likelihood(
         emission, states, path, features, trellis.coefficients
     )

@@ -15,10 +15,7 @@ SCHEDULES = {
     "beam": PLAIN,
     "unsliced": UMBRELLA._replace(unsliced=True),
     "split-merge": UMBRELLA._replace(split_chance=1.0),
-    "birth-death": UMBRELLA._replace(birth_chance=1.0),
-    "all": UMBRELLA._replace(
-        beam=True, flat_rounds=1, unsliced=True, split_chance=0.5, birth_chance=0.5
-    ),
+    "all": UMBRELLA._replace(beam=True, passes=2, unsliced=True, split_chance=0.8),
 }
 # For tests whose quick form is all moves together.
 ALL_OR_SLOWLY_EACH = [
@@ -26,11 +23,9 @@ ALL_OR_SLOWLY_EACH = [
     for name in SCHEDULES
 ]
 # Sweeps between draws, for about the same work.
-THIN = {"beam": 6, "unsliced": 2, "split-merge": 3, "birth-death": 3, "all": 1}
-# These moves need a spare slot to move a step, so under a tight bound they need help.
-BOUNDED_SCHEDULES = SCHEDULES | {
-    name: SCHEDULES[name]._replace(beam=True) for name in ("split-merge", "birth-death")
-}
+THIN = {"beam": 6, "unsliced": 2, "split-merge": 3, "all": 1}
+# Splits need a spare slot to move a step, so under a tight bound they need help.
+BOUNDED_SCHEDULES = SCHEDULES | {"split-merge": SCHEDULES["split-merge"]._replace(beam=True)}
 
 
 def new_chain(
