@@ -15,7 +15,7 @@ from numpy.random import Generator
 from pymc_cylihmm.data.labels import UNKNOWN
 from pymc_cylihmm.data.steps import on_steps, sequence_ends, step_of_row
 from pymc_cylihmm.sampler.chain import Chain, compile_sampler
-from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for, update_mean_counts
+from pymc_cylihmm.sampler.schedule import PLAIN, mean_counts_of, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.statistics import STATISTICS, statistics_of
 from pymc_cylihmm.sampler.structures import new_model
 from pymc_cylihmm.stored import layout
@@ -23,7 +23,7 @@ from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 # The chains wait for each other after this many draws, so Ctrl-C finds them equally long.
 _BATCH = 50
-_PATHS_FOR_SCHEDULE = 200
+_PATHS_FOR_SCHEDULE = 250
 
 
 class Batch(NamedTuple):
@@ -42,12 +42,12 @@ class Chains:
         self._has_gaps = layout.PATH in stored
 
     def adapt(self, stored: Stored) -> None:
-        """Fit each chain's moves to its stored paths."""
+        """Fit the moves to the stored paths."""
         paths = stored.variable(layout.PATH if self._has_gaps else "states").values
-        for chain, own in zip(self._chains, paths, strict=True):
-            chain.forget()
-            for index in evenly_spaced(len(own), _PATHS_FOR_SCHEDULE):
-                chain.learn(own[index])
+        some = paths[:, evenly_spaced(stored.n_draws, _PATHS_FOR_SCHEDULE)]
+        mean_counts = mean_counts_of(some.reshape(-1, paths.shape[-1]))
+        for chain in self._chains:
+            chain.mean_counts = mean_counts
 
     def draw(self, n_draws: int, thin: int, *, is_tuning: bool = False) -> Iterator[Batch]:
         stop = threading.Event()
@@ -86,18 +86,11 @@ class _Resumed:
         for name, array in self._variables.items():
             is_by_row = name == layout.PATH and name not in stored
             array[...] = stored.variable("states" if is_by_row else name).values[number, -1]
-        self.forget()
-
-    def forget(self) -> None:
-        self._mean_counts: tuple[float, ...] = ()
-        self._n_seen = 0
-
-    def learn(self, path: np.ndarray) -> None:
-        self._mean_counts = update_mean_counts(self._mean_counts, path, self._n_seen)
-        self._n_seen += 1
+        self.mean_counts: tuple[float, ...] = ()
+        self._n_tuned = 0
 
     def draw(self, count: int, thin: int, is_tuning: bool, stop: threading.Event) -> Batch:
-        chain, variables = self._chain, self._variables
+        chain, path, variables = self._chain, self._chain.draw.path, self._variables
         batch = Batch(
             {name: np.empty((count, *x.shape), x.dtype) for name, x in variables.items()},
             {name: np.empty(count, dtype) for name, dtype in STATISTICS.items()},
@@ -105,9 +98,10 @@ class _Resumed:
         for index in range(count):
             if stop.is_set():
                 break
-            if is_tuning or not self._mean_counts:
-                self.learn(chain.draw.path)
-            schedule = schedule_for(self._mean_counts, len(chain.draw.path), is_tuning)
+            if is_tuning or not self.mean_counts:
+                self.mean_counts = update_mean_counts(self.mean_counts, path, self._n_tuned)
+                self._n_tuned += 1
+            schedule = schedule_for(self.mean_counts, len(path), is_tuning)
             tally = chain.advance(self._rng, schedule if self._extra_moves else PLAIN, thin)
             found = variables, statistics_of(chain.n_states, tally, thin)
             for group, values in zip(batch, found, strict=True):

@@ -64,8 +64,8 @@ def fit(
         The rest of the model, as there.
     max_sweeps : int, optional
         The budget of each chain, with its tuning. The default is 60 million over the number of
-        steps, and at most 100,000; or 30,000 with memory, coupling, a formula, or wrapped Cauchy or
-        Weibull values.
+        steps, and at most 100,000; or 30,000 with memory, coupling, a formula, or a wrapped
+        Cauchy or Weibull family.
     draws, tune : int, optional
         Stored and discarded draws per chain, each `thin` sweeps long; by default 1,000 and 300.
     chains, cores : int

@@ -31,8 +31,8 @@ from pymc_cylihmm.stored import layout
 
 _log = logging.getLogger("pymc_cylihmm")
 
-_STEPS_PER_DRAW = 15_000
-_MOST_THINNING = 10
+_STEPS_PER_DRAW = 30_000
+_MOST_THINNING = 20
 
 
 @dataclass_state
@@ -52,7 +52,7 @@ class BeamStep(BlockedStep):
     vars : list of variables, optional
         All variables of one or more blocks. The default is those of every block in the model.
     thin : int, optional
-        Sweeps per stored draw. The default is 15,000 over the number of steps, from 1 to 10.
+        Sweeps per stored draw. The default is 30,000 over the number of steps, from 1 to 20.
     initial_states : int or sequence of int, optional
         The number of starting clusters, for all chains or for each in turn. By default every
         chain has a different one, from 1 to 12.

@@ -24,7 +24,7 @@ PLAIN = Schedule()
 # needs about this many steps to pay for its parameters, however long the series is.
 _SIZE_EDGES = np.array([1, 2, 4, 8, 12, 16, 24])
 _HIGHEST_BOOSTS = np.array([20.0, 40.0, 50.0, 50.0, 50.0, 10.0])
-# Many states overlap and rearrange slowly, so they get a higher umbrella.
+# Many states overlap and rearrange slowly, so they get two passes under a higher umbrella.
 _MANY_STATES = 4.5
 # The rounds that one class may add to the average pass, with few states and with many.
 _LOW_UMBRELLA, _HIGH_UMBRELLA = 0.3, 1.0
@@ -59,6 +59,10 @@ def update_mean_counts(mean: tuple[float, ...], path: np.ndarray, n_seen: int) -
     return tuple((share * latest + (1 - share) * np.array(mean or latest)).tolist())
 
 
+def mean_counts_of(paths: np.ndarray) -> tuple[float, ...]:
+    return tuple(np.mean([count_by_size(path) for path in paths], axis=0).tolist())
+
+
 @functools.lru_cache(maxsize=8)
 def schedule_for(mean_counts: tuple[float, ...], n_steps: int, is_tuning: bool = False) -> Schedule:
     """The default moves, given the posterior mean of `count_by_size`.
@@ -67,12 +71,13 @@ def schedule_for(mean_counts: tuple[float, ...], n_steps: int, is_tuning: bool =
     rare, and hard to cross, are boosted most, and a small state that is always there costs little.
     """
     count, height = sum(mean_counts), min(LONG_SERIES / n_steps, 1.0)
-    umbrella = _HIGH_UMBRELLA if count > _MANY_STATES else _LOW_UMBRELLA
-    crowding = np.maximum(np.array(mean_counts[:-1]) / umbrella, 1 / _HIGHEST_BOOSTS)
+    has_many = count > _MANY_STATES
+    umbrella = height * (_HIGH_UMBRELLA if has_many else _LOW_UMBRELLA)
+    boosts = umbrella / np.maximum(mean_counts[:-1], 1 / _HIGHEST_BOOSTS)
     odds = (_ODDS_WHILE_TUNING if is_tuning else _ODDS_AGAINST_SPLIT) * height**2
     return Schedule(
-        passes=2 if count * n_steps <= _MOST_WORK else 1,
+        passes=2 if has_many and count * n_steps <= _MOST_WORK else 1,
         unsliced=True,
         split_chance=1 / (1 + odds),
-        boosts=np.concatenate([[0.0], np.repeat(height / crowding, np.diff(_SIZE_EDGES))]),
+        boosts=np.concatenate([[0.0], np.repeat(boosts, np.diff(_SIZE_EDGES))]),
     )
