@@ -14,6 +14,7 @@ from tests import reference
 from tests.benchmarks import study_page
 
 ROOT = Path(__file__).parents[1]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
 def test_the_reference_matches_the_docstrings():
@@ -35,28 +36,34 @@ def test_docstring_examples():
 
 
 def test_links_lead_somewhere():
-    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+    for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
+def code_of(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/composing.md", "docs/covariates.md", "docs/pooling.md"]
-)
+@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
 def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
     # The pages use the default run length, which a test has no need of.
-    sample = pm.sample
     short = {"draws": 30, "tune": 30, "chains": 1, "progressbar": False}
+
+    def shortened(function, **lengths):
+        return lambda *given, **options: function(*given, **options | lengths)
+
+    sample = pm.sample
     monkeypatch.setattr(
-        pm,
-        "sample",
-        lambda *_, **options: sample(**options | short | {"cores": 1, "callback": None}),
+        pm, "sample", lambda *_, **options: sample(**short | options | {"cores": 1})
     )
-    namespace = {}
-    exec("\n".join(blocks), namespace)
+    monkeypatch.setattr(cy, "fit", shortened(cy.fit, **short, max_sweeps=100))
+    monkeypatch.setattr(cy, "fit_many", shortened(cy.fit_many, **short, workers=1))
+    monkeypatch.setattr(cy, "extend", shortened(cy.extend, draws=30, max_sweeps=200))
+    namespace = {"__name__": "__main__"}
+    exec(code_of(page), namespace)
     assert namespace["idata"].posterior.sizes["draw"] == 30
 
 

@@ -5,12 +5,11 @@ begin, and each chain keeps its own generator, whichever thread it is on.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from pymc_cylihmm.data.labels import UNKNOWN
 from pymc_cylihmm.data.steps import on_steps, sequence_ends, step_of_row
@@ -49,7 +48,9 @@ class Chains:
         for chain in self._chains:
             chain.mean_counts = mean_counts
 
-    def draw(self, n_draws: int, thin: int, *, is_tuning: bool = False) -> Iterator[Batch]:
+    def draw(
+        self, n_draws: int, thin: int, *, is_tuning: bool = False
+    ) -> Generator[Batch, None, None]:
         stop = threading.Event()
         with ThreadPoolExecutor(self._cores) as threads:
             try:
@@ -71,7 +72,9 @@ class Chains:
 
 
 class _Resumed:
-    def __init__(self, stored: Stored, number: int, rng: Generator, extra_moves: bool) -> None:
+    def __init__(
+        self, stored: Stored, number: int, rng: np.random.Generator, extra_moves: bool
+    ) -> None:
         data, self._rng, self._extra_moves = stored.data, rng, extra_moves
         model = new_model(stored.emission, stored.dynamics, stored.hyperparameters(0))
         design = None if stored.design is None else stored.design.on_steps(data)

@@ -16,6 +16,7 @@ from pymc_cylihmm.model.chain_options import DEFAULT_SLOTS, ChainOptions
 from pymc_cylihmm.model.memory import check_memory
 from pymc_cylihmm.model.priors import Priors, as_priors
 from pymc_cylihmm.model.sampling import NO_DRAWS, sample_alone
+from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.checks import check_result
 from pymc_cylihmm.stored.mixing import FEWEST_DRAWS
 from pymc_cylihmm.stored.result import Result, Stored
@@ -96,6 +97,7 @@ def fit(
     if is_staged(options):
         check_room(data, n_states or max_states, draws, chains)
         start = _first_draws(data, of_block, of_step, chains, seed)
+        start.posterior.attrs.update({layout.TOTAL_SWEEPS: 0, "tuning_steps": tune})
         budget = max_sweeps or max(default_budget(Stored(start)), tune + draws)
         run = Run(start, seed, cores, progressbar, extra_moves)
         run.carry_on(draws, budget, tune=tune)

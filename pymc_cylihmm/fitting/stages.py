@@ -80,7 +80,7 @@ class Run:
         self._earlier = int(attributes.get(layout.TOTAL_SWEEPS, tuning + thin.sum()))
         self._begun = time.perf_counter() - attributes.get("sampling_time", 0.0)
         # With the length in the seed, the same one can be given again and again.
-        self._chains = Chains(Stored(idata), [seed, self._earlier], cores, extra_moves)
+        self._chains = Chains(Stored(idata), [seed, self._earlier + 1], cores, extra_moves)
         self._bar = Bar(progressbar)
 
     def carry_on(self, n_draws: int, budget: int, tune: int | None = None) -> None:

@@ -57,7 +57,7 @@ def hours():
 
 def starts():
     """25 seeds on the elk, as the chains of one run."""
-    idata = quick_fit(elk(), n_states=2, chains=25, draws=500, tune=30, thin=20)
+    idata = quick_fit(elk(), n_states=2, chains=25, draws=500, tune=30, thin=40)
     means = cy.relabel(idata).posterior["mean"].median("draw").values
     print("mean steps from", means.min(axis=0).round(2), "to", means.max(axis=0).round(2))
     print(f"highest R-hat {cy.summary(idata)['r_hat'].max():.3f}", flush=True)
@@ -69,7 +69,7 @@ def speed():
     quick_fit(data, n_states=2, draws=10)
     for seed in range(7):
         start = time.process_time()
-        idata = quick_fit(data, n_states=2, chains=1, draws=800, tune=10, thin=40, random_seed=seed)
+        idata = quick_fit(data, n_states=2, chains=1, draws=800, tune=10, thin=80, random_seed=seed)
         seconds = time.process_time() - start
         lowest = min(table(idata)["ess"].min() for table in (cy.summary, cy.transitions))
         rows.append((seconds * 400 / lowest, _time_fit_hmm()))

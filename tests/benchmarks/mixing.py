@@ -1,36 +1,36 @@
-"""Do dispersed chains agree on K? python -m tests.benchmarks.mixing agreement | moves"""
+"""How fast K mixes: python -m tests.benchmarks.mixing converge | moves | starts"""
 
 import argparse
+import itertools
 import time
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.data.steps import sequence_ends
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.fitting.fit import DEFAULT_TUNE
 from pymc_cylihmm.model.priors import resolve
 from pymc_cylihmm.sampler.chain import Chain, compile_sampler
 from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.start import cluster
 from pymc_cylihmm.sampler.structures import new_model
 from pymc_cylihmm.stored.mixing import ess, r_hat
-from pymc_cylihmm.stored.result import evenly_spaced
 from tests.designs import simulated
-from tests.fits import quick_fit
-from tests.outside import knmi_window, outside_file
+from tests.outside import elk, haggis, knmi_window, outside_file
 
-STARTS = [1, 2, 5, 12]
 SERIES = {
     "stay-0.95": lambda seed: simulated(4, 1000, 0.95, seed)[0],
     "stay-0.70": lambda seed: simulated(4, 1000, 0.70, seed)[0],
     "wind": lambda _: cy.load_example("wind"),
+    "larvae": lambda _: cy.load_example("larvae"),
+    "haggis": lambda _: haggis(),
     "dwd": lambda _: dwd_daily(),
     "knmi": lambda _: knmi_window(),
-    "elk": lambda _: cy.read_positions(
-        outside_file("elk.csv"), x="Easting", y="Northing", track="ID"
-    ),
+    "elk": lambda _: elk(),
 }
 
 
@@ -50,106 +50,80 @@ def dwd_daily():
     return cy.CylindricalData(np.arctan2(days["north"], days["east"]), days["speed"])
 
 
-def run(name, priors, seed, cores, starts, **options):
-    """Chains of 20,000 sweeps, of which the first 2,000 are tuning."""
-    data, start = SERIES[name](seed), time.perf_counter()
-    idata = quick_fit(
-        data,
-        chains=len(starts),
-        initial_states=starts,
-        priors=priors,
-        tune=100,
-        draws=900,
-        thin=20,
-        random_seed=seed,
-        cores=cores,
-        **options,
-    )
-    counts = idata.posterior["n_states"].values
-    print(
-        f"{name} {priors} seed {seed}: R-hat {r_hat(counts):.3f}, ESS {ess(counts):.0f}, modal K",
-        [int(np.bincount(chain).argmax()) for chain in counts],
-        f"changes of K {np.count_nonzero(np.diff(counts), axis=1).min()},",
-        f"{time.perf_counter() - start:.0f} s",
-        flush=True,
-    )
-
-
-def without(*changes):
-    """The default schedule, less some of its moves."""
-    removals = {
-        "umbrella": {"boosts": np.zeros(0)},
-        "births": {"birth_chance": 0.0},
-        "splits": {"split_chance": 0.0},
-    }
-    fields = {field: value for change in changes for field, value in removals[change].items()}
-    # Without the umbrella a pass is one round, so more of them keep the beam's share the same.
-    factor = 3 if "umbrella" in changes else 1
-    return lambda default: default._replace(passes=factor * default.passes, **fields)
-
-
-MOVES = {
-    "beam": lambda _: PLAIN,
-    "unsliced": without("umbrella", "births", "splits"),
-    "no umbrella": without("umbrella"),
-    "no births": without("births"),
-    "no splits": without("splits"),
-    "default": without(),
-}
-
-
-def timed_trace(data, priors, start, choose, seconds):
-    """K at every fifth sweep, after a fifth of the time has gone to tuning."""
-    rng = np.random.default_rng(start)
-    seams = choose_emission(has_zeros=0 in data.magnitude), choose_dynamics()
-    chain = Chain(sequence_ends(data), 32, new_model(*seams, resolve(priors, data, *seams)))
-    chain.observe(data.angle, data.magnitude)
-    chain.start(rng, cluster(rng, data.angle, data.magnitude, start))
-    begun, mean, n_tuned, trace = time.process_time(), (), 0, []
-    while (elapsed := time.process_time() - begun) < seconds:
-        if elapsed < seconds / 5:
-            mean, n_tuned = update_mean_counts(mean, chain.draw.path, n_tuned), n_tuned + 1
-            schedule = choose(schedule_for(mean, len(data)))
-        else:
-            trace.append(chain.n_states)
-        chain.advance(rng, schedule, 5)
-    return trace
-
-
-def compare_moves(name, priors, seconds):
-    """Each set of moves gets the same processor time, in the bare sampler."""
-    data = SERIES[name](0)
-    for label, choose in MOVES.items():
-        traces = [timed_trace(data, priors, k, choose, seconds / len(STARTS)) for k in STARTS]
-        # Evenly spaced, since a chain with fewer states makes more sweeps in the time.
-        length = min(map(len, traces))
-        counts = np.array([np.take(trace, evenly_spaced(len(trace), length)) for trace in traces])
+def converge(name, args):
+    """A default fit."""
+    for seed in range(args.seeds or 1):
+        begun = time.process_time()
+        idata = cy.fit(SERIES[name](seed), random_seed=seed, cores=args.cores, progressbar=False)
+        seconds, counts = time.process_time() - begun, idata.posterior["n_states"].values
         print(
-            f"{name} {priors} {label}:",
-            f"R-hat {r_hat(counts):.2f}, ESS/s {ess(counts) / seconds:.1f}",
+            f"{name} seed {seed}: {idata.posterior.attrs['stopped']} after",
+            f"{idata.posterior.attrs['total_sweeps']} sweeps and {seconds:.0f} s,",
+            f"R-hat {r_hat(counts):.3f}, ESS {ess(counts):.0f}, modal K",
+            [int(np.bincount(chain).argmax()) for chain in counts],
             flush=True,
         )
 
 
+# From the default schedule to one with fewer moves.
+MOVES = {
+    "beam alone": lambda _: PLAIN,
+    "no umbrella": lambda default: default._replace(boosts=np.zeros(0), passes=3 * default.passes),
+    "no splits": lambda default: default._replace(split_chance=0.0),
+    "default": lambda default: default,
+}
+
+
+def tuned_chain(data, priors, start, seed, choose):
+    """The bare sampler, after as much tuning as `fit` gives it."""
+    rng, mean = np.random.default_rng([start, seed]), ()
+    seams = choose_emission(has_zeros=0 in data.magnitude), choose_dynamics()
+    chain = Chain(sequence_ends(data), 32, new_model(*seams, resolve(priors, data, *seams)))
+    chain.observe(data.angle, data.magnitude)
+    chain.start(rng, cluster(rng, data.angle, data.magnitude, start))
+    for n_tuned in range(DEFAULT_TUNE):
+        mean = update_mean_counts(mean, chain.draw.path, n_tuned)
+        chain.advance(rng, choose(schedule_for(mean, len(data), True)), 1)
+    return chain, rng, choose(schedule_for(mean, len(data)))
+
+
+def moves(name, args):
+    """Each set of moves gets the same processor time, in turns."""
+    data, rates = SERIES[name](0), {label: [] for label in MOVES}
+    for seed, (label, choose) in itertools.product(range(args.seeds or 4), MOVES.items()):
+        chain, rng, schedule = tuned_chain(data, args.priors, 8, seed, choose)
+        end, counts = time.process_time() + args.seconds, []
+        while time.process_time() < end:
+            chain.advance(rng, schedule, 20)
+            counts.append(chain.n_states)
+        # A chain that never moves shows nothing.
+        rates[label].append(ess(np.array([counts])) / args.seconds if np.ptp(counts) else 0.0)
+    for label, each in rates.items():
+        print(f"{name} {label}: ESS/s {np.mean(each):.1f} +- {stats.sem(each):.1f}", flush=True)
+
+
+def starts(name, args):
+    """K at the end of tuning, for chains from one cluster."""
+    for label, choose in MOVES.items():
+        seeds = range(args.seeds or 40)
+        chains = (tuned_chain(SERIES[name](x), args.priors, 1, x, choose)[0] for x in seeds)
+        sizeable = [np.sum(np.bincount(chain.draw.path) >= 10) for chain in chains]
+        print(f"{name} {label}: chains by states of 10 steps or more", np.bincount(sizeable))
+
+
 def main():
+    benchmarks = {f.__name__: f for f in (converge, moves, starts)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["agreement", "moves"])
+    parser.add_argument("what", choices=list(benchmarks))
     parser.add_argument("--series", nargs="+", default=list(SERIES), choices=list(SERIES))
-    parser.add_argument("--priors", nargs="+", default=["paper", "auto"])
-    parser.add_argument("--seeds", nargs="+", type=int, default=range(5))
-    parser.add_argument("--starts", nargs="+", type=int, default=STARTS, help="one per chain")
+    parser.add_argument("--priors", default="auto", help="for moves and starts")
+    parser.add_argument("--seeds", type=int, help="how many")
     parser.add_argument("--cores", type=int, default=2)
-    parser.add_argument("--seconds", type=float, default=12, help="for each set of moves")
-    parser.add_argument("--beam-only", action="store_true")
+    parser.add_argument("--seconds", type=float, default=6, help="for each chain of moves")
     args = parser.parse_args()
     compile_sampler(choose_emission(), choose_dynamics())
     for name in args.series:
-        for priors in args.priors:
-            if args.what == "moves":
-                compare_moves(name, priors, args.seconds)
-                continue
-            for seed in args.seeds:
-                run(name, priors, seed, args.cores, args.starts, extra_moves=not args.beam_only)
+        benchmarks[args.what](name, args)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from tests.designs import design, simulated
 from tests.fits import quick_fit, quick_sample
 
 TRUTH, (DATA, _) = design(4), simulated(4, 1000)
+ONE_CORE = {"cores": 1, "progressbar": False}
 
 
 def per_sweep(data, sweeps, **options):
@@ -104,10 +105,7 @@ def nuts():
         theirs = quick_sample(500, tune=500, initvals=start, init="adapt_diag", nuts_sampler="pymc")
     fits = {"NUTS": theirs}
     quick_fit(DATA, chains=1)  # PyMC compiles its recording of a draw on first use
-    for thin in (1, 2, None):
-        fits[f"default moves, thin={thin}"] = quick_fit(
-            DATA, draws=2000, thin=thin, tune=300, chains=1
-        )
+    fits |= {f"defaults, seed {x}": cy.fit(DATA, random_seed=x, **ONE_CORE) for x in range(5)}
     rates = []
     for name, idata in fits.items():
         posterior = (idata if name == "NUTS" else cy.relabel(idata)).posterior
@@ -119,8 +117,8 @@ def nuts():
         )
 
 
-def peak_gigabytes(who=resource.RUSAGE_SELF):
-    return resource.getrusage(who).ru_maxrss / 1e6
+def peak_gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def scaling():
@@ -144,7 +142,7 @@ def results():
         print(
             f"T={length}: fit {middle - start:.1f} s, summary and decode",
             f"{time.perf_counter() - middle:.1f} s, peak {peak_gigabytes():.2f} GB,",
-            f"and {peak_gigabytes(resource.RUSAGE_CHILDREN):.2f} GB in a worker,",
+            idata.posterior.attrs["stopped"],
             cy.n_states(idata).round(2).to_dict(),
         )
 

@@ -39,12 +39,22 @@ def in_batches(replications):
     return [replications[first : first + _BATCH] for first in range(0, len(replications), _BATCH)]
 
 
-def run_batch(executor, configuration, key, replications, lengths):
+def seed_of(key, replication):
+    return [round(100 * key[0]), *key[1:], replication]
+
+
+def study_series(key, replication):
+    """The truth, the data and their states."""
     stay, count, length = key
-    truth, series, states = design(count, stay), {}, {}
+    truth = design(count, stay)
+    return truth, *cy.simulate(truth, length, random_seed=seed_of(key, replication))
+
+
+def run_batch(executor, configuration, key, replications, lengths):
+    (stay, count, length), series, states = key, {}, {}
     for replication in replications:
-        seed = [round(100 * stay), count, length, replication]
-        series[str(seed)], states[str(seed)] = cy.simulate(truth, length, random_seed=seed)
+        name = str(seed_of(key, replication))
+        truth, series[name], states[name] = study_series(key, replication)
     options = CONFIGURATIONS[configuration] | lengths | {"chains": 1, "max_states": 12}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Series .*(disagree|effective sample size)")

@@ -198,3 +198,14 @@ def test_a_smooth_series_is_told_of_memory(tmp_path, capsys):
 def test_magnitudes_alone(station, capsys):
     assert main(["fit", "station.csv", "--magnitude", "1", *SHORT]) == 0
     assert "direction" not in capsys.readouterr().out
+
+
+def test_a_saved_run_is_carried_on(station, tmp_path, capsys):
+    assert main([*station, "--degrees"]) == 0
+    assert "`cylihmm extend`" in capsys.readouterr().err
+    command = ["extend", "station-fit/result.nc", "--draws", "60", "--quiet"]
+    assert main([*command, "--max-sweeps", "5"]) == 1
+    assert "--max-sweeps 5 is too few" in capsys.readouterr().err
+    assert main([*command, "--max-sweeps", "200", "--out", "station-fit", "--overwrite"]) == 0
+    assert az.from_netcdf(tmp_path / "station-fit/result.nc").posterior.sizes["draw"] == 60
+    assert len(pd.read_csv(tmp_path / "station-fit/states.csv")) == 80

@@ -68,6 +68,23 @@ def test_sampled_paths(count, sliced, extreme):
     assert_matches(np.eye(count)[paths], by_all_paths(table, initial, transition)[1].ravel())
 
 
+@pytest.mark.parametrize("stay", [0.3, 0.999])
+def test_the_parts_of_the_backward_pass_join_into_one_draw(stay, rng):
+    length, work = 103, new_workspace(103, 8, 0).messages
+    transition = np.full((8, 8), (1 - stay) / 7) + np.eye(8) * (stay - (1 - stay) / 7)
+    work.trellis["count"], work.trellis["width"], work.trellis["initial"][:8] = 8, 8, 1 / 8
+    work.trellis["forward"][:64] = work.trellis["backward"][:64] = transition.ravel()
+    work.table[: 8 * length] = 0.2 * rng.normal(size=8 * length)
+    rule = Rule(False, choose_dynamics(), new_record(STATES), np.empty((4, 0)))
+    for _ in range(5):
+        draw_paths(rng, start_flags(np.array([length])), work, rule, np.empty((1, 4), int))
+        after = np.ones(8)
+        for t in reversed(range(length)):
+            sums = np.cumsum(work.filtered[8 * t : 8 * t + 8] * after)
+            assert work.proposal[t] == sums.searchsorted(work.uniforms[t] * sums[-1])
+            after = transition[:, work.proposal[t]]
+
+
 def test_no_swap_improves_the_medoids():
     points = np.random.default_rng(0).random(25)
     distances = np.abs(points[:, None] - points)
