@@ -200,6 +200,7 @@ def test_magnitudes_alone(station, capsys):
     assert "direction" not in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_saved_run_is_carried_on(station, tmp_path, capsys):
     assert main([*station, "--degrees"]) == 0
     assert "`cylihmm extend`" in capsys.readouterr().err
