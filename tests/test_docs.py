@@ -28,6 +28,11 @@ def test_the_study_page_matches_its_results():
     assert study_page.FIGURE.read_bytes() == study_page.box_plots(), message
 
 
+def test_the_citation_and_the_changes_name_this_version():
+    assert f"\nversion: {cy.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"## {cy.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+
+
 def test_docstring_examples():
     modules = {getattr(cy, name).__module__ for name in cy.__all__}
     results = [doctest.testmod(importlib.import_module(module)) for module in modules]

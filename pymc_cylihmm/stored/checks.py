@@ -14,7 +14,10 @@ _LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
 _TRY_MEMORY = "Fit again with memory=True, which needs far fewer states for a smooth series."
 # A series that fills this many slots is more likely smooth than rich in regimes.
 _MANY_SLOTS = 32
-_EARLY_ENDS = {layout.BUDGET_SPENT: "The budget was spent", layout.INTERRUPTED: "Ctrl-C came"}
+_EARLY_ENDS = {
+    layout.BUDGET_SPENT: "The budget was spent",
+    layout.INTERRUPTED: "Sampling was interrupted",
+}
 _PLAIN_NAMES = {"n_states": "the number of states", "emission_logp": "the fit to the data"}
 
 
@@ -67,7 +70,8 @@ def find_problems(stored: Stored) -> list[str]:
     if not problems and (cause := _EARLY_ENDS.get(_stopped(stored))):
         problems.append(
             f"{cause} before the run had converged, though the chains roughly agree (R-hat "
-            f"{r_hats[worst]:.2f}, lowest ESS {sizes[scarcest]:.0f} without labels). {remedy}"
+            f"{r_hats[worst]:.2f}, ESS {sizes[scarcest]:.0f}; the summary has each parameter's). "
+            f"{remedy}"
         )
     return [f"{stored.name}: {each}" if stored.name else each for each in misfits + problems]
 

@@ -4,6 +4,7 @@ import copy
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import arviz as az
@@ -18,6 +19,7 @@ from pymc_cylihmm.fitting.chains import Chains
 from pymc_cylihmm.fitting.convergence import measure
 from pymc_cylihmm.fitting.progress import Bar
 from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.stored.checks import check_result
 from pymc_cylihmm.stored.result import Stored
 from tests.designs import simulated
 from tests.enumeration import PAPER, Enumeration, partition_features
@@ -25,7 +27,9 @@ from tests.fits import exact_data, quick_fit, quick_sample, values
 from tests.model.test_options import FORMULA, HEAVY_TAILS, untidy
 from tests.monte_carlo import assert_matches
 
-pytestmark = pytest.mark.filterwarnings("ignore:The (chains disagree|effective|budget)|Ctrl-C")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The (chains disagree|effective|budget)|Sampling was"
+)
 EASY, HARD = simulated(2, 150)[0], simulated(4, 600)[0]
 QUIET = {"progressbar": False, "random_seed": 1}
 # The plain beam sampler does not find the states that a start lacks.
@@ -174,6 +178,21 @@ def test_an_interrupted_stage_keeps_its_draws(n_sweeps, n_draws, monkeypatch):
     assert idata.posterior.attrs["stopped"] == "interrupted"
     assert idata.posterior.attrs["total_sweeps"] >= n_sweeps
     assert idata.posterior["states"].shape == (2, n_draws, 600)
+
+
+def test_a_run_that_ends_just_short_says_so(short):
+    ended = cy.extend(short, **QUIET)
+    assert check_result(ended) == []
+    ended.posterior.attrs["stopped"] = "budget"
+    (problem,) = check_result(ended)
+    assert problem.startswith("The budget was spent") and "extend(idata)" in problem
+
+
+def test_an_interrupted_fit_of_a_batch_is_not_saved(monkeypatch, tmp_path):
+    interrupt_after(121, monkeypatch)
+    with ThreadPoolExecutor(1) as threads, pytest.warns(UserWarning, match="was interrupted"):
+        cy.fit_many([HARD], executor=threads, folder=tmp_path, max_sweeps=900, **STUCK, **QUIET)
+    assert not list(tmp_path.glob("*.nc"))
 
 
 def test_an_interruption_while_tuning_leaves_nothing(monkeypatch):
