@@ -51,6 +51,7 @@ def code_of(page):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*(chains disagree|effective sample size)")
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -131,6 +131,12 @@ def _draw_under_stairs(
     top: float,
 ) -> float:
     """For steep densities: an envelope of stairs that halve in width towards each summit."""
+    if not abs(top) < math.inf:
+        # No draw would ever be accepted.
+        raise FloatingPointError(
+            "A state's density at a rounded value is beyond floating point. Check the data for "
+            "extreme magnitudes, or narrow the priors."
+        )
     while True:
         x, ceiling, mass = turn, top, 0.0
         for side in range(2):

@@ -26,7 +26,8 @@ class _Hyperparameters(dict):
         return _PAIRS[name.rpartition("_")[2]]
 
 
-HYPERPARAMETERS = _Hyperparameters(SPREAD)
+# With a wider coupling, a Weibull magnitude from the prior can round a wrapped Cauchy's rho to 1.
+HYPERPARAMETERS = _Hyperparameters(SPREAD, coupling_spread=0.35)
 
 
 def scipy(method, family, theta, *x):

@@ -8,6 +8,7 @@ import pytest
 from pymc_cylihmm.families import FAMILIES, choose_emission, families_of
 from pymc_cylihmm.families.emission import ZERO
 from pymc_cylihmm.families.generic import MOST_PARAMETERS
+from pymc_cylihmm.families.rounding import impute_angle
 from pymc_cylihmm.model.priors import DEFAULTS
 from tests.enumeration import SPREAD, Enumeration
 from tests.families import conformance, reference
@@ -83,3 +84,10 @@ def test_the_sampler_is_exact(pair):
         conformance.check_enumeration(choose_emission(*pair), case)
     for kind, schedule in zip(WIDTHS, ("beam", "all"), strict=True):
         check_prior_is_kept(kind, schedule, choose_emission(*pair))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_density_beyond_floating_point_is_an_error_and_no_endless_search(rng):
+    family = choose_emission("wrapped_cauchy").angle
+    with pytest.raises(FloatingPointError, match="beyond floating point"):
+        impute_angle(rng, family, (-np.inf, 1.0, 0.0), 0.0, 1.0, 0.8)

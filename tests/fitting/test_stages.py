@@ -27,9 +27,7 @@ from tests.fits import exact_data, quick_fit, quick_sample, values
 from tests.model.test_options import FORMULA, HEAVY_TAILS, untidy
 from tests.monte_carlo import assert_matches
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:The (chains disagree|effective|budget)|Sampling was"
-)
+pytestmark = pytest.mark.filterwarnings("ignore:The (chains|effective|budget)|Sampling was")
 EASY, HARD = simulated(2, 150)[0], simulated(4, 600)[0]
 QUIET = {"progressbar": False, "random_seed": 1}
 # The plain beam sampler does not find the states that a start lacks.

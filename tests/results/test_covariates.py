@@ -72,7 +72,7 @@ def test_separation_gives_a_finite_answer(options):
     data, states = cy.simulate(design(2, 0.8, rate=[0.2, 80]), 300, random_seed=0)
     switches = {"switch": np.diff(states, prepend=0) != 0}
     data = exact_data(data.angle, data.magnitude, covariates=switches)
-    table = cy.coefficients(quick_fit(data, transition_formula="switch", **options)).xs(
+    table = cy.coefficients(quick_fit(data, transition_formula="switch", thin=10, **options)).xs(
         "switch", level="term"
     )
     assert table[["lower", "upper"]].abs().stack().between(3, 40).all()
