@@ -1,5 +1,6 @@
 """The `cylihmm` command."""
 
+import gc
 import logging
 import sys
 import warnings
@@ -37,6 +38,8 @@ _RUN_OPTIONS = ("max_sweeps", "draws", "cores", "random_seed")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    if argv is None:
+        gc.freeze()  # as a program, it would search the imported libraries for garbage in vain
     given = vars(new_parser().parse_args(argv))
     recover_file(given)
     logging.getLogger("pymc").setLevel(logging.ERROR)

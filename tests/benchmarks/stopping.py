@@ -27,6 +27,7 @@ def score(key, replication):
 def main(replications=10):
     warnings.simplefilter("ignore")
     study, rows = read("replications").query("configuration == 'default'"), []
+    study = study.assign(replication=study.groupby(DESIGN).cumcount())  # they are in order
     for replication, key in itertools.product(range(int(replications)), DESIGNS):
         rows.append(score(key, replication))
         if key == DESIGNS[-1]:
