@@ -11,10 +11,10 @@ class Bar(Progress):
         status = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=False))
         columns = BarColumn(12), sweeps, TimeElapsedColumn(), status
         super().__init__(*columns, disable=not is_shown, refresh_per_second=4)
-        self._task = self.add_task("", total=1)
+        self._task = self.add_task("", total=1, visible=False)
 
     def expect(self, n_sweeps: float, status: object) -> None:
-        self.update(self._task, total=n_sweeps, description=str(status))
+        self.update(self._task, total=n_sweeps, description=str(status), visible=True)
 
     def count(self, n_sweeps: int) -> None:
         self.advance(self._task, n_sweeps)

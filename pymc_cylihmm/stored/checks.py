@@ -93,7 +93,10 @@ def why_not_extensible(stored: Stored) -> str:
             'beam={"thin": ...}.'
         )
     if stored.statistic("sweeps") is None:
-        return "The result has lost its sample_stats. Extend it as fit returned it."
+        return (
+            "The result does not say how long its run was: it has lost its sample_stats, or is "
+            "from before release 0.2.0. Extend it as fit returned it, or fit the series again."
+        )
     return ""
 
 
