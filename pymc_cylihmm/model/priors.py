@@ -7,7 +7,7 @@ from typing import Any
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.dynamics import DYNAMICS_PARAMETERS, choose_dynamics
-from pymc_cylihmm.dynamics.interface import Dynamics
+from pymc_cylihmm.dynamics.interface import SLOPES, Dynamics
 from pymc_cylihmm.families import FAMILIES, choose_emission
 from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.laws import Parameter, hyperparameter_names
@@ -111,7 +111,8 @@ def resolve(
     """The model's hyperparameters by name and in order, with the data's scales filled in."""
     priors = as_priors(priors)
     names = hyperparameter_names(*emission.all_parameters, *dynamics.all_parameters)
-    _warn_of_unused(priors, names)
+    in_use = *emission.all_parameters, *dynamics.parameters, *[SLOPES] * dynamics.is_varying
+    _warn_of_unused(priors, hyperparameter_names(*in_use))
     given = {name: getattr(priors, name) for name in names}
     from_data = emission.priors_from_data(data_scales(data), given)
     return {name: from_data[name] if value is None else value for name, value in given.items()}

@@ -101,6 +101,10 @@ def test_default_priors_follow_the_unit(pair):
     np.testing.assert_allclose(*draws, rtol=1e-6)
 
 
-def test_a_prior_of_another_family_is_not_ignored_silently():
-    with pytest.warns(UserWarning, match="rho_rate belong to a family or an option"), pm.Model():
-        cy.CylindricalIHMM("x", observed=simulated(2, 9)[0], priors=cy.Priors(rho_rate=2.0))
+@pytest.mark.parametrize(
+    ("field", "options"), [("rho_rate", {}), ("gamma_rate", {"n_states": 2}), ("sticky_a", {})]
+)
+def test_a_prior_that_is_not_in_use_is_not_ignored_silently(field, options):
+    data, priors = simulated(2, 9)[0], cy.Priors(**{field: 2.0})
+    with pytest.warns(UserWarning, match=f"{field} belong to a family or an option"), pm.Model():
+        cy.CylindricalIHMM("x", observed=data, priors=priors, **options)
