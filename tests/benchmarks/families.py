@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from scipy import special
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.dynamics import DYNAMICS
@@ -12,7 +13,7 @@ from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for
 from pymc_cylihmm.sampler.structures import new_model
 from tests.benchmarks import run
-from tests.designs import simulated
+from tests.designs import design
 from tests.misfits import misfit
 
 
@@ -26,9 +27,29 @@ def recovery():
         print([int(np.bincount(chain).argmax()) for chain in counts.values], flush=True)
 
 
+def four_states(angle_family="von_mises", magnitude_family="gamma", **_):
+    """The paper's design in these families, since a misfit would add states to the cost."""
+    paper = design(4)
+    mean, rho = paper.shape / paper.rate, special.i1(paper.kappa) / special.i0(paper.kappa)
+    angles = {"von_mises": {"kappa": paper.kappa}, "wrapped_cauchy": {"rho": rho}}
+    magnitudes = {  # with about the same means and spreads
+        "gamma": {"shape": paper.shape, "rate": paper.rate},
+        "weibull": {"shape": 2.1, "scale": 1.13 * mean},
+        "lognormal": {"meanlog": np.log(0.9 * mean), "sdlog": 0.47},
+    }
+    truth = cy.Parameters(
+        angle_family=angle_family,
+        magnitude_family=magnitude_family,
+        transition=paper.transition,
+        mu=paper.mu,
+        **angles[angle_family] | magnitudes[magnitude_family],
+    )
+    return cy.simulate(truth, 1000, random_seed=0)
+
+
 def sweeps():
     """The kernel alone at K = 4 and T = 1000, in interleaved rounds, beside the default model."""
-    (data, states), rng, chains = simulated(4, 1000), np.random.default_rng(0), {}
+    rng, chains = np.random.default_rng(0), {}
     models = {
         "default": ({}, "hdp"),
         "wrapped Cauchy, Weibull": (
@@ -40,15 +61,18 @@ def sweeps():
         "memory, coupled": ({"memory": True, "coupled": True}, "hdp"),
     } | {name: ({}, name) for name in DYNAMICS if name != "hdp"}
     for label, (options, name) in models.items():
+        data, states = four_states(**options)
         emission, dynamics = choose_emission(**options), DYNAMICS[name]()
         model = new_model(emission, dynamics, resolve(cy.Priors(), data, emission, dynamics))
-        design = np.c_[np.ones(1000), rng.normal(size=(1000, 2))][:, : 3 * dynamics.is_varying]
+        terms = np.c_[np.ones(1000), rng.normal(size=(1000, 2))][:, : 3 * dynamics.is_varying]
         chain = chains[label] = Chain(
-            np.array([1000]), 4 if dynamics.is_finite else 32, model, design
+            np.array([1000]), 4 if dynamics.is_finite else 32, model, terms
         )
         chain.observe(data.angle, data.magnitude)
         chain.start(rng, states)
-    for kind, schedule in (("plain", PLAIN), ("default", schedule_for((0,) * 6 + (4,), 1000))):
+    # How many rounds a default sweep has depends on its tuning, so one round is what compares.
+    one_round = schedule_for((0,) * 6 + (4,), 1000)._replace(boosts=np.zeros(0))
+    for kind, schedule in (("plain sweep", PLAIN), ("default round", one_round)):
         times = np.empty((15, len(chains)))
         for turn, column in np.ndindex(times.shape):
             start = time.process_time()
