@@ -62,7 +62,7 @@ def rounding():
         for seed in range(10):
             exact, _ = simulated(2, 2000, seed=seed)
             data = cy.CylindricalData(*record(exact.angle, exact.magnitude))
-            idata = quick_fit(data, **SHORT, priors=choice, initial_states=5, random_seed=seed)
+            idata = cy.fit(data, priors=choice, random_seed=seed, cores=1, progressbar=False)
             modes.append(int(cy.n_states(idata).idxmax()))
         print(f"{kind}, {choice}: K = {modes}", flush=True)
 

@@ -42,12 +42,12 @@ def recovery():
 
 
 def paper():
-    """Its designs at T = 1000, without and with memory."""
+    """Default fits of its designs at T = 1000, without and with memory."""
     for count, stay in itertools.product((2, 4), (0.95, 0.7)):
         rows = []
         for seed, memory in itertools.product(range(10), (False, True)):
             data, states = simulated(count, 1000, stay, seed)
-            idata = quick_fit(data, memory=memory, initial_states=5, random_seed=seed, **SHORT)
+            idata = cy.fit(data, memory=memory, random_seed=seed, cores=1, progressbar=False)
             ari = adjusted_rand_score(states, cy.decode(idata)["state"])
             is_told = not memory and bool(clear_autocorrelations(Stored(idata)))
             rows.append((memory, cy.n_states(idata).idxmax() == count, ari, is_told))
