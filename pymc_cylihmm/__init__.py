@@ -22,6 +22,7 @@ from pymc_cylihmm.finite.parameters import Parameters
 from pymc_cylihmm.finite.simulation import simulate
 from pymc_cylihmm.fitting.extend import extend
 from pymc_cylihmm.fitting.fit import fit
+from pymc_cylihmm.fitting.sample import sample
 from pymc_cylihmm.model.beam_step import BeamStep
 from pymc_cylihmm.model.block import CylindricalIHMM
 from pymc_cylihmm.model.distributions import BesselExponential, VonMisesGamma
@@ -98,6 +99,7 @@ __all__ = [
     "read_positions",
     "relabel",
     "residuals",
+    "sample",
     "score",
     "simulate",
     "summary",

@@ -1,15 +1,17 @@
 """The folders import only from those above them, and few modules know a family."""
 
 import ast
+import collections
 import re
 from pathlib import Path
 
+import numba
 import pytest
 
 import pymc_cylihmm
 from pymc_cylihmm.dynamics import DYNAMICS
-from pymc_cylihmm.families import FAMILIES
-from pymc_cylihmm.numerics.compilation import COMPILED_FOLDERS
+from pymc_cylihmm.families.choosing import FAMILIES
+from pymc_cylihmm.numerics.compilation import sources_of
 
 PACKAGE = Path(pymc_cylihmm.__file__).parent
 ORDER = [
@@ -57,8 +59,22 @@ def test_a_folder_imports_only_from_above(folder):
     assert folders_used(folder) <= allowed
 
 
-def test_the_cache_key_covers_all_compiled_code():
-    assert set().union(*map(folders_used, COMPILED_FOLDERS)) - {"data"} == set(COMPILED_FOLDERS)
+@pytest.mark.parametrize("name", ["sampler/sweep.py", "families/gamma.py", "dynamics/logit.py"])
+def test_the_cache_key_covers_what_compiled_code_imports(name):
+    sources = sources_of(PACKAGE / name)
+    for used in (x for path in sources for x in imports(path) if x.startswith("pymc_cylihmm.")):
+        modules = [
+            PACKAGE.parent / f"{x.replace('.', '/')}.py" for x in (used, used.rpartition(".")[0])
+        ]
+        assert all(x in sources for x in modules if x.exists() and x.parent.name != "data"), used
+
+
+def test_the_package_leaves_other_numba_code_alone():
+    """Named tuples of the user's keep their attributes, whatever they are called."""
+    Pair = collections.namedtuple("Pair", "update log_density count")
+    assert numba.njit(lambda x: x.update + x.log_density + x.count)(Pair(1, 2, 4)) == 7
+    hooks = re.compile(r"overload_\w+\(types\.(Base)?Named|numba\.config\.\w+ =")
+    assert not [path for path in PACKAGE.rglob("*.py") if hooks.search(path.read_text())]
 
 
 def test_who_knows_what():

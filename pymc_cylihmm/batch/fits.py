@@ -1,7 +1,6 @@
 """One fit for each of many series, on any executor."""
 
 import gc
-import inspect
 import threading
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
@@ -20,13 +19,14 @@ from pymc_cylihmm.batch.naming import result_path, root_seed, series_seed
 from pymc_cylihmm.batch.scheduling import Tasks, run_locally, run_on
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.families import choose_emission
-from pymc_cylihmm.fitting.fit import check_options, dynamics_of, fit, lengths_of, without_pymc_notes
-from pymc_cylihmm.fitting.stages import available_cores
-from pymc_cylihmm.sampler.chain import compile_sampler
+from pymc_cylihmm.fitting.extend import extend
+from pymc_cylihmm.fitting.fit import fit, options_of
+from pymc_cylihmm.fitting.progress import console
+from pymc_cylihmm.fitting.sample import DEFAULT_DRAWS, available_cores
+from pymc_cylihmm.fitting.saving import ending_on_sigterm
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.checks import find_problems
-from pymc_cylihmm.stored.files import atomically, write_netcdf
+from pymc_cylihmm.stored.files import save_result
 from pymc_cylihmm.stored.result import Result, Stored
 
 # PyTensor compiles through global state, so the threads of one process take turns.
@@ -57,7 +57,8 @@ def fit_many(
     folder : path, optional
         Save each result there as it finishes, and keep none in memory. A rerun skips the series
         whose file was made from the same data, options, seed and version, and repeats their
-        warnings.
+        warnings. A fit under way is saved there every minute as `.unfinished`, and a rerun with
+        the default length carries it on.
     random_seed : int, optional
         Each series' seed derives from this one and its name, whatever the executor. A folder
         remembers the one that it drew for None.
@@ -87,14 +88,14 @@ def fit_many(
         if name in paths and (problems := _problems_of_saved(paths[name])) is not None:
             fits.paths[name], notes[name] = paths[name], problems
         else:
-            tasks[name] = partial(_fit_quietly, data, seeded)
-    if tasks and executor is None:
-        emission = choose_emission(**{name: options[name] for name in choose_emission().choices})
-        compile_sampler(emission, dynamics_of(options))
-
+            tasks[name] = partial(_fit_quietly, data, seeded, paths.get(name))
     outcomes = run_locally(tasks, workers) if executor is None else run_on(executor, tasks)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, disable=not progressbar) as progress, closing(outcomes):
+    with (
+        ending_on_sigterm(directory is not None),
+        Progress(*columns, console=console(), disable=not progressbar) as progress,
+        closing(outcomes),
+    ):
         bar = progress.add_task("Fitting", total=len(named), completed=len(fits.paths))
         for name, outcome in outcomes:
             if isinstance(outcome, BaseException):
@@ -102,8 +103,8 @@ def fit_many(
             elif name in paths:
                 idata, notes[name] = outcome
                 # Written here, since a cluster's workers need not see the folder.
-                with atomically(paths[name]) as unfinished:
-                    write_netcdf(idata, unfinished)
+                save_result(idata, paths[name])
+                _unfinished(paths[name]).unlink(missing_ok=True)
                 fits.paths[name] = paths[name]
                 # A tree's nodes refer to each other, so only the collector frees their arrays.
                 gc.collect()
@@ -144,11 +145,10 @@ def _check_executor(executor: Any, workers: int | None) -> None:
 
 def _fit_options(given: dict[str, Any]) -> dict[str, Any]:
     """All options that shape a result, so that spelling out a default changes no fingerprint."""
-    arguments = inspect.signature(fit).bind(None, **given)
-    arguments.apply_defaults()
-    check_options(arguments.kwargs)
-    options = {name: value for name, value in arguments.kwargs.items() if name != "progressbar"}
-    return options | {"cores": 1}
+    if "checkpoint" in given:
+        raise TypeError("fit_many keeps its own checkpoints. Give it a folder instead.")
+    options = options_of(given)
+    return {x: options[x] for x in options if x not in ("progressbar", "checkpoint")} | {"cores": 1}
 
 
 def _problems_of_saved(path: Path) -> list[str] | None:
@@ -163,14 +163,35 @@ def _problems_of_saved(path: Path) -> list[str] | None:
         return None
 
 
-def _fit_quietly(data: CylindricalData, options: dict[str, Any]) -> tuple[Result, list[str]]:
+def _unfinished(path: Path) -> Path:
+    return path.with_suffix(".unfinished")
+
+
+def _fit_quietly(
+    data: CylindricalData, options: dict[str, Any], path: Path | None
+) -> tuple[Result, list[str]]:
     """The result and its warnings, which nobody would see in a worker."""
-    with _ONE_AT_A_TIME, without_pymc_notes(), warnings.catch_warnings(record=True) as caught:
+    # A cluster's workers need not see the folder.
+    checkpoint = _unfinished(path) if path is not None and path.parent.is_dir() else None
+    is_staged = options["max_sweeps"] is None and all(
+        options[x] is None for x in ("draws", "tune", "thin")
+    )
+    run: dict[str, Any] = {"checkpoint": checkpoint, "progressbar": False}
+    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        idata = fit(data, **options, progressbar=False)
-    sizes, stopped = idata.posterior.sizes, idata.posterior.attrs.get(layout.STOPPED)
-    is_whole = (sizes["chain"], sizes["draw"]) == (options["chains"], lengths_of(options)[0])
-    if stopped == layout.INTERRUPTED or not is_whole:
-        # `fit` returns what it has after Ctrl-C, which must not be saved as a finished result.
+        if is_staged and checkpoint is not None and checkpoint.exists():
+            idata = extend(
+                checkpoint, draws=DEFAULT_DRAWS, cores=1, random_seed=options["random_seed"], **run
+            )
+        else:
+            idata = fit(data, **options, **run)  # type: ignore[arg-type]
+    notes, stopped = (
+        [str(each.message) for each in caught],
+        idata.posterior.attrs.get(layout.STOPPED),
+    )
+    # `fit` returns what it has after Ctrl-C or an error, which is no finished result.
+    if stopped == layout.INTERRUPTED:
         raise InterruptedError("The fit was interrupted. Run it again.")
-    return idata, [str(warning.message) for warning in caught]
+    if stopped == layout.FAILED:
+        raise RuntimeError(next(note for note in notes if "ended in an error" in note))
+    return idata, notes

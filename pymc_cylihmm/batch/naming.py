@@ -16,14 +16,14 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.record import to_record
 from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.families.choosing import choose_emission
 from pymc_cylihmm.families.laws import hyperparameter_names
-from pymc_cylihmm.fitting.fit import lengths_of
-from pymc_cylihmm.model.priors import Priors
+from pymc_cylihmm.fitting.sample import lengths_of
+from pymc_cylihmm.model.priors import DEFAULTS, Priors
 from pymc_cylihmm.stored.files import atomically
 
 _SEED_FILE = "random_seed.txt"
-_RELEASE_OF_FORMAT_1 = "0.2.0"
+_RELEASE_OF_FORMAT_1, _RELEASE_OF_FORMAT_2 = "0.2.0", "0.3.0"
 
 
 def root_seed(random_seed: int | None, folder: Path | None) -> int:
@@ -57,13 +57,22 @@ def result_path(
     # The name is only there for people, so characters that paths treat specially become _.
     readable = re.sub(r"[^\w-]", "_", str(name))[:50]
     description, rows = to_record(data)
-    older = {key: value for key, value in description.items() if key != "origin"}
-    paths = [
-        folder / f"{readable}-{_digest([name, *facts], rows, data)}.nc"
-        for facts in (
-            (description, options, version("pymc_cylihmm")),
-            (older, _as_in_format_1(options), _RELEASE_OF_FORMAT_1),
+    versions = [(description, options, version("pymc_cylihmm"), rows)]
+    if not (options["streams"] or any(data.position_resolution)):
+        second, without = to_record(
+            CylindricalData._from_contents(data._contents._replace(positions=None))
         )
+        first, earlier = (
+            {k: v for k, v in second.items() if k != "origin"},
+            _as_in_format_2(options),
+        )
+        versions += [
+            (second, earlier, _RELEASE_OF_FORMAT_2, without),
+            (first, _as_in_format_1(earlier), _RELEASE_OF_FORMAT_1, without),
+        ]
+    paths = [
+        folder / f"{readable}-{_digest([name, *facts], table, data)}.nc"
+        for *facts, table in versions
     ]
     return next((path for path in paths if path.exists()), paths[0])
 
@@ -74,6 +83,13 @@ def _digest(facts: list[Any], rows: np.ndarray, data: CylindricalData) -> str:
     for array in (rows, np.nan_to_num(data.angle, nan=-1), np.nan_to_num(data.magnitude, nan=-1)):
         digest.update(array.tobytes())
     return digest.hexdigest()[:16]
+
+
+def _as_in_format_2(options: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: value for key, value in options.items() if key != "streams"}
+    if isinstance(priors := options["priors"], Priors):
+        kept["priors"] = {name: getattr(priors, name) for name in DEFAULTS}
+    return kept
 
 
 def _as_in_format_1(options: dict[str, Any]) -> dict[str, Any]:
@@ -88,9 +104,9 @@ def _as_in_format_1(options: dict[str, Any]) -> dict[str, Any]:
         if key not in added or not np.array_equal(value, added[key])
     }
     kept["draws"], kept["tune"] = lengths_of(options)
-    if isinstance(priors := options["priors"], Priors):
+    if isinstance(priors := options["priors"], dict):
         names = hyperparameter_names(*emission.all_parameters, *choose_dynamics().all_parameters)
-        kept["priors"] = {name: getattr(priors, name) for name in names}
+        kept["priors"] = {name: priors[name] for name in names}
     return kept
 
 

@@ -8,7 +8,7 @@ import pymc_cylihmm as cy
 from pymc_cylihmm.data import EXAMPLE_NAMES
 from pymc_cylihmm.data.components import DIRECTIONS
 from pymc_cylihmm.data.contents import CONVENTIONS, UNITS
-from pymc_cylihmm.families import families_of
+from pymc_cylihmm.families.choosing import families_of
 
 _COMMANDS = {
     "fit": "Find the regimes in a series of angles and magnitudes.",

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm import plots
-from pymc_cylihmm.data.steps import observed_components
 from pymc_cylihmm.data.tracing import by_input_row, file_lines
 from pymc_cylihmm.results.decoding import decode
 from pymc_cylihmm.results.tables import coefficients, summary
-from pymc_cylihmm.stored.files import atomically, write_netcdf
+from pymc_cylihmm.stored.files import atomically, save_result
 from pymc_cylihmm.stored.result import Result, Stored
 
 # Each file's function of the result. None is the result itself.
@@ -55,7 +54,7 @@ def save(
     jobs = {file: (make, idata) for file, make in _OF_STATES.items() if with_states}
     if pooled is not None:
         jobs |= {file: (make, pooled) for file, make in _OF_REGIMES.items()}
-    if "magnitude" not in observed_components(stored.data):
+    if np.isnan(stored.data.magnitude).all():
         jobs.pop("magnitudes.png", None)
     if stored.design is None:
         jobs.pop("coefficients.csv", None)
@@ -89,7 +88,7 @@ def _for_regimes(column: str) -> str:
 
 def _write(output: Any, path: Path) -> None:
     if path.suffix == ".nc":
-        write_netcdf(output, path)
+        save_result(output, path)
     elif path.suffix == ".csv":
         table = output.reset_index()
         texts = {name: x.map(_as_text) for name, x in table.items() if x.dtype.kind == "O"}

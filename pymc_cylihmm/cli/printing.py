@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.families import STRENGTHS
+from pymc_cylihmm.results.labelled import Labelled
+from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.results.tables import coefficients, n_states, summary
 from pymc_cylihmm.stored.result import Result, Stored
 
@@ -15,27 +16,30 @@ def describe(idata: Result, name: str | None = None) -> str:
         lines += ["", "Number of states", "    K  probability"]
         for count, chance in n_states(idata, name=name).items():
             lines.append(f"  {count:3d}  {chance:.3f}  {'#' * round(40 * chance)}".rstrip())
-    states = _tabulate(summary(idata, name=name), stored)
+    states = _tabulate(summary(idata, name=name), labelled_draws(idata, name))
     title = f"States, given K = {len(states)}"
     if stored.regimes:
         title, states = "Regimes", states.rename_axis("regime")
-    lines += ["", f"{title}: median (95% interval)", states.reset_index().to_string(index=False)]
+    # With many streams, a row for each state would be too wide to read.
+    text = (
+        states.T.to_string()
+        if len(stored.emission.streams) > 3
+        else states.reset_index().to_string(index=False)
+    )
+    lines += ["", f"{title}: median (95% interval)", text]
     if stored.design is not None and not stored.regimes:
         effects = coefficients(idata, name=name).apply(_cell, axis=1)
         lines += ["", "Effects on the log odds", effects.to_string()]
     return "\n".join(lines)
 
 
-def _tabulate(table: pd.DataFrame, stored: Stored) -> pd.DataFrame:
+def _tabulate(table: pd.DataFrame, aligned: Labelled) -> pd.DataFrame:
     order, medians = table.index.unique("state"), table["median"].unstack()
-    is_observed = stored.emission.remembers and not stored.regimes
-    direction, mean = ("observed_direction", "observed_mean") if is_observed else ("mu", "mean")
-    shapes = [each.name for each in stored.emission.angle.family.parameters[1:]]
-    headings = {direction: f"direction ({stored.data.units})"}
-    headings |= {name: name for name in (*shapes, "concentration")} | {mean: "mean magnitude"}
-    present = [name for name in headings if name in medians]
+    present = [name for names in aligned.headline().values() for name in names]
+    headings = dict.fromkeys(("mu", "observed_direction"), f"direction ({aligned.data.units})")
+    headings |= dict.fromkeys(("mean", "observed_mean"), "mean magnitude")
     states = table.apply(_cell, axis=1).unstack()[present].rename(columns=headings)
-    for name in (*STRENGTHS, "p_zero", "share", "dwell"):
+    for name in (*aligned.strengths(), "p_zero", "share", "dwell"):
         if name in medians:
             states[name] = medians[name].map(_number if name == "dwell" else "{:.3f}".format)
     if table["negligible"].any():

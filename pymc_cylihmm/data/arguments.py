@@ -25,7 +25,7 @@ def check_data(value: Any, name: str) -> CylindricalData:
     return value
 
 
-def check_covariate(name: str, values: np.ndarray, n_rows: int) -> None:
+def check_effect(name: str, values: np.ndarray, n_rows: int) -> None:
     """Check a shift or a scale whose last axis runs over rows."""
     if values.shape[-1:] != (n_rows,):
         raise ValueError(

@@ -173,6 +173,24 @@ class CylindricalData:
         return self._contents.description.magnitude_resolution
 
     @property
+    def positions(self) -> pd.DataFrame | None:
+        """The `x` and `y` of each entry, with `.row` as index; None unless made from positions."""
+        if (positions := self._contents.positions) is None:
+            return None
+        return pd.DataFrame(positions.xy, pd.Index(self.row, name="row"), ["x", "y"], copy=True)
+
+    @property
+    def position_resolution(self) -> tuple[float, float]:
+        """The width and height of the cell that a position stands for; 0 if exact."""
+        positions = self._contents.positions
+        return (0.0, 0.0) if positions is None else positions.resolution
+
+    def _with_position_resolution(self, resolution: tuple[float, float]) -> "CylindricalData":
+        positions = self._contents.positions
+        changed = positions and positions._replace(resolution=resolution)
+        return self._from_contents(self._contents._replace(positions=changed))
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """The lines that say what was done to the input. A part keeps those of the whole."""
         return self._contents.description.notes
@@ -230,7 +248,7 @@ class CylindricalData:
         """Return means over longer steps: the direction of the mean vector, and the mean speed.
 
         Each mean has the time at which its period starts. Numeric covariates are averaged, and
-        others take their commonest value. For positions, pass `step` to `from_positions` instead.
+        others take their commonest value. Positions are not averaged: one is kept for each step.
 
         Parameters
         ----------
@@ -240,6 +258,10 @@ class CylindricalData:
         angle_resolution, magnitude_resolution : float, optional
             Those of the means, as for `CylindricalData`.
         """
+        if self._contents.positions is not None:
+            from pymc_cylihmm.data.positions import keep_positions  # which needs this class
+
+            return keep_positions(self, step)
         means = resample(self._contents, step, angle_resolution, magnitude_resolution)
         return self._from_contents(means)
 
@@ -258,6 +280,8 @@ class CylindricalData:
             f"  magnitude  {self.magnitude_name!r}, {np.sum(self.magnitude == 0):,} zero, "
             + _describe_values(self.magnitude, self.magnitude_resolution),
         ]
+        if any(cell := self.position_resolution):
+            lines.append(f"  positions  rounded to {cell[0]:.6g} by {cell[1]:.6g}")
         if timeline.time is not None:
             step = timeline.time_step
             every = "" if step is None else f", every {step.describe(timeline.time)}"

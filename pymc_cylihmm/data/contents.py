@@ -1,6 +1,6 @@
 """What a `CylindricalData` holds, and how raw columns become that."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from pymc_cylihmm.data.checks import FULL_TURN, check_values
 from pymc_cylihmm.data.columns import Table
 from pymc_cylihmm.data.compass import as_angles
+from pymc_cylihmm.data.lattice import Positions
 from pymc_cylihmm.data.numbers import as_magnitudes
 from pymc_cylihmm.data.report import Report, counted
 from pymc_cylihmm.data.resolution import settle_angle_resolution, settle_magnitude_resolution
@@ -46,6 +47,7 @@ class Contents(NamedTuple):
     description: Description
     covariates: pd.DataFrame | None = None
     origin: Origin = Origin()
+    positions: Positions | None = None
 
     def part(self, start: int, stop: int) -> "Contents":
         return self._replace(
@@ -53,6 +55,7 @@ class Contents(NamedTuple):
             magnitude=self.magnitude[start:stop],
             timeline=self.timeline.part(start, stop),
             covariates=None if self.covariates is None else self.covariates.iloc[start:stop],
+            positions=self.positions and self.positions._replace(xy=self.positions.xy[start:stop]),
         )
 
 
@@ -64,6 +67,7 @@ class ValueOptions(NamedTuple):
     compass_letters: str | None = None
     angle_resolution: float | None = None
     magnitude_resolution: float | None = None
+    position_resolution: Any = None
 
 
 def prepare(table: Table, timeline: Timeline, options: ValueOptions, report: Report) -> Contents:

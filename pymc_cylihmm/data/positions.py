@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data.columns import Table, as_table
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.contents import ValueOptions, prepare
+from pymc_cylihmm.data.lattice import Positions, settle_position_resolution
 from pymc_cylihmm.data.numbers import as_numbers
 from pymc_cylihmm.data.position_checks import check_coordinates, warn_of_stand_ins
 from pymc_cylihmm.data.report import Report
@@ -31,6 +32,7 @@ def from_positions(
     covariates: Any = None,
     angle_resolution: float | None = None,
     magnitude_resolution: float | None = None,
+    position_resolution: float | tuple[float, float] | None = None,
 ) -> CylindricalData:
     """Turn positions into turning angles and step lengths.
 
@@ -51,6 +53,10 @@ def from_positions(
         The position that stands for a failed fix, such as (0, 0).
     time, track, step, tolerance, covariates, angle_resolution, magnitude_resolution : optional
         As for `CylindricalData`. Rows are chosen before steps and turns are derived.
+    position_resolution : float or (float, float), optional
+        The cell to which the coordinates were rounded, in their own units. Each position then
+        stands for its whole cell. None detects it where steps are only a few cells long, and 0
+        takes the positions as exact.
 
     Returns
     -------
@@ -65,7 +71,9 @@ def from_positions(
     report = Report()
     table = as_table(report, covariates, x=x, y=y, time=time, track=track)
     options = ValueOptions(
-        angle_resolution=angle_resolution, magnitude_resolution=magnitude_resolution
+        angle_resolution=angle_resolution,
+        magnitude_resolution=magnitude_resolution,
+        position_resolution=position_resolution,
     )
     return steps_and_turns(table, lonlat, na_position, Spacing(step, tolerance), options, report)
 
@@ -83,7 +91,8 @@ def steps_and_turns(
     timeline = arrange(table._replace(columns=columns), spacing, report)
     row = timeline.row
     warn_of_stand_ins(x[row] + 1j * y[row], row, timeline.track_code, report)
-    length, leaving, arriving = (_geodesics if lonlat else _straight_lines)(x[row], y[row])
+    positions = Positions(np.c_[x[row], y[row]], bool(lonlat))
+    length, leaving, arriving = positions.moves()
     is_joined = (np.diff(timeline.step) == 1) & (np.diff(timeline.sequence) == 0)
     _note_failed_fixes(is_joined, np.isnan(length), timeline, report)
     length[~is_joined] = np.nan
@@ -99,8 +108,38 @@ def steps_and_turns(
         "magnitude": pd.Series(step, name="step length"),
     }
     options = options._replace(convention="turning")
+    is_set = bool(options.angle_resolution or options.magnitude_resolution)
+    if not is_set or options.position_resolution is not None:
+        positions = settle_position_resolution(
+            options.position_resolution, positions, length, report
+        )
+    if any(positions.resolution):
+        if is_set:
+            raise ValueError(
+                "position_resolution already says how the turns and steps were rounded. Leave out "
+                "angle_resolution and magnitude_resolution."
+            )
+        options = options._replace(angle_resolution=0, magnitude_resolution=0)
+    contents = prepare(table._replace(columns=derived), timeline, options, report)
+    return CylindricalData._from_contents(contents._replace(positions=positions))
+
+
+def keep_positions(data: CylindricalData, step: Duration) -> CylindricalData:
+    """The turns and steps between some of the positions, a longer step apart."""
+    contents, report, old = data._contents, Report(), data._contents.positions
+    assert old is not None
+    time = contents.timeline.step if data.time is None else data.time
+    covariates = None if contents.covariates is None else contents.covariates.reset_index(drop=True)
+    table = as_table(
+        report, covariates, x=old.xy[:, 0], y=old.xy[:, 1], time=time, track=data.track
+    )
+    new = steps_and_turns(table, old.lonlat, None, Spacing(step), ValueOptions(), report)._contents
+    timeline = new.timeline._replace(row=data.row[new.timeline.row])
+    if data.time is None:
+        timeline = timeline._replace(time=None, time_step=None)
+    description = new.description._replace(notes=(*data.notes, *new.description.notes))
     return CylindricalData._from_contents(
-        prepare(table._replace(columns=derived), timeline, options, report)
+        new._replace(timeline=timeline, description=description, origin=contents.origin)
     )
 
 
@@ -134,20 +173,3 @@ def _note_failed_fixes(
             f"({lost[poor].sum():,.0f} of {possible[poor].sum():,.0f}), because the position at "
             "one end is missing."
         )
-
-
-def _straight_lines(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each step's length, and its anticlockwise heading on leaving and on arriving."""
-    east, north = np.diff(x), np.diff(y)
-    heading = np.arctan2(north, east)
-    return np.hypot(east, north), heading, heading
-
-
-def _geodesics(lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Like `_straight_lines`, on the ellipsoid, where the heading changes along a step."""
-    from pyproj import Geod  # slow to import, and seldom needed
-
-    # Lists, because pyproj takes an array of one element for a scalar.
-    ends = (lon[:-1].tolist(), lat[:-1].tolist(), lon[1:].tolist(), lat[1:].tolist())
-    forward, backward, metres = map(np.array, Geod(ellps="WGS84").inv(*ends))
-    return metres, -np.deg2rad(forward), -np.deg2rad(backward + 180)

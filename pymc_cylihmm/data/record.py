@@ -14,6 +14,7 @@ time       ticks since 1970 in UTC, an integer, or the bits of a float64; 0 with
 =========  ==============================================================================
 
 A column for each covariate follows: an integer, the bits of a float64, or a category's position.
+Data that were made from positions end with the bits of x and of y.
 
 The dictionary holds only what JSON can:
 
@@ -25,6 +26,7 @@ The dictionary holds only what JSON can:
 - ``time_step``: null, or ``clock`` and ``size`` as in `TimeStep`;
 - ``covariates``, if there are any: for each, ``name`` and ``dtype``, and for the dtype "category"
   also ``categories`` and ``ordered``;
+- ``positions``, if there are any: ``lonlat``, and ``resolution`` as a pair;
 - ``origin``: the fields of `Origin`, with each array as runs of equal differences between
   neighbours, ``[differences, lengths]``. Records without it know nothing of rows left out.
 """
@@ -38,6 +40,7 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data import covariates
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.contents import Contents, Description, Origin
+from pymc_cylihmm.data.lattice import Positions
 from pymc_cylihmm.data.timing.durations import ticks
 from pymc_cylihmm.data.timing.timeline import Timeline, last_of_each
 from pymc_cylihmm.data.timing.timestep import TimeStep
@@ -71,6 +74,12 @@ def to_record(data: CylindricalData) -> tuple[dict[str, Any], np.ndarray]:
     if data._contents.covariates is not None:
         metadata["covariates"], extras = covariates.encode(data._contents.covariates)
         columns += extras
+    if (positions := data._contents.positions) is not None:
+        metadata["positions"] = {
+            "lonlat": positions.lonlat,
+            "resolution": list(positions.resolution),
+        }
+        columns += covariates.encode(pd.DataFrame(positions.xy))[1]
     return metadata, np.column_stack(columns)
 
 
@@ -88,6 +97,10 @@ def from_record(
     """
     columns = np.array(np.asarray(table).T, np.int64, order="C")
     row, step, sequence, track_code, bits, *extras = columns
+    positions = None
+    if (of_positions := metadata.get("positions")) is not None:
+        xy, extras = np.column_stack(extras[-2:]).view(float), extras[:-2]
+        positions = Positions(xy, of_positions["lonlat"], tuple(of_positions["resolution"]))
     labels, time, time_step = (metadata[key] for key in ("track_labels", "time", "time_step"))
     timeline = Timeline(
         row,
@@ -111,6 +124,7 @@ def from_record(
             description._replace(notes=tuple(description.notes)),
             covariates.decode(metadata["covariates"], extras) if extras else None,
             Origin(**origin),
+            positions,
         )
     )
 

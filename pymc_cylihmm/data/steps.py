@@ -62,9 +62,3 @@ def check_same_step(new: CylindricalData, fitted: CylindricalData) -> None:
             f"rows have a step of {ours.time_step.describe(ours.time)}. {remedy}, or fit them "
             "by themselves."
         )
-
-
-def observed_components(data: CylindricalData) -> tuple[str, ...]:
-    """The names of the two components, less one that is never observed."""
-    values = {"angle": data.angle, "magnitude": data.magnitude}
-    return tuple(name for name in values if not np.isnan(values[name]).all()) or tuple(values)

@@ -10,17 +10,15 @@ from pymc_cylihmm.dynamics.logit_chain import LogitChain
 DYNAMICS: dict[str, type[Dynamics]] = {
     each.name: each for each in (HDP, HoldingHDP, FiniteChain, LogitChain)
 }
-DYNAMICS_PARAMETERS = [each for kind in DYNAMICS.values() for each in kind.all_parameters]
 
 
 def choose_dynamics(
     sticky: bool = False, *, is_finite: bool = False, is_varying: bool = False
 ) -> Dynamics:
-    """Without priors, which only the sampler needs."""
     if sticky and is_varying:
         raise ValueError(
             "sticky=True cannot be combined with transition_formula, whose intercepts already "
             "give each state its own persistence. Leave sticky out."
         )
-    kinds = {(each.is_finite, each.is_varying): each for each in DYNAMICS.values()}
-    return kinds[is_finite, is_varying](bool(sticky))
+    kind = ((HDP, HoldingHDP), (FiniteChain, LogitChain))[is_finite][is_varying]
+    return kind(bool(sticky))

@@ -1,42 +1,45 @@
 """A chosen number of states: the HDP's transitions, under weights that are uniform a priori."""
 
+from typing import ClassVar
+
 import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.dynamics import hdp_updates as updates
-from pymc_cylihmm.dynamics.hdp import HDP, log_row_densities
-from pymc_cylihmm.dynamics.interface import States, Walk
+from pymc_cylihmm.dynamics.hdp import log_row_densities
+from pymc_cylihmm.dynamics.interface import SCALARS, Dynamics
 from pymc_cylihmm.dynamics.markov import draw_path
-from pymc_cylihmm.families.laws import Parameter
-from pymc_cylihmm.numerics.compilation import compiled
+from pymc_cylihmm.dynamics.states import Rules, States
+from pymc_cylihmm.families.laws import Law, Parameter
+from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
 from pymc_cylihmm.numerics.maths import Value, backend
+from pymc_cylihmm.numerics.structs import Floats, Path
 from pymc_cylihmm.numerics.variates import draw_dirichlet
 
 
-class FiniteChain(HDP):
+@EntryPoint
+def _update(rng: Generator, rules: Rules, states: States, path: Path, chance: float) -> None:
+    updates.update_concentration(rng, rules, states)
+    draw_weights(rng, states, rules.scratch)
+    updates.draw_transitions(rng, states)
+
+
+class FiniteChain(Dynamics):
     """State k is in slot k, visited or not, and no weight is left for other states."""
 
     name = "finite"
-    is_finite = True
+    all_parameters, is_finite = SCALARS, True
+    parts: ClassVar = {"update": _update}
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return self.all_parameters[: 1 + 2 * self.sticky : 2]
-
-    def update_transitions(
-        self, rng: Generator, states: States, walk: Walk, scratch: np.ndarray
-    ) -> None:
-        updates.update_concentration(rng, states, self, scratch)
-        draw_weights(rng, states, scratch)
-        updates.draw_transitions(rng, states)
-
-    def draw_threshold(self, rng: Generator, states: States) -> float:
-        return 0.0
+        return SCALARS[: 1 + 2 * self.sticky : 2]
 
     def draw_chain(
         self,
         rng: Generator,
         scalars: np.ndarray,
+        of_slopes: Law,
         is_start: np.ndarray,
         n_slots: int,
         design: np.ndarray,
@@ -51,17 +54,6 @@ class FiniteChain(HDP):
         rows = log_row_densities(scalars, weights[:-1], transition[:, :-1])
         return [log_uniform_weights(weights), rows.sum()]
 
-    def with_new_states(
-        self,
-        rng: Generator,
-        scalars: np.ndarray,
-        weights: np.ndarray,
-        transition: np.ndarray,
-        counts: tuple[int, np.ndarray],
-        n_new: int,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return weights, transition
-
 
 def log_uniform_weights(weights: Value) -> Value:
     xp = backend(weights)
@@ -69,7 +61,7 @@ def log_uniform_weights(weights: Value) -> Value:
 
 
 @compiled
-def draw_weights(rng: Generator, states: States, top_counts: np.ndarray) -> None:
+def draw_weights(rng: Generator, states: States, top_counts: Floats) -> None:
     for k in range(states.count):
         states.weight[k] = 1.0 + top_counts[k]
     states.weight[states.count] = 0.0

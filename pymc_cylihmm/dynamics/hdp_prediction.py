@@ -20,7 +20,7 @@ def with_new_states(
     counts: tuple[int, np.ndarray],
     n_new: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    (alpha, gamma, sticking, *_), (n_starts, moves) = scalars, counts
+    (alpha, gamma, sticking), (n_starts, moves) = scalars, counts
     sharing = alpha * (1 - sticking)
     tables = n_starts + _draw_tables(rng, moves, sharing * weights, alpha * sticking)
     unvisited = gamma / (gamma + tables)

@@ -5,6 +5,7 @@ transitions, and integrate out the rest of each row.
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -12,11 +13,15 @@ from scipy.special import expit
 
 from pymc_cylihmm.dynamics import hdp_updates as updates
 from pymc_cylihmm.dynamics import regression
-from pymc_cylihmm.dynamics.hdp import HDP, log_division_ratio
-from pymc_cylihmm.dynamics.interface import MOST_SLOPES, SLOPES, States, Walk, logit_of
-from pymc_cylihmm.numerics.compilation import compiled, inlined
+from pymc_cylihmm.dynamics.hdp import HDP
+from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Slopes
+from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, Rules, States, logit_of, logits_of
+from pymc_cylihmm.families.laws import prior_at
+from pymc_cylihmm.families.part import copy
+from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.lanes import LANES, store
 from pymc_cylihmm.numerics.maths import Value, backend
-from pymc_cylihmm.numerics.special import log_rising
+from pymc_cylihmm.numerics.structs import Ints, Path
 from pymc_cylihmm.numerics.variates import accept, draw_beta
 
 # A regression costs more than a draw of the path, and nearly forgets the old slopes.
@@ -25,92 +30,90 @@ _SLICE_CHANCE = _JUMP_CHANCE = 0.2
 _RIDGE = 1e-3
 
 
-class HoldingHDP(HDP):
-    name = "holding"
-    is_varying = True
-    all_parameters = (*HDP.all_parameters, SLOPES)
+@EntryPoint
+def _update(rng: Generator, rules: Rules, states: States, path: Path, chance: float) -> None:
+    for k in range(states.count):
+        choice = rng.random()
+        if choice < _SLICE_CHANCE:
+            _gather(rules, states, k, path)
+            prior = prior_at(rules.priors, SLOPE_PRIOR)
+            regression.update_slopes(rng, rules.regression, prior, states.slopes[k])
+        elif choice < _SLICE_CHANCE + _JUMP_CHANCE:
+            _jump(rng, rules, states, k, path)
+    # The HDP sees only the steps that were not held.
+    held = rules.scratch[states.count :]
+    for k in range(states.count):
+        held[k] = 0.0
+    for t in range(1, len(path)):
+        state = path[t]
+        if path[t - 1] == state and not rules.is_start[t]:
+            against = math.exp(-logit_of(states, state, 0, rules.design, t))
+            held[state] += rng.random() * (1.0 + against * states.transition[state, state]) < 1.0
+    for k in range(states.count):
+        states.moves[k, k] -= held[k]
+    updates.update_all(rng, rules, states)
+    for k in range(states.count):
+        states.moves[k, k] += held[k]
 
-    def first_scalars(self) -> tuple[float, ...]:
-        return *super().first_scalars(), 0.0
 
-    def update_transitions(
-        self, rng: Generator, states: States, walk: Walk, scratch: np.ndarray
-    ) -> None:
-        prior = self.priors[3]
-        for k in range(states.count):
-            choice = rng.random()
-            if choice < _SLICE_CHANCE:
-                _gather(states, k, walk)
-                slopes = states.slopes[k, : states.n_slopes]
-                regression.update_slopes(rng, walk.regression, prior, slopes)
-            elif choice < _SLICE_CHANCE + _JUMP_CHANCE:
-                _jump(rng, self, states, k, walk, scratch)
-        # The HDP sees only the steps that were not held.
-        held = scratch[MOST_SLOPES:]
-        for k in range(states.count):
-            held[k] = 0.0
-        for t in range(1, len(walk.path)):
-            state = walk.path[t]
-            if walk.path[t - 1] == state and not walk.is_start[t]:
-                holding, leaving = _chances(states, state, walk.design, t)
-                staying = holding + leaving * states.transition[state, state]
-                held[state] += rng.random() * staying < holding
-        for k in range(states.count):
-            states.moves[k, k] -= held[k]
-        updates.update_all(rng, states, self, scratch)
-        for k in range(states.count):
-            states.moves[k, k] += held[k]
+@EntryPoint
+def _fill_chances(rules: Rules, states: States, candidates: Ints) -> None:
+    width = rules.chances.shape[1]
+    for i in range(len(candidates)):
+        for t in range(0, width, LANES):
+            holding, leaving = regression.logistic(
+                logits_of(states, candidates[i], 0, rules.design, t)
+            )
+            store(rules.chances, 2 * i * width + t, holding)
+            store(rules.chances, (2 * i + 1) * width + t, leaving)
 
-    def add_state(self, rng: Generator, states: States) -> None:
-        updates.add_state(rng, states)
-        for i in range(states.n_slopes):
-            states.slopes[states.count - 1, i] = self.priors[-1].draw_value(rng)
 
-    def holds_on(
-        self, rng: Generator, states: States, state: int, design: np.ndarray, t: int
-    ) -> bool:
-        return rng.random() < _chances(states, state, design, t)[0]
+@EntryPoint
+def _weigh_slopes(
+    rng: Generator, rules: Rules, states: States, state: int, path: Path, is_fresh: bool
+) -> float:
+    """With them goes the chance of returning, which is proposed from its prior."""
+    if is_fresh:
+        returning = updates.pseudo_count(states, state, state)
+        states.transition[state, state] = draw_beta(rng, returning, updates.away(states, state))[0]
+    switches, prior = _gather(rules, states, state, path), prior_at(rules.priors, SLOPE_PRIOR)
+    weight = regression.weigh(rng, rules.regression, prior, states.slopes[state], is_fresh)
+    if switches > 0:
+        weight += switches * math.log1p(-states.transition[state, state])
+    return weight
 
-    def fill_row(
-        self,
-        states: States,
-        source: int,
-        targets: np.ndarray,
-        design: np.ndarray,
-        t: int,
-        row: np.ndarray,
-    ) -> None:
-        holding, leaving = _chances(states, source, design, t)
-        for i in range(len(targets)):
-            row[i] = leaving * states.transition[source, targets[i]]
-            row[i] += holding * (targets[i] == source)
 
-    def log_split_ratio(
-        self, apart: States, first: int, second: int, together: States, merged: int
-    ) -> float:
-        ratio = _log_switch_prior(apart) - _log_switch_prior(together)
-        return ratio + log_division_ratio(apart, first, second, together, merged)
+@compiled
+def _gather(rules: Rules, states: States, state: int, path: Path) -> int:
+    """Set up the regression of staying in a state; return how often the path does not."""
+    regression.clear(rules.regression, states.transition[state, state])
+    switches = 0
+    for t in range(1, len(path)):
+        if path[t - 1] == state and not rules.is_start[t]:
+            regression.add_step(rules.regression, rules.design, t, path[t] == state, 0.0)
+            switches += path[t] != state
+    return switches
 
-    def weigh_slopes(
-        self, rng: Generator, states: States, state: int, walk: Walk, is_fresh: bool
-    ) -> float:
-        """With them goes the chance of returning, which is proposed from its prior."""
-        if is_fresh:
-            returning = updates.pseudo_count(states, state, state)
-            states.transition[state, state] = draw_beta(rng, returning, _away(states, state))[0]
-        switches, slopes = _gather(states, state, walk), states.slopes[state, : states.n_slopes]
-        weight = regression.weigh(rng, walk.regression, self.priors[3], slopes, is_fresh)
-        if switches > 0:
-            weight += switches * math.log1p(-states.transition[state, state])
-        return weight
 
+@compiled
+def _jump(rng: Generator, rules: Rules, states: States, state: int, path: Path) -> None:
+    """Holding on and returning explain the same steps, so they are also proposed together."""
+    returning, slopes = states.transition[state, state], states.slopes[state]
+    copy(slopes, rules.scratch, len(slopes))
+    before = rules.weigh_slopes(rng, rules, states, state, path, False)
+    if not accept(rng, rules.weigh_slopes(rng, rules, states, state, path, True) - before):
+        states.transition[state, state] = returning
+        copy(rules.scratch, slopes, len(slopes))
+
+
+class _OnHolding(Slopes):
     def rows_from(self, sources: Value, transition: Value, slopes: Value, design: Value) -> Value:
         xp = backend(sources, transition, slopes)
         logits = (slopes[sources, 0] * design).sum(axis=-1, keepdims=True)
         staying = xp.eye(transition.shape[0], transition.shape[1])[sources]
         return xp.sigmoid(logits) * staying + xp.sigmoid(-logits) * transition[sources]
 
-    def reported_slopes(
+    def reported(
         self, transition: np.ndarray, slopes: np.ndarray, design: np.ndarray, sources: np.ndarray
     ) -> np.ndarray:
         """The data tell staying, but hardly whether by holding on or by returning.
@@ -143,62 +146,12 @@ class HoldingHDP(HDP):
         return (path[1:] != sources) | (rng.random(len(odds)) * (odds + returning) < returning)
 
 
-@inlined
-def _chances(states: States, state: int, design: np.ndarray, t: int) -> tuple[float, float]:
-    """Of holding on, and of not, each to full relative precision."""
-    logit = logit_of(states, state, 0, design, t)
-    odds = math.exp(-abs(logit))
-    larger = 1.0 / (1.0 + odds)
-    return (larger, odds * larger) if logit > 0.0 else (odds * larger, larger)
-
-
-@compiled
-def _gather(states: States, state: int, walk: Walk) -> int:
-    """Set up the regression of staying in a state; return how often the path does not."""
-    regression.clear(walk.regression, states.transition[state, state])
-    switches = 0
-    for t in range(1, len(walk.path)):
-        if walk.path[t - 1] == state and not walk.is_start[t]:
-            regression.add_step(walk.regression, walk.design, t, walk.path[t] == state, 0.0)
-            switches += walk.path[t] != state
-    return switches
-
-
-@compiled
-def _jump(
-    rng: Generator, hdp: HoldingHDP, states: States, state: int, walk: Walk, kept: np.ndarray
-) -> None:
-    """Holding on and returning explain the same steps, so they are also proposed together."""
-    returning, log_ratio = states.transition[state, state], 0.0
-    for i in range(states.n_slopes):
-        kept[i] = states.slopes[state, i]
-    for turn in range(2):
-        log_ratio = hdp.weigh_slopes(rng, states, state, walk, turn == 1) - log_ratio
-    if not accept(rng, log_ratio):
-        states.transition[state, state] = returning
-        for i in range(states.n_slopes):
-            states.slopes[state, i] = kept[i]
-
-
-@compiled
-def _away(states: States, source: int) -> float:
-    """The prior's Dirichlet parameter for all moves to other states."""
-    weight = 0.0
-    for target in range(states.count + 1):
-        weight += states.weight[target] * (target != source)
-    return states.scalars[updates.ALPHA] * weight
-
-
-@compiled
-def _log_switch_prior(states: States) -> float:
-    """As `log_path_prior`, for the destinations of the moves to other states."""
-    density = states.count * math.log(states.scalars[updates.GAMMA])
-    for source in range(states.count):
-        density += (states.starts[source] - 1.0) * math.log(states.weight[source])
-        switches = 0.0
-        for target in range(states.count):
-            moves = states.moves[source, target] * (target != source)
-            density += log_rising(updates.pseudo_count(states, source, target), moves)
-            switches += moves
-        density -= log_rising(_away(states, source), switches)
-    return density
+class HoldingHDP(HDP):
+    name = "holding"
+    all_parameters, slopes = (*SCALARS, SLOPES), _OnHolding()
+    parts: ClassVar = HDP.parts | {
+        "holds": True,
+        "update": _update,
+        "fill_chances": _fill_chances,
+        "weigh_slopes": _weigh_slopes,
+    }

@@ -1,89 +1,88 @@
 """A chosen number of states, and a multinomial logit on the moves from each, against staying."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.dynamics import regression
-from pymc_cylihmm.dynamics.finite_chain import FiniteChain, draw_weights, log_uniform_weights
-from pymc_cylihmm.dynamics.interface import SLOPES, States, Walk, logit_of
+from pymc_cylihmm.dynamics.finite_chain import draw_weights, log_uniform_weights
+from pymc_cylihmm.dynamics.interface import SLOPES, Dynamics, Slopes
 from pymc_cylihmm.dynamics.markov import draw_path
-from pymc_cylihmm.families.laws import Parameter
+from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, Rules, States, logit_of, logits_of
+from pymc_cylihmm.families.laws import Law, Parameter, prior_at
+from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.lanes import LANES, bounded_exp, load, maximum, splat, store
 from pymc_cylihmm.numerics.maths import Value, backend
+from pymc_cylihmm.numerics.structs import Ints, Path
 
 
-class LogitChain(FiniteChain):
-    """The slopes of staying are 0. The stored transitions are those of the intercepts alone."""
+@EntryPoint
+def _update(rng: Generator, rules: Rules, states: States, path: Path, chance: float) -> None:
+    count, n_terms = states.count, len(rules.design)
+    for source in range(count):
+        for target in range(count):
+            if target != source and rng.random() < chance:
+                _gather(rules, states, path, source, target)
+                slopes = states.slopes[source, target * n_terms : (target + 1) * n_terms]
+                prior = prior_at(rules.priors, SLOPE_PRIOR)
+                regression.update_slopes(rng, rules.regression, prior, slopes)
+        row, mass = states.transition[source], 0.0
+        for target in range(count):
+            row[target] = math.exp(states.slopes[source, target * n_terms])
+            mass += row[target]
+        for target in range(count):
+            row[target] /= mass
+    draw_weights(rng, states, states.starts)
 
-    name = "logit"
-    is_varying = True
-    all_parameters = (SLOPES,)
 
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return ()
+@compiled
+def _gather(rules: Rules, states: States, path: Path, source: int, target: int) -> None:
+    """Given the others, one destination's slopes are those of a binary regression."""
+    regression.clear(rules.regression, 0.0)
+    for t in range(1, len(path)):
+        if path[t - 1] == source and not rules.is_start[t]:
+            others = 0.0
+            for other in range(states.count):
+                if other not in (source, target):
+                    others = np.logaddexp(others, logit_of(states, source, other, rules.design, t))
+            regression.add_step(rules.regression, rules.design, t, path[t] == target, -others)
 
-    def first_scalars(self) -> tuple[float, ...]:
-        return (0.0,)
+
+@EntryPoint
+def _fill_chances(rules: Rules, states: States, candidates: Ints) -> None:
+    """Every state is a candidate."""
+    chances, count, width = rules.chances, states.count, rules.chances.shape[1]
+    for source in range(count):
+        for t in range(0, width, LANES):
+            first, highest, mass = source * count * width + t, splat(0.0), splat(0.0)
+            for target in range(count):
+                logits = logits_of(states, source, target, rules.design, t)
+                store(chances, first + target * width, logits)
+                highest = maximum(highest, logits)
+            for target in range(count):
+                odds = bounded_exp(load(chances, first + target * width) - highest)
+                store(chances, first + target * width, odds)
+                mass = mass + odds
+            share = 1.0 / mass
+            for target in range(count):
+                store(
+                    chances, first + target * width, load(chances, first + target * width) * share
+                )
+
+
+class _OnEveryMove(Slopes):
+    """The slopes of staying are 0."""
 
     def outcomes(self, n_states: int) -> np.ndarray:
         return np.tile(np.arange(n_states), (n_states, 1))
 
-    def has_slopes(self, n_states: int) -> np.ndarray:
+    def is_free(self, n_states: int) -> np.ndarray:
         return ~np.eye(n_states, dtype=bool)
 
-    def slopes_among(self, slopes: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    def among(self, slopes: np.ndarray, slots: np.ndarray) -> np.ndarray:
         return slopes[np.ix_(slots, slots)]
-
-    def update_transitions(
-        self, rng: Generator, states: States, walk: Walk, scratch: np.ndarray
-    ) -> None:
-        """Given the others, one destination's slopes are those of a binary regression."""
-        count, n_terms = states.count, walk.design.shape[1]
-        for source in range(count):
-            for target in range(count):
-                if target == source:
-                    continue
-                regression.clear(walk.regression, 0.0)
-                for t in range(1, len(walk.path)):
-                    if walk.path[t - 1] != source or walk.is_start[t]:
-                        continue
-                    others = 0.0
-                    for other in range(count):
-                        if other not in (source, target):
-                            logit = logit_of(states, source, other, walk.design, t)
-                            others = np.logaddexp(others, logit)
-                    is_taken = walk.path[t] == target
-                    regression.add_step(walk.regression, walk.design, t, is_taken, -others)
-                slopes = states.slopes[source, target * n_terms : (target + 1) * n_terms]
-                regression.update_slopes(rng, walk.regression, self.priors[0], slopes)
-            row, mass = states.transition[source], 0.0
-            for target in range(count):
-                row[target] = math.exp(states.slopes[source, target * n_terms])
-                mass += row[target]
-            for target in range(count):
-                row[target] /= mass
-        draw_weights(rng, states, states.starts[:])
-
-    def fill_row(
-        self,
-        states: States,
-        source: int,
-        targets: np.ndarray,
-        design: np.ndarray,
-        t: int,
-        row: np.ndarray,
-    ) -> None:
-        highest, mass = 0.0, 0.0
-        for target in range(len(targets)):
-            row[target] = logit_of(states, source, target, design, t)
-            highest = max(highest, row[target])
-        for target in range(len(targets)):
-            row[target] = 1.0 if row[target] == highest else math.exp(row[target] - highest)
-            mass += row[target]
-        for target in range(len(targets)):
-            row[target] /= mass
 
     def rows_from(self, sources: Value, transition: Value, slopes: Value, design: Value) -> Value:
         xp = backend(sources, slopes)
@@ -91,18 +90,31 @@ class LogitChain(FiniteChain):
         odds = xp.exp(logits - logits.max(axis=-1, keepdims=True))
         return odds / odds.sum(axis=-1, keepdims=True)
 
+
+class LogitChain(Dynamics):
+    """The stored transitions are those of the intercepts alone."""
+
+    name = "logit"
+    all_parameters, is_finite, slopes = (SLOPES,), True, _OnEveryMove()
+    parts: ClassVar = {"update": _update, "fill_chances": _fill_chances}
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
     def draw_chain(
         self,
         rng: Generator,
         scalars: np.ndarray,
+        of_slopes: Law,
         is_start: np.ndarray,
         n_slots: int,
         design: np.ndarray,
     ) -> list[np.ndarray]:
-        prior, weights = self.priors[-1], rng.dirichlet(np.ones(n_slots))
+        prior, weights = of_slopes, rng.dirichlet(np.ones(n_slots))
         slopes = rng.normal(prior.first, prior.second, (n_slots, n_slots, design.shape[1]))
-        slopes *= self.has_slopes(n_slots)[..., None]
-        transition = self.at_the_mean(np.eye(n_slots), slopes)
+        slopes *= self.slopes.is_free(n_slots)[..., None]
+        transition = self.matrices(np.eye(n_slots), slopes, np.eye(1, design.shape[1]))[0]
         path = draw_path(rng, weights, self.matrices(transition, slopes, design), is_start[:-1])
         return [np.r_[weights, 0.0], np.c_[transition, np.zeros(n_slots)], path, slopes]
 

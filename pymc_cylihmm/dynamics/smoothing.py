@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from pymc_cylihmm.numerics.compilation import EntryPoint
+from pymc_cylihmm.numerics.structs import Flags, Floats, Matrix, Stack
 
 # A prediction below this may be made of terms that underflowed, so it is redone in logarithms.
 _LOG_TINY = -600.0
@@ -41,13 +42,13 @@ def _stacked(transition: np.ndarray) -> np.ndarray:
 
 @EntryPoint
 def _predict(
-    table: np.ndarray,
-    initial: np.ndarray,
-    matrices: np.ndarray,
-    is_start: np.ndarray,
-    scratch: np.ndarray,
-    log_predicted: np.ndarray,
-    log_density: np.ndarray,
+    table: Matrix,
+    initial: Floats,
+    matrices: Stack,
+    is_start: Flags,
+    scratch: Matrix,
+    log_predicted: Matrix,
+    log_density: Floats,
 ) -> None:
     filtered, log_filtered = scratch[0], scratch[1]
     for t in range(len(table)):
@@ -82,12 +83,12 @@ def _predict(
 
 @EntryPoint
 def _smooth(
-    log_filtered: np.ndarray,
-    log_predicted: np.ndarray,
-    matrices: np.ndarray,
-    is_start: np.ndarray,
-    gain: np.ndarray,
-    smoothed: np.ndarray,
+    log_filtered: Matrix,
+    log_predicted: Matrix,
+    matrices: Stack,
+    is_start: Flags,
+    gain: Floats,
+    smoothed: Matrix,
 ) -> None:
     """Turn filtered probabilities into smoothed ones, in place."""
     for t in range(len(smoothed) - 2, -1, -1):

@@ -1,24 +1,24 @@
-"""What a family of distributions for one component must give, and what it gets for that.
+"""What a family of distributions must give, and what it gets for that.
 
-A family sees a value as its *coordinate*, the angle or the logarithm of the magnitude, reduced to
-two *features*. `theta` holds its parameters along the first axis. `features`, `coefficients` and
-`log_density` are written with `numerics.maths`, and so serve every use of the density.
+A family sees a value's coordinate, reduced to a few *features*. `theta` holds its parameters along
+the first axis. `features`, `coefficients`, `log_density`, `mode` and `estimate` are written with
+`numerics.maths`. So one formula serves the results, PyMC, the sampler and the sampler's gradient.
 """
 
 import math
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.component import Component, Theta
-from pymc_cylihmm.families.generic import Sample
+from pymc_cylihmm.families import supports
 from pymc_cylihmm.families.laws import Direction, Law, Parameter
-from pymc_cylihmm.families.rounding import Cells, impute_angle, impute_magnitude
-from pymc_cylihmm.families.rows import ANGLE, IS_ZERO, MAGNITUDE, Row
-from pymc_cylihmm.families.scales import Scales
-from pymc_cylihmm.numerics.compilation import compiled, inlined_method, method
-from pymc_cylihmm.numerics.maths import Value, backend, cos, exp, log, sin
+from pymc_cylihmm.families.supports import Scales, Support
+from pymc_cylihmm.numerics.maths import Value, backend, cos, exp, log, maximum, sin, sqrt, where
+
+Theta = Any
 
 MEAN_DIRECTION = Parameter("mu", Direction, (0.0, 0.0), "mean direction")
 
@@ -27,91 +27,98 @@ def of_states(values: Any, states: Value) -> Any:
     return values if states is None else [each[states] for each in values]
 
 
-class _Priors(NamedTuple):
-    priors: tuple[Law, ...] = ()  # one for each parameter; only the sampler needs them
+@dataclass(frozen=True)
+class Family:
+    """A family that depends on the data, as on their categories, keeps that in fields."""
 
-
-class Family(Component, _Priors):
     name: ClassVar[str]
-    parameters: ClassVar[tuple[Parameter, ...]]  # up to three
+    support: ClassVar[Support]
+    parameters: ClassVar[tuple[Parameter, ...]]
+    # Compiled shortcuts for a `Linear` family with conjugate priors, as in `gamma.py`. If `weigh`
+    # proposes from the exact conditional, it serves as `update` too.
+    update: ClassVar[Any] = None
+    weigh: ClassVar[Any] = None
 
-    @staticmethod
-    def priors_from_data(scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
+    @classmethod
+    def suited_to(cls, column: Any) -> Self:
+        """The family for a pandas Series without missing values."""
+        return cls()
+
+    def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
         """The hyperparameters whose default is None, so that no prior depends on a unit."""
-        raise NotImplementedError
+        return {}
 
-    @inlined_method
-    def features(self, x: Value) -> tuple[Value, Value]:
-        raise NotImplementedError
+    def features(self, x: Value) -> tuple[Value, ...]:
+        return x, x * x
 
     def coefficients(self, theta: Theta) -> tuple[Value, ...]:
-        """What the density needs of the parameters: up to four numbers."""
+        """What the density needs of the parameters."""
         raise NotImplementedError
 
-    @inlined_method
-    def log_density(self, c: Any, first: Value, second: Value) -> Value:
-        """Per radian or per unit of magnitude. It may use arithmetic, `exp` and `log`."""
+    def log_density(self, c: Any, *features: Value) -> Value:
+        """Per unit of the value."""
         raise NotImplementedError
 
-    @inlined_method
-    def mode(self, theta: Theta) -> Value:
-        """The coordinate's most likely value."""
+    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+        """Rough, valid parameters from the sums of some rows' `statistics`, or of none."""
         raise NotImplementedError
 
-    @method
     def draw(self, rng: Generator, theta: Theta) -> Value:
         raise NotImplementedError
 
-    @method
-    def estimate(self, count: float, first: float, second: float, theta: np.ndarray) -> None:
-        """Set rough, valid start values from the sums of `count` rows' features; 0 is possible."""
+    def mean(self, theta: Theta) -> Value:
+        raise NotImplementedError
+
+    def log_tails(self, theta: Theta, value: Value) -> tuple[Value, Value]:
+        """The log probabilities below and above a value. Rounding needs these; else give `cdf`."""
+        raise NotImplementedError
+
+    def mode(self, theta: Theta) -> Value:
+        """The coordinate's most likely value. Only rounding and memory need it."""
         raise NotImplementedError
 
     # The rest follows from those.
 
-    def density_of(self, c: Any, row: Row) -> Value:
-        return self.log_density(c, row.read(self.seen + 1), row.read(self.seen + 2))
-
-    def estimate_from(self, sums: np.ndarray, theta: np.ndarray) -> None:
-        self.estimate(sums[self.seen], sums[self.seen + 1], sums[self.seen + 2], theta)
-
-    @property
-    def family(self) -> Self:
-        return self
-
-    def given(self, theta: Theta, context: Any) -> tuple[Self, Theta]:
-        """As for a wrapper, whose rows depend on their context."""
-        return self, theta
-
-    def add_features(self, features: np.ndarray, context: Any) -> None:
-        pass
-
-    def with_priors(self, values: dict[str, float]) -> Self:
-        return self._replace(priors=tuple(each.prior(values) for each in self.parameters))
+    def statistics(self, x: Value) -> tuple[Value, ...]:
+        """What is summed over a state's rows."""
+        return 1.0, *self.features(x)
 
     def log_pdf(self, theta: Theta, x: Value, states: Value = None) -> Value:
-        """At a coordinate, for arrays and graphs. `states`, if given, index each parameter."""
+        """At a coordinate. `states`, if given, index each parameter."""
         return self.log_density(of_states(self.coefficients(theta), states), *self.features(x))
+
+    def cdf(self, theta: Theta, value: np.ndarray) -> np.ndarray:
+        return exp(self.log_tails(theta, value)[0])
+
+    def log_cell(self, theta: Theta, middle: Value, width: Value) -> Value:
+        """The log probability of the interval that a rounded value stands for."""
+        return self._log_between(theta, middle - width / 2, middle + width / 2, True)
+
+    def _log_between(self, theta: Theta, low: Value, high: Value, has_low: Value) -> Value:
+        """From the smaller tail, which keeps its precision."""
+        xp = backend(low, high, *theta)
+        (below_low, above_low), (below_high, above_high) = (
+            self.log_tails(theta, each) for each in (low, high)
+        )
+        is_upper = has_low & (above_low < below_low)
+        whole = xp.where(is_upper, above_low, below_high)
+        share = xp.where(is_upper, above_high, below_low) - whole
+        rest = xp.log(-xp.expm1(xp.where(has_low & (whole > -np.inf), share, -1.0)))
+        return whole + xp.where(has_low, rest, 0.0)
+
+    def means(self, theta: Theta) -> dict[str, Value]:
+        """What `summary` reports beside the parameters. A regime's are means of its states'."""
+        return {"mean": self.mean(theta)}
 
 
 class Linear(Family):
-    """A family whose coefficients are a constant and a weight for each feature.
+    """A family whose log density is the sum of its coefficients times its statistics.
 
-    The features' sums are then sufficient, and no update reads single rows.
+    Their sums are then sufficient, and no update reads single rows.
     """
 
-    has_sufficient_statistics = True
-
-    def log_density(self, c: Any, first: Value, second: Value) -> Value:
-        return c[0] + c[1] * first + c[2] * second
-
-    def counted_density(self, c: Any, row: Row) -> Value:
-        count, first, second = row.read(self.seen), row.read(self.seen + 1), row.read(self.seen + 2)
-        return c[0] * count + c[1] * first + c[2] * second
-
-    def log_likelihood(self, sample: Sample, theta: np.ndarray) -> float:
-        c = self.coefficients(theta)
-        return c[0] * sample.size + c[1] * sample.first_sum + c[2] * sample.second_sum
+    def log_density(self, c: Any, *features: Value) -> Value:
+        return c[0] + sum(weight * each for weight, each in zip(c[1:], features, strict=True))
 
 
 class AngleFamily(Family):
@@ -120,20 +127,13 @@ class AngleFamily(Family):
     The second parameter is a concentration.
     """
 
-    seen, reads = ANGLE, (ANGLE + 1, ANGLE + 2)
+    support = supports.CIRCLE
 
-    def features(self, x: Value) -> tuple[Value, Value]:
+    def features(self, x: Value) -> tuple[Value, ...]:
         return cos(x), sin(x)
 
     def mode(self, theta: Theta) -> Value:
         return theta[0]
-
-    def impute(
-        self, rng: Generator, c: Any, theta: np.ndarray, p_zero: float, cells: Cells, row: Row
-    ) -> None:
-        features, t = row
-        drawn = impute_angle(rng, self, c, theta[0], cells.angle[t], cells.angle_width)
-        features[t, ANGLE + 1], features[t, ANGLE + 2] = drawn
 
     def resultant(self, theta: Theta) -> np.ndarray:
         """The mean cosine about the mean direction."""
@@ -143,43 +143,26 @@ class AngleFamily(Family):
         """The distribution function: the signed mass from the mean direction, 1 for each turn."""
         raise NotImplementedError
 
-    def log_mass(self, theta: Theta, middle: Value, width: Value) -> Value:
+    def cdf(self, theta: Theta, value: np.ndarray) -> np.ndarray:
+        return self.winding(theta, value)
+
+    def log_cell(self, theta: Theta, middle: Value, width: Value) -> Value:
         return log(
             self.winding(theta, middle + width / 2) - self.winding(theta, middle - width / 2)
         )
 
+    def means(self, theta: Theta) -> dict[str, Value]:
+        return {}
+
 
 class MagnitudeFamily(Family):
-    """The density of the magnitude's logarithm, which is the first feature, must be log-concave."""
+    """The density of the value's logarithm, which is the first feature, must be log-concave."""
 
-    seen, reads = MAGNITUDE, (MAGNITUDE + 1, MAGNITUDE + 2)
+    support = supports.POSITIVE
 
-    def features(self, x: Value) -> tuple[Value, Value]:
-        return x, x * x
-
-    def mean(self, theta: Theta) -> Value:
-        raise NotImplementedError
-
-    def log_tails(self, theta: Theta, magnitude: Value) -> tuple[Value, Value]:
-        """The distribution function: the log probabilities below and above a positive value."""
-        raise NotImplementedError
-
-    @method
-    def draw_log(self, rng: Generator, theta: Theta) -> float:
-        """Override this if `draw` can underflow."""
-        return math.log(self.draw(rng, theta))
-
-    def impute(
-        self, rng: Generator, c: Any, theta: np.ndarray, p_zero: float, cells: Cells, row: Row
-    ) -> None:
-        features, t = row
-        drawn = impute_magnitude(rng, self, c, theta, p_zero, cells.log_low[t], cells.log_high[t])
-        features[t, MAGNITUDE], features[t, MAGNITUDE + 1], features[t, MAGNITUDE + 2] = drawn
-        features[t, IS_ZERO] = 1.0 - drawn[0]
-
-    def cdf(self, theta: Theta, magnitude: np.ndarray) -> np.ndarray:
+    def cdf(self, theta: Theta, value: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            return np.where(magnitude == 0, 0.0, exp(self.log_tails(theta, magnitude)[0]))
+            return np.where(value == 0, 0.0, super().cdf(theta, value))
 
     def quantile(self, theta: Theta, level: np.ndarray) -> np.ndarray:
         """By bisection of the logarithm."""
@@ -188,25 +171,29 @@ class MagnitudeFamily(Family):
             logarithm += np.where(self.cdf(theta, np.exp(logarithm)) < level, step, -step)
         return np.exp(logarithm)
 
+    def log_cell(self, theta: Theta, middle: Value, width: Value) -> Value:
+        return self.log_mass(theta, maximum(middle - width / 2, 0.0), middle + width / 2)
+
     def log_mass(self, theta: Theta, low: Value, high: Value) -> Value:
-        """Between ``low >= 0`` and `high`, from the smaller tail, which keeps its precision."""
-        xp, has_low = backend(low, high, *theta), low > 0
+        """Between ``low >= 0`` and `high`."""
         # A bound of 0 is kept out of the functions, whose gradient there is infinite.
-        below_low, above_low = self.log_tails(theta, xp.where(has_low, low, high / 2))
-        below_high, above_high = self.log_tails(theta, high)
-        is_upper = has_low & (above_low < below_low)
-        whole = xp.where(is_upper, above_low, below_high)
-        share = xp.where(is_upper, above_high, below_low) - whole
-        rest = xp.log(-xp.expm1(xp.where(has_low & (whole > -np.inf), share, -1.0)))
-        return whole + xp.where(has_low, rest, 0.0)
+        return self._log_between(theta, where(low > 0, low, high / 2), high, low > 0)
 
 
-@compiled
-def log_moments(
-    count: float, first: float, second: float, middle: float, spread: float
-) -> tuple[float, float]:
-    """Mean and spread of the logarithms, from `MagnitudeFamily`'s features and a guess of each."""
-    if count == 0:
-        return middle, spread
-    squares = max(second - first * first / count, 0.0)
-    return first / count, math.sqrt((squares + 2.0 * spread * spread) / (count + 1.0))
+def moments(
+    count: Value, first: Value, second: Value, middle: Value, spread: Value
+) -> tuple[Value, Value]:
+    """A mean and a spread, from sums of values and of their squares, and a guess of each."""
+    mean = where(count, first / maximum(count, 1.0), middle)
+    squares = maximum(second - first * mean, 0.0)
+    return mean, where(count, sqrt((squares + 2.0 * spread * spread) / (count + 1.0)), spread)
+
+
+def normal_coefficients(middle: Value, spread: Value) -> tuple[Value, Value, Value]:
+    precision = 1.0 / (spread * spread)
+    constant = 0.5 * (log(precision / (2 * math.pi)) - precision * middle * middle)
+    return constant, precision * middle, -0.5 * precision
+
+
+def normal_tails(standard: Value) -> tuple[Value, Value]:
+    return backend(standard).log_ndtr(standard), backend(standard).log_ndtr(-standard)

@@ -1,41 +1,40 @@
 """Gamma magnitudes, with the paper's updates."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.component import Theta
-from pymc_cylihmm.families.family import Linear, MagnitudeFamily
-from pymc_cylihmm.families.generic import Sample
-from pymc_cylihmm.families.laws import GammaLaw, Law, Parameter
-from pymc_cylihmm.families.scales import Scales
-from pymc_cylihmm.numerics.compilation import compiled
-from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log
+from pymc_cylihmm.families.family import Linear, MagnitudeFamily, Theta
+from pymc_cylihmm.families.laws import GammaLaw, Law, Parameter, Prior, prior_at
+from pymc_cylihmm.families.supports import Scales
+from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log, maximum
 from pymc_cylihmm.numerics.quadrature import gamma_log_interval
 from pymc_cylihmm.numerics.special import gamma_log_density, log_rising, polygamma
-from pymc_cylihmm.numerics.variates import accept, draw_gamma, draw_log_gamma
+from pymc_cylihmm.numerics.structs import Floats, Matrix
+from pymc_cylihmm.numerics.variates import accept, draw_gamma
 
 # The proposal is this much less precise than the curvature says, so that it covers the tails.
 _CAUTION = 0.8
 
 
-class Gamma(Linear, MagnitudeFamily):  # type: ignore[misc]
+class Gamma(Linear, MagnitudeFamily):
     name = "gamma"
     parameters = (
         Parameter("shape", GammaLaw, (2.0, None), "shape"),
         Parameter("rate", GammaLaw, (1.0, None), "rate"),
     )
 
-    @staticmethod
-    def priors_from_data(scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
-        shape = scales.log_precision
+    def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
+        shape = scales.precision
         return {
             "shape_rate": given["shape_shape"] / shape,
             "rate_rate": given["rate_shape"] / (shape / scales.typical),
         }
 
-    def features(self, x: Value) -> tuple[Value, Value]:
+    def features(self, x: Value) -> tuple[Value, ...]:
         return x, exp(x)
 
     def coefficients(self, theta: Theta) -> tuple[Value, ...]:
@@ -48,8 +47,8 @@ class Gamma(Linear, MagnitudeFamily):  # type: ignore[misc]
     def mean(self, theta: Theta) -> Value:
         return theta[0] / theta[1]
 
-    def cdf(self, theta: Theta, magnitude: np.ndarray) -> np.ndarray:
-        return backend().gammainc(theta[0], theta[1] * magnitude)
+    def cdf(self, theta: Theta, value: np.ndarray) -> np.ndarray:
+        return backend().gammainc(theta[0], theta[1] * value)
 
     def log_mass(self, theta: Theta, low: Value, high: Value) -> Value:
         return gamma_log_interval(low, high, theta[0], theta[1])
@@ -57,38 +56,38 @@ class Gamma(Linear, MagnitudeFamily):  # type: ignore[misc]
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return rng.gamma(theta[0], 1 / theta[1])
 
-    def draw_log(self, rng: Generator, theta: Theta) -> float:
-        return draw_log_gamma(rng, theta[0]) - math.log(theta[1])
+    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+        (of_shape, of_rate), (count, logarithms, values) = priors, sums
+        mean = (of_rate.second + values) / maximum(count, 1.0)
+        decay = of_shape.second + maximum(count * log(mean) - logarithms, 0.0)
+        shape = (of_shape.first + 0.5 * count) / decay + count / (count + 2.0) / 6
+        return shape, (of_rate.first + count * shape) / (of_rate.second + values)
 
-    def estimate(self, count: float, first: float, second: float, theta: np.ndarray) -> None:
-        of_rate = self.priors[1]
-        shape, rate = _shape_proposal(self.priors[0], of_rate, count, first, second)
-        theta[0] = shape / rate
-        theta[1] = (of_rate.first + count * theta[0]) / (of_rate.second + second)
-
-    def update(self, rng: Generator, sample: Sample, theta: np.ndarray) -> None:  # type: ignore[override]
-        of_shape, of_rate, mean = self.priors[0], self.priors[1], theta[0] / theta[1]
-        if sample.size > 0:
+    @staticmethod
+    @EntryPoint
+    def update(rng: Generator, priors: Matrix, sums: Floats, theta: Floats) -> None:
+        of_shape, of_rate, mean = prior_at(priors, 0), prior_at(priors, 1), theta[0] / theta[1]
+        if sums[0] > 0:
             # Independent priors on the shape and the rate give the shape this one, given the mean.
             power, decay = of_shape.first + of_rate.first, of_shape.second + of_rate.second / mean
-            theta[0] = update_shape(rng, sample, theta[0], mean, power, decay)
+            theta[0] = update_shape(rng, sums, theta[0], mean, power, decay)
         else:
             theta[0] = draw_gamma(rng, of_shape.first, of_shape.second)
-        shape = of_rate.first + sample.size * theta[0]
-        theta[1] = draw_gamma(rng, shape, of_rate.second + sample.second_sum)
+        shape = of_rate.first + sums[0] * theta[0]
+        theta[1] = draw_gamma(rng, shape, of_rate.second + sums[2])
 
-    def weigh(self, rng: Generator, sample: Sample, theta: np.ndarray, is_fresh: bool) -> float:  # type: ignore[override]
+    @staticmethod
+    @EntryPoint
+    def weigh(rng: Generator, priors: Matrix, sums: Floats, theta: Floats, is_fresh: bool) -> float:
         """The rate is integrated out, and the shape comes from a Gamma approximation."""
-        of_shape, of_rate, count = self.priors[0], self.priors[1], sample.size
-        power, decay = _shape_proposal(
-            of_shape, of_rate, count, sample.first_sum, sample.second_sum
-        )
+        of_shape, of_rate, count = prior_at(priors, 0), prior_at(priors, 1), sums[0]
+        power, decay = _shape_proposal(of_shape, of_rate, count, sums[1], sums[2])
         shape = theta[0] = draw_gamma(rng, power, decay) if is_fresh else theta[0]
-        pooled, total = of_rate.first + count * shape, of_rate.second + sample.second_sum
+        pooled, total = of_rate.first + count * shape, of_rate.second + sums[2]
         if is_fresh:
             theta[1] = draw_gamma(rng, pooled, total)
         weight = gamma_log_density(shape, of_shape.first, of_shape.second)
-        weight += (shape - 1.0) * sample.first_sum - count * math.lgamma(shape)
+        weight += (shape - 1.0) * sums[1] - count * math.lgamma(shape)
         weight += of_rate.first * math.log(of_rate.second) - pooled * math.log(total)
         weight += log_rising(of_rate.first, count * shape)
         return weight - gamma_log_density(shape, power, decay)
@@ -96,11 +95,11 @@ class Gamma(Linear, MagnitudeFamily):  # type: ignore[misc]
 
 @compiled
 def update_shape(
-    rng: Generator, sample: Sample, shape: float, mean: float, power: float, decay: float
+    rng: Generator, sums: Floats, shape: float, mean: float, power: float, decay: float
 ) -> float:
     """Update the shape with the mean held fixed, under a Gamma(power, decay) prior."""
-    count = sample.size
-    decay += sample.second_sum / mean - sample.first_sum + count * (math.log(mean) - 1.0)
+    count = sums[0]
+    decay += sums[2] / mean - sums[1] + count * (math.log(mean) - 1.0)
     miller_shape, miller_rate = _miller_approximation(count, power, decay)
     current = _shape_log_density(shape, count, power, decay)
     proposal = draw_gamma(rng, miller_shape, miller_rate)
@@ -142,7 +141,7 @@ def _miller_approximation(count: float, power: float, decay: float) -> tuple[flo
 
 @compiled
 def _shape_proposal(
-    of_shape: Law, of_rate: Law, count: float, logarithms: float, magnitudes: float
+    of_shape: Prior, of_rate: Prior, count: float, logarithms: float, magnitudes: float
 ) -> tuple[float, float]:
     """Shape and rate of a Gamma density near the shape's conditional, the rate integrated out."""
     decay = of_shape.second - logarithms + count * math.log(of_rate.second + magnitudes)

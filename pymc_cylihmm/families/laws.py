@@ -1,6 +1,7 @@
 """The priors that a parameter can have. Each has two hyperparameters."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -8,10 +9,10 @@ from numpy.random import Generator
 from scipy.optimize import minimize_scalar
 
 from pymc_cylihmm.numerics.bessel_exponential import draw_bessel_exponential
-from pymc_cylihmm.numerics.compilation import inlined_method, method
-from pymc_cylihmm.numerics.maths import Value, cos, gammaln, log, log1p, log_i0e
+from pymc_cylihmm.numerics.compilation import compiled, inlined
+from pymc_cylihmm.numerics.maths import Value, cos, exp, gammaln, log, log1p, log_i0e, wrap
 from pymc_cylihmm.numerics.quadrature import bessel_exponential_log_normaliser
-from pymc_cylihmm.numerics.special import wrap
+from pymc_cylihmm.numerics.structs import Matrix
 from pymc_cylihmm.numerics.variates import draw_beta, draw_gamma, draw_von_mises
 
 ANY, AT_LEAST_ZERO, POSITIVE = "finite", "finite and at least 0", "finite and above 0"
@@ -34,16 +35,40 @@ def is_in_range(value: Value, allowed: str) -> bool:
     return bool(np.all(np.isfinite(value) & within(value, allowed)))
 
 
-class _Hyperparameters(NamedTuple):
+# The variates from which every law is drawn.
+_NORMAL, _GAMMA, _BETA, _VON_MISES, _BESSEL_EXPONENTIAL = range(5)
+
+
+@compiled
+def draw_variate(rng: Generator, variate: int, first: float, second: float) -> float:
+    if variate == _NORMAL:
+        return first + second * rng.standard_normal()
+    if variate == _GAMMA:
+        return draw_gamma(rng, first, second)
+    if variate == _BETA:
+        return draw_beta(rng, first, second)[0]
+    if variate == _VON_MISES:
+        return draw_von_mises(rng, first, second)
+    return draw_bessel_exponential(rng, first, second)
+
+
+class Prior(NamedTuple):
     first: Value
     second: Value
     log_normaliser: Value
 
 
-class Law(_Hyperparameters):
-    """A distribution on the real line. The generic updates move on that line."""
+@inlined
+def prior_at(priors: Matrix, index: int) -> Prior:
+    """In compiled code, priors are the rows of a matrix."""
+    return Prior(priors[index, 0], priors[index, 1], priors[index, 2])
+
+
+class Law(Prior):
+    """A distribution, and a map to the real *line*, on which the generic moves are made."""
 
     arguments: ClassVar[dict[str, str]]  # each hyperparameter's name and range
+    variate: ClassVar[int]
     support: ClassVar[str] = ANY
 
     @classmethod
@@ -71,77 +96,76 @@ class Law(_Hyperparameters):
         found = minimize_scalar(depth, bounds=(-30.0, 30.0), method="bounded")
         return self.from_line(found.x)[0]
 
-    @inlined_method
     def log_prior(self, x: Value) -> Value:
         raise NotImplementedError
 
-    @method
     def draw_value(self, rng: Generator) -> float:
-        raise NotImplementedError
+        return self.from_variate(draw_variate(rng, self.variate, self.first, self.second))
 
-    @inlined_method
-    def scaled(self, x: Value, factor: Value) -> Value:
+    @staticmethod
+    def from_variate(x: Value) -> Value:
+        return x
+
+    @staticmethod
+    def scaled(x: Value, factor: Value) -> Value:
         """Moved along the line by the logarithm of a factor."""
         return x * factor
 
-    @inlined_method
-    def to_line(self, x: float, near: float) -> float:
-        return x
+    def to_line(self, x: Value, near: Value) -> Value:
+        return log(x)
 
-    @inlined_method
-    def from_line(self, u: float) -> tuple[float, float]:
+    def from_line(self, u: Value) -> tuple[Value, Value]:
         """The value, and the logarithm of its derivative."""
-        return u, 0.0
-
-
-class _PositiveLaw(Law):
-    support = POSITIVE
-
-    def to_line(self, x: float, near: float) -> float:
-        return math.log(x)
-
-    def from_line(self, u: float) -> tuple[float, float]:
-        return math.exp(u), u
+        return exp(u), u
 
 
 class _FractionLaw(Law):
-    def scaled(self, x: Value, factor: Value) -> Value:
+    @staticmethod
+    def scaled(x: Value, factor: Value) -> Value:
         return x * factor / (1.0 - x + x * factor)
 
-    def to_line(self, x: float, near: float) -> float:
-        return math.log(x / (1.0 - x))
+    def to_line(self, x: Value, near: Value) -> Value:
+        return log(x / (1.0 - x))
 
-    def from_line(self, u: float) -> tuple[float, float]:
-        x = 1.0 / (1.0 + math.exp(-u))
-        return x, 2.0 * math.log(x) - u
+    def from_line(self, u: Value) -> tuple[Value, Value]:
+        x = 1.0 / (1.0 + exp(-u))
+        return x, 2.0 * log(x) - u
 
 
-class Normal(Law):
+class NormalLogarithm(Law):
     arguments: ClassVar = {"location": ANY, "spread": POSITIVE}
+    variate, support = _NORMAL, POSITIVE
+    from_variate = staticmethod(exp)
 
     @staticmethod
     def log_integral(location: Value, spread: Value) -> Value:
         return log(spread) + 0.5 * math.log(2 * math.pi)
 
     def log_prior(self, x: Value) -> Value:
-        return -0.5 * ((x - self.first) / self.second) ** 2 - self.log_normaliser
-
-    def draw_value(self, rng: Generator) -> float:
-        return self.first + self.second * rng.standard_normal()
-
-
-class NormalLogarithm(_PositiveLaw, Normal):  # type: ignore[misc]
-    def log_prior(self, x: Value) -> Value:
         return -0.5 * ((log(x) - self.first) / self.second) ** 2 - log(x) - self.log_normaliser
 
-    def draw_value(self, rng: Generator) -> float:
-        return math.exp(self.first + self.second * rng.standard_normal())
+
+class Normal(Law):
+    """Its line is in standard deviations, so that no move depends on a unit."""
+
+    arguments, variate = NormalLogarithm.arguments, _NORMAL
+    log_integral = staticmethod(NormalLogarithm.log_integral)  # type: ignore[assignment]
+
+    def log_prior(self, x: Value) -> Value:
+        return -0.5 * self.to_line(x, x) ** 2 - self.log_normaliser
+
+    def to_line(self, x: Value, near: Value) -> Value:
+        return (x - self.first) / self.second
+
+    def from_line(self, u: Value) -> tuple[Value, Value]:
+        return self.first + self.second * u, log(self.second)
 
 
 class Direction(Law):
     """Von Mises; a concentration of 0 is uniform."""
 
     arguments: ClassVar = {"location": ANY, "concentration": AT_LEAST_ZERO}
+    variate = _VON_MISES
 
     @staticmethod
     def log_integral(location: Value, concentration: Value) -> Value:
@@ -150,21 +174,18 @@ class Direction(Law):
     def log_prior(self, x: Value) -> Value:
         return self.second * (cos(x - self.first) - 1.0) - self.log_normaliser
 
-    def draw_value(self, rng: Generator) -> float:
-        return draw_von_mises(rng, self.first, self.second)
-
-    def to_line(self, x: float, near: float) -> float:
+    def to_line(self, x: Value, near: Value) -> Value:
         return near + wrap(x - near)
 
-    def from_line(self, u: float) -> tuple[float, float]:
+    def from_line(self, u: Value) -> tuple[Value, Value]:
         return wrap(u), 0.0
 
 
-class BesselExponential(_PositiveLaw):
+class BesselExponential(Law):
     """Proportional to ``I0(x)**-rho * exp(-chi * x)``."""
 
     arguments: ClassVar = {"rho": AT_LEAST_ZERO, "chi": ANY}
-    support = AT_LEAST_ZERO
+    variate, support = _BESSEL_EXPONENTIAL, AT_LEAST_ZERO
 
     @staticmethod
     def log_integral(rho: Value, chi: Value) -> Value:
@@ -183,12 +204,10 @@ class BesselExponential(_PositiveLaw):
     def log_prior(self, x: Value) -> Value:
         return -self.first * log_i0e(x) - (self.first + self.second) * x - self.log_normaliser
 
-    def draw_value(self, rng: Generator) -> float:
-        return draw_bessel_exponential(rng, self.first, self.second)
 
-
-class GammaLaw(_PositiveLaw):
+class GammaLaw(Law):
     arguments: ClassVar = {"shape": POSITIVE, "rate": POSITIVE}
+    variate, support = _GAMMA, POSITIVE
 
     @staticmethod
     def log_integral(shape: Value, rate: Value) -> Value:
@@ -197,18 +216,16 @@ class GammaLaw(_PositiveLaw):
     def log_prior(self, x: Value) -> Value:
         return (self.first - 1.0) * log(x) - self.second * x - self.log_normaliser
 
-    def draw_value(self, rng: Generator) -> float:
-        return draw_gamma(rng, self.first, self.second)
-
 
 class GammaReciprocal(GammaLaw):
     """``1 / x`` is Gamma."""
 
+    @staticmethod
+    def from_variate(x: Value) -> Value:
+        return 1.0 / x
+
     def log_prior(self, x: Value) -> Value:
         return -(self.first + 1.0) * log(x) - self.second / x - self.log_normaliser
-
-    def draw_value(self, rng: Generator) -> float:
-        return 1.0 / draw_gamma(rng, self.first, self.second)
 
 
 class GammaOdds(_FractionLaw, GammaLaw):  # type: ignore[misc]
@@ -216,19 +233,19 @@ class GammaOdds(_FractionLaw, GammaLaw):  # type: ignore[misc]
 
     support = PROPER_FRACTION
 
+    @staticmethod
+    def from_variate(x: Value) -> Value:
+        return x / (1.0 + x)
+
     def log_prior(self, x: Value) -> Value:
         odds = x / (1.0 - x)
         kernel = (self.first - 1.0) * log(odds) - self.second * odds
         return kernel - 2.0 * log1p(-x) - self.log_normaliser
 
-    def draw_value(self, rng: Generator) -> float:
-        odds = draw_gamma(rng, self.first, self.second)
-        return odds / (1.0 + odds)
-
 
 class Beta(_FractionLaw):
     arguments: ClassVar = {"a": POSITIVE, "b": POSITIVE}
-    support = FRACTION
+    variate, support = _BETA, FRACTION
 
     @staticmethod
     def log_integral(a: Value, b: Value) -> Value:
@@ -236,9 +253,6 @@ class Beta(_FractionLaw):
 
     def log_prior(self, x: Value) -> Value:
         return (self.first - 1.0) * log(x) + (self.second - 1.0) * log1p(-x) - self.log_normaliser
-
-    def draw_value(self, rng: Generator) -> float:
-        return draw_beta(rng, self.first, self.second)[0]
 
 
 class Weight(Beta):
@@ -258,10 +272,19 @@ class Parameter(NamedTuple):
     def hyperparameters(self) -> tuple[str, ...]:
         return tuple(f"{self.stem or self.name}_{each}" for each in self.law.arguments)
 
+    def prefixed(self, prefix: str) -> "Parameter":
+        """NetCDF takes no "/" in a name."""
+        name, stem = (f"{prefix}{x}".replace("/", "_") for x in (self.name, self.stem or self.name))
+        return self._replace(name=name, stem=stem) if prefix else self
+
     def prior(self, values: dict[str, Value]) -> Law:
         """With plain floats, as compiled code needs them."""
         return self.law(*map(float, self.law.of(*(values[x] for x in self.hyperparameters))))
 
 
 def hyperparameter_names(*parameters: Parameter) -> list[str]:
-    return [name for each in parameters for name in each.hyperparameters]
+    return list(dict.fromkeys(name for each in parameters for name in each.hyperparameters))
+
+
+def prior_matrix(parameters: Sequence[Parameter], values: dict[str, float]) -> np.ndarray:
+    return np.array([each.prior(values) for each in parameters]).reshape(-1, 3)

@@ -1,36 +1,40 @@
 """Log-normal magnitudes."""
 
 import math
+from collections.abc import Sequence
 
-import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.component import Theta
-from pymc_cylihmm.families.family import Linear, MagnitudeFamily, log_moments
-from pymc_cylihmm.families.laws import GammaReciprocal, Normal, Parameter
-from pymc_cylihmm.families.scales import Scales
-from pymc_cylihmm.numerics.maths import Value, backend, exp, log
+from pymc_cylihmm.families.family import (
+    Linear,
+    MagnitudeFamily,
+    Theta,
+    moments,
+    normal_coefficients,
+    normal_tails,
+)
+from pymc_cylihmm.families.laws import GammaReciprocal, Law, Normal, Parameter
+from pymc_cylihmm.families.supports import Scales
+from pymc_cylihmm.numerics.maths import Value, exp, log
 
 
-class LogNormal(Linear, MagnitudeFamily):  # type: ignore[misc]
+class LogNormal(Linear, MagnitudeFamily):
     name = "lognormal"
     parameters = (
         Parameter("meanlog", Normal, (None, None), "mean logarithm"),
         Parameter("sdlog", GammaReciprocal, (3.0, None), "standard deviation of the logarithm"),
     )
 
-    @staticmethod
-    def priors_from_data(scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
+    def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
         return {
             "meanlog_location": math.log(scales.typical),
-            "meanlog_spread": scales.log_range,
-            "sdlog_rate": given["sdlog_shape"] / math.sqrt(scales.log_precision),
+            "meanlog_spread": scales.spread,
+            "sdlog_rate": given["sdlog_shape"] / math.sqrt(scales.precision),
         }
 
     def coefficients(self, theta: Theta) -> tuple[Value, ...]:
-        middle, precision = theta[0], 1.0 / (theta[1] * theta[1])
-        constant = 0.5 * (log(precision / (2 * math.pi)) - precision * middle * middle)
-        return constant, precision * middle - 1.0, -0.5 * precision
+        constant, linear, square = normal_coefficients(theta[0], theta[1])
+        return constant, linear - 1.0, square
 
     def mode(self, theta: Theta) -> Value:
         return theta[0]
@@ -38,13 +42,12 @@ class LogNormal(Linear, MagnitudeFamily):  # type: ignore[misc]
     def mean(self, theta: Theta) -> Value:
         return exp(theta[0] + theta[1] ** 2 / 2)
 
-    def log_tails(self, theta: Theta, magnitude: Value) -> tuple[Value, Value]:
-        standard = (log(magnitude) - theta[0]) / theta[1]
-        return backend(standard).log_ndtr(standard), backend(standard).log_ndtr(-standard)
+    def log_tails(self, theta: Theta, value: Value) -> tuple[Value, Value]:
+        return normal_tails((log(value) - theta[0]) / theta[1])
 
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return rng.lognormal(theta[0], theta[1])
 
-    def estimate(self, count: float, first: float, second: float, theta: np.ndarray) -> None:
-        expected = self.priors[1].second / self.priors[1].first
-        theta[0], theta[1] = log_moments(count, first, second, self.priors[0].first, expected)
+    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+        expected = priors[1].second / priors[1].first
+        return moments(sums[0], sums[1], sums[2], priors[0].first, expected)

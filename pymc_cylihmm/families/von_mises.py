@@ -1,38 +1,36 @@
 """Von Mises angles, with the paper's conjugate updates."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import i0e, i1e
 
-from pymc_cylihmm.families.component import Theta
-from pymc_cylihmm.families.family import MEAN_DIRECTION, AngleFamily, Linear
-from pymc_cylihmm.families.generic import Sample
-from pymc_cylihmm.families.laws import BesselExponential, Law, Parameter
-from pymc_cylihmm.families.scales import Scales
+from pymc_cylihmm.families.family import MEAN_DIRECTION, AngleFamily, Linear, Theta
+from pymc_cylihmm.families.laws import BesselExponential, Law, Parameter, Prior, prior_at
+from pymc_cylihmm.families.supports import Scales
 from pymc_cylihmm.numerics.bessel_exponential import draw_bessel_exponential
-from pymc_cylihmm.numerics.compilation import compiled
-from pymc_cylihmm.numerics.maths import Value, cos, log_i0e, sin
+from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.maths import Value, arctan2, cos, log_i0e, maximum, sin, sqrt
 from pymc_cylihmm.numerics.quadrature import von_mises_log_arc, von_mises_winding
 from pymc_cylihmm.numerics.special import bessel, gamma_log_density
+from pymc_cylihmm.numerics.structs import Floats, Matrix
 from pymc_cylihmm.numerics.variates import draw_gamma, draw_von_mises
 
 # The proposal is this much less precise than the curvature says, so that it covers the tails.
 _CAUTION = 0.8
 
 
-class VonMises(Linear, AngleFamily):  # type: ignore[misc]
+class VonMises(Linear, AngleFamily):
     name = "von_mises"
     parameters = (
         MEAN_DIRECTION,
         Parameter("kappa", BesselExponential, (0.0, None), "concentration"),
     )
 
-    @staticmethod
-    def priors_from_data(scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
-        return {"kappa_chi": 1 / scales.angle_precision}
+    def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
+        return {"kappa_chi": 1 / scales.precision}
 
     def coefficients(self, theta: Theta) -> tuple[Value, ...]:
         mu, kappa = theta[0], theta[1]
@@ -44,47 +42,56 @@ class VonMises(Linear, AngleFamily):  # type: ignore[misc]
     def winding(self, theta: Theta, angle: Value) -> Value:
         return von_mises_winding(angle - theta[0], theta[1])
 
-    def log_mass(self, theta: Theta, middle: Value, width: Value) -> Value:
+    def log_cell(self, theta: Theta, middle: Value, width: Value) -> Value:
         return von_mises_log_arc(middle - theta[0], width, theta[1])
 
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return rng.vonmises(theta[0], theta[1])
 
-    def estimate(self, count: float, first: float, second: float, theta: np.ndarray) -> None:
-        shape, rate = _kappa_proposal(self.priors[1], count, math.hypot(first, second))
-        theta[0], theta[1] = math.atan2(second, first), shape / rate
+    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+        (count, east, north), prior = sums, priors[1]
+        power = prior.first + count
+        length = maximum(sqrt(east * east + north * north) - prior.second, 0.0) / maximum(
+            power, 1.0
+        )
+        kappa = length * (2.0 - length**2) / (1.0 - length**2)
+        return arctan2(north, east), kappa + 1.0 / (sqrt(power) + abs(prior.second))
 
-    def update(self, rng: Generator, sample: Sample, theta: np.ndarray) -> None:  # type: ignore[override]
-        prior, cosines, sines = self.priors[1], sample.first_sum, sample.second_sum
-        east, north = _pull(self.priors[0], theta[1] * cosines, theta[1] * sines)
+    @staticmethod
+    @EntryPoint
+    def update(rng: Generator, priors: Matrix, sums: Floats, theta: Floats) -> None:
+        prior, count, cosines, sines = prior_at(priors, 1), sums[0], sums[1], sums[2]
+        east, north = _pull(prior_at(priors, 0), theta[1] * cosines, theta[1] * sines)
         mu = theta[0] = draw_von_mises(rng, math.atan2(north, east), math.hypot(east, north))
         alignment = cosines * math.cos(mu) + sines * math.sin(mu)
-        theta[1] = draw_bessel_exponential(rng, prior.first + sample.size, prior.second - alignment)
+        theta[1] = draw_bessel_exponential(rng, prior.first + count, prior.second - alignment)
 
-    def weigh(self, rng: Generator, sample: Sample, theta: np.ndarray, is_fresh: bool) -> float:  # type: ignore[override]
+    @staticmethod
+    @EntryPoint
+    def weigh(rng: Generator, priors: Matrix, sums: Floats, theta: Floats, is_fresh: bool) -> float:
         """The mean direction is integrated out, and kappa comes from a Gamma approximation."""
-        direction, prior = self.priors[0], self.priors[1]
-        length = math.hypot(sample.first_sum, sample.second_sum)
-        shape, rate = _kappa_proposal(prior, sample.size, length)
+        direction, prior, count = prior_at(priors, 0), prior_at(priors, 1), sums[0]
+        length = math.hypot(sums[1], sums[2])
+        shape, rate = _kappa_proposal(prior, count, length)
         kappa = theta[1] = draw_gamma(rng, shape, rate) if is_fresh else theta[1]
-        east, north = _pull(direction, kappa * sample.first_sum, kappa * sample.second_sum)
+        east, north = _pull(direction, kappa * sums[1], kappa * sums[2])
         pull = math.hypot(east, north)
         if is_fresh:
             theta[0] = draw_von_mises(rng, math.atan2(north, east), pull)
         weight = bessel(pull)[0] + pull - bessel(direction.second)[0] - direction.second
-        weight -= (prior.first + sample.size) * (bessel(kappa)[0] + kappa)
-        weight -= prior.second * kappa + prior.log_normaliser + sample.size * math.log(2 * math.pi)
+        weight -= (prior.first + count) * (bessel(kappa)[0] + kappa)
+        weight -= prior.second * kappa + prior.log_normaliser + count * math.log(2 * math.pi)
         return weight - gamma_log_density(kappa, shape, rate)
 
 
 @compiled
-def _pull(prior: Law, east: float, north: float) -> tuple[float, float]:
+def _pull(prior: Prior, east: float, north: float) -> tuple[float, float]:
     """The vector whose direction and length are those of the conditional of mu."""
     return east + prior.second * math.cos(prior.first), north + prior.second * math.sin(prior.first)
 
 
 @compiled
-def _kappa_proposal(prior: Any, count: float, length: float) -> tuple[float, float]:
+def _kappa_proposal(prior: Prior, count: float, length: float) -> tuple[float, float]:
     """Shape and rate of a Gamma density near the conditional of kappa with mu integrated out."""
     power, chi = prior.first + count, prior.second
     decay = power + chi - length

@@ -1,16 +1,16 @@
 """Wrapped Cauchy angles: a sharper peak than the von Mises, and heavier tails."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.component import Theta
-from pymc_cylihmm.families.family import MEAN_DIRECTION, AngleFamily
-from pymc_cylihmm.families.laws import GammaOdds, Parameter
-from pymc_cylihmm.families.scales import Scales
-from pymc_cylihmm.numerics.maths import Value, backend, cos, log, log1p, sin
+from pymc_cylihmm.families.family import MEAN_DIRECTION, AngleFamily, Theta
+from pymc_cylihmm.families.laws import GammaOdds, Law, Parameter
+from pymc_cylihmm.families.supports import Scales
+from pymc_cylihmm.numerics.maths import Value, arctan2, backend, cos, log, log1p, sin, sqrt
 
 
 class WrappedCauchy(AngleFamily):
@@ -18,17 +18,16 @@ class WrappedCauchy(AngleFamily):
     # Under a Beta prior, two equal angles would make the posterior of rho improper.
     parameters = (MEAN_DIRECTION, Parameter("rho", GammaOdds, (1.0, None), "concentration"))
 
-    @staticmethod
-    def priors_from_data(scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
+    def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
         # The peak's width is about the reciprocal of the odds.
-        return {"rho_rate": given["rho_shape"] / math.sqrt(scales.angle_precision)}
+        return {"rho_rate": given["rho_shape"] / math.sqrt(scales.precision)}
 
     def coefficients(self, theta: Theta) -> tuple[Value, ...]:
         mu, rho = theta[0], theta[1]
         return log1p(-rho * rho) - math.log(2 * math.pi), rho * cos(mu), rho * sin(mu)
 
-    def log_density(self, c: Any, first: Value, second: Value) -> Value:
-        east, north = first - c[1], second - c[2]
+    def log_density(self, c: Any, *features: Value) -> Value:
+        east, north = features[0] - c[1], features[1] - c[2]
         return c[0] - log(east * east + north * north)
 
     def resultant(self, theta: Theta) -> np.ndarray:
@@ -43,6 +42,6 @@ class WrappedCauchy(AngleFamily):
         mu, rho = theta[0], theta[1]
         return mu + 2 * np.arctan((1 - rho) / (1 + rho) * rng.standard_cauchy(np.shape(mu)))
 
-    def estimate(self, count: float, first: float, second: float, theta: np.ndarray) -> None:
-        theta[0] = math.atan2(second, first)
-        theta[1] = (math.hypot(first, second) + 0.5) / (count + 1.5)
+    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+        count, east, north = sums
+        return arctan2(north, east), (sqrt(east * east + north * north) + 0.5) / (count + 1.5)

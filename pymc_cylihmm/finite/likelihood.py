@@ -1,98 +1,113 @@
 """The likelihood of a series under given parameters."""
 
+import copy
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.steps import follows_previous, on_steps, sequence_ends, start_flags
 from pymc_cylihmm.dynamics.smoothing import predict
-from pymc_cylihmm.families.context import Context, context_of
-from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.recorded import angle_logp, magnitude_logp
+from pymc_cylihmm.families import cells
+from pymc_cylihmm.families.emission import Effects, Emission
+from pymc_cylihmm.families.stream import OWN_STREAMS, Recorded, Stream
+from pymc_cylihmm.families.wrapper import Context
 from pymc_cylihmm.finite.parameters import Parameters, emission_of, matrices_of
 
 
 def loglik(parameters: Parameters, data: CylindricalData) -> float:
     """The log-likelihood, with the states summed out.
 
-    Each sequence starts from ``parameters.initial``, and a missing component adds nothing. A
-    rounded value adds the mean density over its interval.
+    Each sequence starts from ``parameters.initial``, and a missing value adds nothing. A rounded
+    value adds the mean density over its interval. So does a step between rounded positions,
+    unless the parameters have a `p_zero` or a `coupling`.
     """
-    table = emission_table(parameters, check_data(data, "data"))
+    emission, theta = emission_of(parameters)
+    table = Densities(emission, check_data(data, "data")).by_step(theta)
     is_start = start_flags(sequence_ends(data))
     return float(
         predict(table, parameters.initial, matrices_of(parameters, data), is_start)[1].sum()
     )
 
 
-def emission_table(
-    p: Parameters, data: CylindricalData, shift: ArrayLike = 0.0, scale: ArrayLike = 1.0
-) -> np.ndarray:
-    """The log density of each step in each state."""
-    return on_steps(data, np.add(*component_tables(p, data, shift, scale)), fill=0.0)
+class Densities:
+    """The log densities of a series' rows, for parameters with a column for each state."""
 
+    def __init__(
+        self, emission: Emission, data: CylindricalData, effects: Effects | None = None
+    ) -> None:
+        self.emission, self.data, self.columns = emission, data, emission.read(data, effects)
+        self._on_record = self.columns
+        self._follows, self._distinct = follows_previous(data), dict[str, Any]()
+        has_zeros = any(emission[name].has_zeros for name in OWN_STREAMS)
+        is_exact = has_zeros or cells.obstacle(emission, bool(effects))
+        self.has_cells = cells.is_rounded(data) and not is_exact
 
-def component_tables(
-    p: Parameters, data: CylindricalData, shift: ArrayLike, scale: ArrayLike
-) -> tuple[np.ndarray, np.ndarray]:
-    """That of each row's angle, and of its magnitude."""
+    def with_values(self, values: dict[str, np.ndarray]) -> "Densities":
+        """Exact values in the place of some streams'. Memory still reads those on record."""
+        other = copy.copy(self)
+        other.columns = self.columns | {
+            k: self.columns[k]._replace(values=v) for k, v in values.items()
+        }
+        other.has_cells, other._distinct = False, {}
+        return other
 
-    emission, theta = emission_of(p)
+    def by_step(self, theta: np.ndarray) -> np.ndarray:
+        streams = [
+            x for x in self.emission.streams if not (self.has_cells and x.name in OWN_STREAMS)
+        ]
+        tables = [self.of_stream(each, theta) for each in streams]
+        if self.has_cells:
+            tables += [np.transpose([cells.mean_over_nodes(self.by_node(x)) for x in theta.T])]
+        return on_steps(self.data, np.sum(tables, axis=0), fill=0.0)
 
-    of_angle, of_magnitude = contexts(emission, data, shift, scale)
+    @cached_property
+    def nodes(self) -> cells.Nodes:
+        return cells.nodes_of(self.data)
 
-    def circular(angle: np.ndarray, *context: np.ndarray) -> np.ndarray:
-        width = data.angle_resolution
-        return angle_logp(emission, theta, angle, width, Context(*context)) - np.log(width or 1.0)
+    def by_node(self, theta: Any) -> np.ndarray:
+        with np.errstate(divide="ignore", over="ignore"):
+            return cells.node_densities(
+                self.emission, theta, self.nodes, self.columns, self._follows
+            )
 
-    def linear(magnitude: np.ndarray, factor: np.ndarray, *context: np.ndarray) -> np.ndarray:
-        width = data.magnitude_resolution
-        per_unit = np.where(magnitude == 0, 0.0, np.log(width or 1.0))
-        return (
-            magnitude_logp(emission, theta, magnitude, width, factor, Context(*context)) - per_unit
+    def of_stream(self, stream: Stream, theta: np.ndarray) -> np.ndarray:
+        own = self.emission.split(theta)[stream.name]
+
+        def density(recorded: Recorded, context: Context) -> np.ndarray:
+            is_calm = (recorded.values == 0) & bool(stream.support.tilt)
+            per_unit = np.where(is_calm, 0.0, np.log(recorded.width or 1.0))
+            return stream.logp(own, recorded, context) - per_unit
+
+        return self.tabulate(stream, density, missing=0.0)
+
+    def tabulate(
+        self, stream: Stream, function: Callable[[Recorded, Context], np.ndarray], missing: float
+    ) -> np.ndarray:
+        """A function of a stream's rows, with rows and states last. Tied rows count once."""
+        if stream.name not in self._distinct:
+            self._distinct[stream.name] = self._find_distinct(stream)
+        codes, recorded, context = self._distinct[stream.name]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            table = function(recorded, context)[..., codes, :]
+        table[..., np.isnan(self.columns[stream.name].values), :] = missing
+        return table
+
+    def _find_distinct(self, stream: Stream) -> tuple[np.ndarray, Recorded, Context]:
+        values, width, effect = self.columns[stream.name]
+        context = self.emission.context_of(stream, self._on_record, self._follows)
+        filled = np.nan_to_num(values, nan=stream.support.filler)
+        codes = np.zeros(len(values), int)
+        for column in filter(np.ndim, (filled, effect, *context.values())):
+            own, distinct = pd.factorize(column)
+            codes = pd.factorize(codes * len(distinct) + own)[0]
+        rows = np.empty(codes.max() + 1, int)
+        rows[codes] = np.arange(len(codes))
+        recorded = Recorded(
+            filled[rows, None], width, effect[rows, None] if np.ndim(effect) else effect
         )
-
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return (
-            by_distinct_rows(circular, data.angle - shift, *of_angle, missing=0.0),
-            by_distinct_rows(linear, data.magnitude, scale, *of_magnitude, missing=0.0),
-        )
-
-
-def contexts(
-    emission: Emission, data: CylindricalData, shift: ArrayLike, scale: ArrayLike
-) -> tuple[Context, Context]:
-    """For the angle and for the magnitude, each with only what it reads, so that more rows tie."""
-    blank = Context(1.0, False, 1.0, False, 1.0, False)
-    if not emission.is_conditional:
-        return blank, blank
-    whole = context_of(data.angle, data.magnitude, follows_previous(data), shift, scale)
-    lasts = whole if emission.remembers else blank
-    coupled = whole if emission.angle.is_coupled else blank
-    return Context(*lasts[:2], *blank[2:4], *coupled[4:]), Context(
-        *blank[:2], *lasts[2:4], *blank[4:]
-    )
-
-
-def by_distinct_rows(
-    function: Callable[..., np.ndarray], values: np.ndarray, *others: ArrayLike, missing: float
-) -> np.ndarray:
-    """A (rows, states) table from a function of columns, computed once for tied rows."""
-    is_missing = np.isnan(values)
-    columns: list[Any] = [np.where(is_missing, 1.0, values), *others]
-    codes = np.zeros(len(values), int)
-    for column in filter(np.ndim, columns):
-        own, distinct = pd.factorize(np.broadcast_to(column, len(values)))
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    rows = np.empty(codes.max() + 1, int)
-    rows[codes] = np.arange(len(codes))
-    table = function(
-        *(np.broadcast_to(x, len(values))[rows, None] if np.ndim(x) else x for x in columns)
-    )[codes]
-    table[is_missing] = missing
-    return table
+        return codes, recorded, {name: each[rows, None] for name, each in context.items()}

@@ -1,6 +1,8 @@
 """The parameters of a finite hidden Markov model, as a user gives them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +12,10 @@ from pymc_cylihmm.data.design import Design
 from pymc_cylihmm.data.formula import Formula
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.dynamics.markov import stationary
-from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
+from pymc_cylihmm.families.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.laws import ANY, POSITIVE, is_in_range
+from pymc_cylihmm.families.stream import ZERO
 
 _MEMORIES = frozenset({"angle_memory", "magnitude_memory"})
 
@@ -38,6 +41,9 @@ class Parameters:
         Each state's probability of zero magnitude.
     angle_family, magnitude_family : str
         As in `CylindricalIHMM`.
+    streams : mapping, optional
+        The same. A stream's parameters begin with its name, as in `depth_shape`. A categorical
+        one needs its levels: ``{"family": "categorical", "levels": ["wet", "dry"]}``.
     memory, coupled : bool
         The same. Giving `angle_memory`, `magnitude_memory` or `coupling` sets them.
     typical_magnitude : float
@@ -65,20 +71,24 @@ class Parameters:
         p_zero: ArrayLike = 0.0,
         angle_family: str = DEFAULT_ANGLE,
         magnitude_family: str = DEFAULT_MAGNITUDE,
+        streams: Mapping[str, Any] | None = None,
         memory: bool = False,
         coupled: bool = False,
         typical_magnitude: float = 1.0,
         **by_state: ArrayLike,
     ) -> None:
         self.angle_family, self.magnitude_family = angle_family, magnitude_family
+        self.streams = streams
         self.memory = memory or not _MEMORIES.isdisjoint(by_state)
         self.coupled = coupled or "coupling" in by_state
         self.typical_magnitude = float(
             _per_state("typical_magnitude", typical_magnitude, 1, POSITIVE)[0]
         )
         by_state = dict.fromkeys(_MEMORIES if self.memory else (), 0.0) | by_state
-        emission = _emission(self, has_zeros=False)
-        if set(by_state) != set(names := [each.name for each in emission.parameters]):
+        emission = _emission(self)
+        zeros = {each.name: 0.0 for each in emission.all_parameters if each.meaning == ZERO.meaning}
+        names = [each.name for each in emission.all_parameters if each.name not in zeros]
+        if set(by_state) - set(zeros) != set(names):
             raise TypeError(
                 f"This model needs the parameters {names}, but got {list(by_state)}. Other "
                 "families are chosen by angle_family and magnitude_family."
@@ -104,9 +114,9 @@ class Parameters:
         count = len(matrix)
         self.transition = _distributions("Each row of transition", matrix)
         for term, values in self.coefficients.items():
-            _check_coefficient(term, values, self._dynamics.has_slopes(count))
+            _check_coefficient(term, values, self._dynamics.slopes.is_free(count))
         for each in emission.all_parameters:
-            given = by_state.get(each.name, p_zero)
+            given = (zeros | {ZERO.name: p_zero} | by_state)[each.name]
             setattr(self, each.name, _per_state(each.name, given, count, each.law.support))
         if initial is None:
             initial = stationary(np.full(count, 1 / count), self.transition)
@@ -114,11 +124,12 @@ class Parameters:
         self.initial = _distributions("initial", first)
 
     def __repr__(self) -> str:
-        emission = _emission(self, has_zeros=True)
+        emission = _emission(self)
         arrays = {
             k: v.round(4).tolist() for k, v in vars(self).items() if isinstance(v, np.ndarray)
         }
-        fields = arrays | dict(emission.choices.items() - choose_emission().choices.items())
+        defaults = choose_emission().choices
+        fields = arrays | {k: v for k, v in emission.choices.items() if v != defaults.get(k)}
         if self.coefficients:
             slopes = {term: x.round(4).tolist() for term, x in self.coefficients.items()}
             fields |= {"transition_formula": self.transition_formula, "coefficients": slopes}
@@ -127,11 +138,9 @@ class Parameters:
         return f"Parameters({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
 
 
-def _emission(parameters: Parameters, has_zeros: bool) -> Emission:
-    names = *choose_emission().choices, "typical_magnitude"
-    return choose_emission(
-        **{name: getattr(parameters, name) for name in names}, has_zeros=has_zeros
-    )
+def _emission(parameters: Parameters) -> Emission:
+    names = *choose_emission().choices, "typical_magnitude", "streams"
+    return choose_emission(**{name: getattr(parameters, name) for name in names})
 
 
 def _per_state(name: str, values: ArrayLike, count: int, allowed: str) -> np.ndarray:
@@ -169,7 +178,11 @@ def _distributions(name: str, array: np.ndarray) -> np.ndarray:
 
 def emission_of(parameters: Parameters) -> tuple[Emission, np.ndarray]:
     """The families, and their values as (parameters, states)."""
-    emission = _emission(parameters, has_zeros=True)
+    streams = (
+        replace(each, has_zeros=bool(np.any(getattr(parameters, each.prefix + ZERO.name, 0))))
+        for each in _emission(parameters).streams
+    )
+    emission = Emission(tuple(streams))
     return emission, np.array([getattr(parameters, each.name) for each in emission.parameters])
 
 

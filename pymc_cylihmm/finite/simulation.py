@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.record import from_record, to_record
-from pymc_cylihmm.data.snapping import Grid
+from pymc_cylihmm.data.columns import as_table
+from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.steps import follows_previous, sequence_ends, start_flags, step_of_row
 from pymc_cylihmm.dynamics.markov import draw_path
-from pymc_cylihmm.families.series import Rows, draw_series
+from pymc_cylihmm.families.columns import with_labels
+from pymc_cylihmm.families.memory import Recording
+from pymc_cylihmm.families.supports import Grid
 from pymc_cylihmm.finite.parameters import Parameters, emission_of, matrices_of
 
 _EXACT: dict[str, Any] = {"angle_resolution": 0, "magnitude_resolution": 0}
@@ -39,7 +41,7 @@ def simulate(
     Returns
     -------
     data : CylindricalData
-        In radians, and not rounded.
+        In radians, and not rounded. Other streams are among its covariates.
     states : ndarray of int
     """
     rng, (emission, theta) = np.random.default_rng(random_seed), emission_of(parameters)
@@ -48,7 +50,16 @@ def simulate(
     is_start = start_flags(sequence_ends(rows))[:-1]
     path = draw_path(rng, parameters.initial, matrices_of(parameters, rows), is_start)
     states = path[step_of_row(rows)]
-    series = draw_series(rng, emission, theta[:, states], Rows(Grid(), follows_previous(rows)))
-    values, (description, table) = CylindricalData(*series, **_EXACT), to_record(rows)
-    description["notes"] += values.notes
-    return from_record(values.angle, values.magnitude, description, table), states
+    recordings = {x.name: Recording(Grid(x.width), x.support.no_effect) for x in emission.streams}
+    series = emission.draw(rng, theta[:, states], recordings, follows_previous(rows))
+    values = CylindricalData(*list(series.values())[:2], **_EXACT)
+    columns = {x.name: with_labels(x, series[x.name]) for x in emission.streams[2:]}
+    if rows.covariates is not None:
+        columns = dict(rows.covariates.reset_index(drop=True)) | columns
+    contents = rows._contents._replace(
+        angle=values.angle,
+        magnitude=values.magnitude,
+        description=rows._contents.description._replace(notes=rows.notes + values.notes),
+        covariates=as_table(Report(), columns, angle=values.angle).covariates,
+    )
+    return CylindricalData._from_contents(contents), states

@@ -1,17 +1,19 @@
 """How far a run is from the point at which it may stop."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.relabelling import aligned_variables
 from pymc_cylihmm.stored.checks import label_free
 from pymc_cylihmm.stored.mixing import ess, r_hat
-from pymc_cylihmm.stored.result import Stored, evenly_spaced
+from pymc_cylihmm.stored.result import Result, Stored, block_names, evenly_spaced
 
-HIGHEST_R_HAT, LABEL_FREE_ESS, PARAMETER_ESS = 1.02, 200, 400
-_LARGE_SHARE = 0.1
+TARGET_R_HAT, LABEL_FREE_ESS, PARAMETER_ESS = 1.02, 200, 400
+_LARGE_SHARE, _MOST_ENTRIES = 0.1, 200
 
 
 class Convergence(NamedTuple):
@@ -26,22 +28,36 @@ class Convergence(NamedTuple):
     def shortfall(self) -> float:
         """About how many times as long the run must be; at most 1 once it has converged."""
         # The square of R-hat exceeds 1 by about the inverse of a chain's ESS.
-        factors = (self.r_hat**2 - 1) / (HIGHEST_R_HAT**2 - 1), self.target / self.ess
+        factors = (self.r_hat**2 - 1) / (TARGET_R_HAT**2 - 1), self.target / self.ess
         return math.inf if np.isnan(factors).any() else max(factors)
 
     def __str__(self) -> str:
         return f"R-hat {self.r_hat:.3f}, ESS {self.ess:.0f} of {self.target:.0f} for {self.name}"
 
 
-def measure(stored: Stored) -> Convergence:
-    quantities = label_free(stored)
-    highest = float(np.max([r_hat(chains) for chains in quantities.values()]))
+def measure(idata: Result, others: Sequence[str] = ()) -> Convergence:
+    """`others` are the user's own variables."""
+    blocks = [Stored(idata, name) for name in block_names(idata)]
+    quantities = {x.prefix + k: v for x in blocks for k, v in label_free(x).items()}
+    plain = [name for name in others if not any(each.slot_axes(name) for each in blocks)]
+    of_user = {
+        k: v for name in plain for k, v in _entries(name, idata.posterior[name].values).items()
+    }
+    highest = float(np.max([r_hat(chains) for chains in (quantities | of_user).values()]))
     found = _scarcest(quantities, LABEL_FREE_ESS, highest)
     # Matching labels takes longer, and means little until the chains agree.
     if found.shortfall > 1:
         return found
-    of_states = _scarcest(_of_large_states(Aligned(stored)), PARAMETER_ESS, highest)
-    return max(found, of_states, key=lambda each: each.shortfall)
+    for each in blocks:
+        of_user |= _of_large_states(Aligned(each), [name for name in others if name not in plain])
+    return max(found, _scarcest(of_user, PARAMETER_ESS, highest), key=lambda each: each.shortfall)
+
+
+def _entries(name: str, draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Evenly spaced ones, if there are very many."""
+    flat = draws.reshape(*draws.shape[:2], -1)
+    some = evenly_spaced(flat.shape[2], _MOST_ENTRIES)
+    return {f"{name}[{i}]" if draws.ndim > 2 else name: flat[..., i] for i in some}
 
 
 def _scarcest(quantities: dict[str, np.ndarray], target: int, highest: float) -> Convergence:
@@ -52,7 +68,7 @@ def _scarcest(quantities: dict[str, np.ndarray], target: int, highest: float) ->
     return max(found, key=lambda each: each.shortfall)._replace(r_hat=highest)
 
 
-def _of_large_states(aligned: Aligned) -> dict[str, np.ndarray]:
+def _of_large_states(aligned: Aligned, per_state: list[str]) -> dict[str, np.ndarray]:
     """By chain and draw, among the draws with the most probable number of states."""
     shortest = min(map(len, aligned.chains))
     positions = np.array([each[evenly_spaced(len(each), shortest)] for each in aligned.chains])
@@ -60,9 +76,13 @@ def _of_large_states(aligned: Aligned) -> dict[str, np.ndarray]:
     if aligned.stored.design is not None:
         slopes = aligned.slopes().reshape(*aligned.sizes.shape, -1)
         parameters |= {f"slope {i}": slopes[..., i] for i in range(slopes.shape[-1])}
+    for name, (dims, values) in aligned_variables(aligned, None).items() if per_state else ():
+        if name in per_state and "state" in dims:
+            by_state = np.moveaxis(values, 1 + dims.index("state"), 1)
+            parameters |= _entries(name, by_state)
     shares = parameters["share"].mean(axis=0)
     return {
-        f"{name} of state {aligned.names[state]}": draws[positions, state]
+        f"{aligned.stored.prefix}{name} of state {aligned.names[state]}": draws[positions, state]
         for state in np.flatnonzero(shares >= min(_LARGE_SHARE, shares.max()))
         for name, draws in parameters.items()
     }

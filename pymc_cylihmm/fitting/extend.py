@@ -1,27 +1,38 @@
-"""Carry on a run of `fit`."""
+"""Carry on a run."""
 
 import logging
+import math
 import os
-import warnings
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.fitting.convergence import PARAMETER_ESS
-from pymc_cylihmm.fitting.fit import DEFAULT_DRAWS, check_room
-from pymc_cylihmm.fitting.stages import (
-    DOUBLING,
-    Run,
+from pymc_cylihmm.fitting.progress import Bar
+from pymc_cylihmm.fitting.sample import (
+    DEFAULT_DRAWS,
+    DEFAULT_TUNE,
     as_seed,
     available_cores,
     default_budget,
-    next_stage,
+    warned,
+    with_budget,
 )
-from pymc_cylihmm.sampler.statistics import STATISTICS
-from pymc_cylihmm.stored.checks import check_result, why_not_extensible
+from pymc_cylihmm.fitting.saving import Checkpoint
+from pymc_cylihmm.fitting.splicing import next_stage, sweeps_of
+from pymc_cylihmm.fitting.stages import DOUBLING, Plan, Run
+from pymc_cylihmm.model.memory import check_room
+from pymc_cylihmm.model.running import Model, check_same_blocks, enclosing_model, model_alone
+from pymc_cylihmm.model.stepping import Chains
+from pymc_cylihmm.model.traces import Batch
+from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.checks import is_of_fit, why_not_extensible
 from pymc_cylihmm.stored.files import open_result
-from pymc_cylihmm.stored.groups import groups_of, result_like
+from pymc_cylihmm.stored.groups import groups_of
 from pymc_cylihmm.stored.mixing import FEWEST_DRAWS
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.stored.result import Result, Stored, block_names
 
 _log = logging.getLogger("pymc_cylihmm")
 _OWN_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
@@ -33,66 +44,107 @@ def extend(
     max_sweeps: int | None = None,
     draws: int | None = None,
     cores: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     random_seed: Any = None,
     progressbar: bool = True,
+    step: Any = None,
+    nuts: Mapping[str, Any] | None = None,
+    model: Model | None = None,
 ) -> Result:
-    """Carry a run of `fit` on from its last draws: to twice its length, then until it converges.
+    """Carry a run on from its last draws: to twice its length, then until it converges.
 
     Earlier draws are thinned to make room for the later ones. Ctrl-C returns the draws so far.
 
     Parameters
     ----------
     idata : InferenceData, DataTree or path
-        A result of `fit` or `extend`, or the file that holds one. It is left as it is.
+        A result of `fit` or `extend`, or the file that holds one. It is left as it is. For a
+        result of your own model, call `extend` inside that model's block.
     max_sweeps : int, optional
-        The most further sweeps for each chain. The default is that of `fit`, or what it takes
-        to double the run.
+        The most further sweeps for each chain. The default is the budget of `fit`, or what it
+        takes to double the run.
     draws : int, optional
         Stored draws per chain. The default is as many as before, or 1,000 if those are too few
         to show convergence.
-    cores, random_seed, progressbar
-        As in `fit`.
+    cores, checkpoint, random_seed, progressbar, step, nuts, model
+        As in `fit` and `sample`.
 
     Returns
     -------
     InferenceData or DataTree
         A new result, without any groups that were computed from the old draws.
     """
-    stored = Stored(open_result(idata) if isinstance(idata, str | os.PathLike) else idata)
-    if obstacle := why_not_extensible(stored):
-        raise ValueError(obstacle)
-    has_enough = stored.n_chains * stored.n_draws >= 2 * PARAMETER_ESS
+    idata = open_result(idata) if isinstance(idata, str | os.PathLike) else idata
+    stored = Stored(idata, next(iter(block_names(idata)), None))
+    model = _model_of(stored, model)
     if draws is None:
+        has_enough = stored.n_chains * stored.n_draws >= 2 * PARAMETER_ESS
         draws = stored.n_draws if has_enough else DEFAULT_DRAWS
     draws = check_count(draws, "draws", least=FEWEST_DRAWS)
     cores = available_cores() if cores is None else check_count(cores, "cores")
-    budget = _budget(stored, draws, max_sweeps)
-    check_room(stored.data, stored.n_slots, draws, stored.n_chains)
-
-    run = Run(_own_groups(stored.idata), as_seed(random_seed), cores, progressbar)
-    run.carry_on(draws, budget)
-    for problem in check_result(run.idata):
-        warnings.warn(problem, stacklevel=2)
-    return run.idata
-
-
-def _budget(stored: Stored, draws: int, max_sweeps: int | None) -> int:
-    doubling = next_stage(stored, draws, DOUBLING, 2**62)
+    check_room(model, draws, draws, stored.n_chains)
+    earlier, attributes, saving = _draws_of(idata), _attributes_of(stored), Checkpoint(checkpoint)
+    sweeps = sweeps_of(earlier)
+    doubling = next_stage(sweeps, draws, DOUBLING, math.inf)
     assert doubling is not None
-    if max_sweeps is None:
-        return max(default_budget(stored), doubling.n_sweeps)
-    if next_stage(stored, draws, DOUBLING, check_count(max_sweeps, "max_sweeps")) is None:
+    if max_sweeps is not None and not next_stage(
+        sweeps, draws, DOUBLING, check_count(max_sweeps, "max_sweeps")
+    ):
         raise ValueError(
             f"max_sweeps={max_sweeps} is too few to space {draws} draws further apart. Raise it; "
             f"{doubling.n_sweeps} would double the run."
         )
-    return max_sweeps
+    options = {"beam": {"extra_moves": attributes[layout.EXTRA_MOVES]}}
+    options |= {name: given for name, given in (("step", step), ("nuts", nuts)) if given}  # type: ignore[misc]
+    # With the length in the seed, the same one can be given again and again.
+    seed = [as_seed(random_seed), attributes[layout.TOTAL_SWEEPS] + 1]
+    chains = Chains(model, stored.n_chains, seed, cores, options, idata)
+    # A result holds neither the tuning of any gradient's moves, nor true positions.
+    is_whole = all(
+        not (x.dynamics.is_finite or any(x.data.position_resolution)) for x in chains.blueprints
+    )
+    tune = 0 if is_whole and chains.is_alone else DEFAULT_TUNE
+    if max_sweeps is not None:
+        tune, max_sweeps = min(tune, max_sweeps), max_sweeps + min(tune, max_sweeps)
+    before = 1.5 * float(np.sum(attributes.get(layout.TOTAL_WORK, 0.0)))
+    plan = with_budget(
+        Plan(draws, tune), chains, max_sweeps, lambda n: max(default_budget(n), before)
+    )
+    plan = plan._replace(may_give_up=False)
+    run = Run(model, chains, plan, Bar(progressbar), saving, attributes, earlier)
+    return warned(run.carry_on(), model)
 
 
-def _own_groups(idata: Result) -> Result:
+def _model_of(stored: Stored, given: Model | None) -> Model:
+    model = enclosing_model(given)
+    if obstacle := why_not_extensible(stored, has_model=model is not None):
+        raise ValueError(obstacle)
+    if model is None or (is_of_fit(stored) and given is None):
+        return model_alone(stored.description, stored.hyperparameters(0))
+    check_same_blocks(model, stored.idata)
+    return model
+
+
+def _draws_of(idata: Result) -> Batch:
     groups = groups_of(idata)
     if stale := [name for name in groups if name not in _OWN_GROUPS]:
         _log.info("The extended result lacks %s, which went with the old draws.", ", ".join(stale))
-    statistics = groups["sample_stats"]
-    groups["sample_stats"] = statistics.drop_vars(set(statistics.data_vars) - set(STATISTICS))
-    return result_like(idata, {name: groups[name] for name in _OWN_GROUPS})
+    return Batch(
+        *({str(k): v.values for k, v in groups[x].data_vars.items()} for x in Batch._fields)
+    )
+
+
+def _attributes_of(stored: Stored) -> dict[str, Any]:
+    """Results of release 0.3.0 and of `pm.sample` say less."""
+    old, sweeps = stored.idata.posterior.attrs, stored.statistic("sweeps")
+    assert sweeps is not None
+    rounds = stored.statistic("unsliced_paths")
+    is_plain = not (stored.dynamics.is_finite or rounds is None or rounds.any())
+    kept = layout.TOTAL_WORK, layout.EXTRA_MOVES, "sampling_time", "tuning_steps"
+    total = old.get(
+        layout.TOTAL_SWEEPS, sweeps[0, 0] * old.get("tuning_steps", 0) + sweeps[0].sum()
+    )
+    attributes = {layout.EXTRA_MOVES: int(not is_plain)} | {x: old[x] for x in kept if x in old}
+    if np.size(attributes.get(layout.TOTAL_WORK, ())) != stored.n_chains:
+        attributes.pop(layout.TOTAL_WORK, None)
+    return attributes | {layout.TOTAL_SWEEPS: int(total)}

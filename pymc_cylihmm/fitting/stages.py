@@ -1,147 +1,233 @@
-"""Lengthen a run in stages until it has converged, or its budget of sweeps is spent."""
+"""The one runner: it lengthens a run in stages until it has converged, or is not worth going on."""
 
 import math
-import os
-import secrets
 import time
-import warnings
-from contextlib import closing
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_cylihmm.data.steps import count_steps
-from pymc_cylihmm.fitting.chains import Chains
-from pymc_cylihmm.fitting.convergence import measure
+from pymc_cylihmm.data.report import warn_caller
+from pymc_cylihmm.fitting.convergence import Convergence, measure
 from pymc_cylihmm.fitting.progress import Bar
-from pymc_cylihmm.fitting.splicing import DISCARDED, spliced
+from pymc_cylihmm.fitting.saving import Checkpoint, ending_on_sigterm
+from pymc_cylihmm.fitting.splicing import Stage, next_stage, splice, sweeps_of, work_of
+from pymc_cylihmm.model.running import Model
+from pymc_cylihmm.model.stepping import Chains
+from pymc_cylihmm.model.traces import Batch, as_result, user_variables
 from pymc_cylihmm.numerics.interrupts import deferring_ctrl_c
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.checks import explain_failed_check
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.stored.checks import HOPELESS_R_HAT, explain_failed_check
+from pymc_cylihmm.stored.mixing import FEWEST_DRAWS
+from pymc_cylihmm.stored.result import Result
 
 # A stage aims this much beyond the estimated need, and lengthens the run by a factor in a range:
 # a poor estimate then wastes little, and few looks are taken at a noisy one.
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.3, 3.0
 DOUBLING = 2.0
-# The default budget of a chain, in sweeps times steps, and its bound for cheap and costly sweeps.
-_BUDGET_IN_STEPS, _MOST_SWEEPS, _MOST_COSTLY_SWEEPS = 60_000_000, 100_000, 30_000
+# At these shares of a budget of work, a run ends if its R-hat is still above the bound.
+_LOOKS = ((0.2, 1.5), (0.36, HOPELESS_R_HAT))
+_SHARE_FOR_TUNING = 0.1
+# The chains wait for each other after this many draws, or this much work by each, so that Ctrl-C
+# finds them equally long.
+_BATCH, _WORK_PER_BATCH = 100, 10_000
+# A stage that costs this many times what was planned ends, so that the moves are fitted again.
+_OVERRUN = 2.0
+# Modes tie unless their log-likelihoods differ by this much, beyond the noise of so many draws.
+_CLEARLY_WORSE, _PROBES, _MOST_RESTARTS = 8.0, 5, 3
 
 
-class Stage(NamedTuple):
-    thin: int
-    n_draws: int  # the new ones
+class Plan(NamedTuple):
+    """With `thin`, the run has a fixed length. Otherwise it has one of the two budgets."""
 
-    @property
-    def n_sweeps(self) -> int:
-        return self.thin * self.n_draws
-
-
-def next_stage(stored: Stored, n_draws: int, growth: float, budget: int) -> Stage | None:
-    """The longest within the budget that leaves `n_draws` evenly spaced, if there is one."""
-    span = int(stored.idata.sample_stats["sweeps"][0].sum())
-    for thin in range(math.ceil(growth * span / n_draws), span // n_draws, -1):
-        new = math.ceil((n_draws - span / thin) / (1 - DISCARDED))
-        stage = Stage(thin, min(max(new, n_draws - stored.n_draws), n_draws))
-        if stage.n_sweeps <= budget:
-            return stage
-    return None
-
-
-def default_budget(stored: Stored) -> int:
-    is_cheap = stored.emission.is_additive and not stored.dynamics.is_varying
-    most = _MOST_SWEEPS if is_cheap else _MOST_COSTLY_SWEEPS
-    return min(_BUDGET_IN_STEPS // count_steps(stored.data), most)
-
-
-def available_cores() -> int:
-    # PyMC's default is half of them, on the guess that the others are hyperthreads.
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def as_seed(random_seed: Any) -> int:
-    """A whole number, since chains are numbered by their place among a fresh seed's children."""
-    if random_seed is None:
-        return secrets.randbits(62)
-    if isinstance(random_seed, int | np.integer):
-        return int(random_seed)
-    return int(np.random.default_rng(random_seed).integers(2**62))
+    draws: int
+    tune: int
+    thin: int | None = None
+    max_sweeps: float = math.inf  # for each chain
+    max_work: float = math.inf  # in passes, for all chains
+    may_give_up: bool = True
 
 
 class Run:
-    """`idata` holds all that has been drawn, also after Ctrl-C. The first one is never changed."""
-
     def __init__(
-        self, idata: Result, seed: int, cores: int, progressbar: bool, extra_moves: bool = True
+        self,
+        model: Model,
+        chains: Chains,
+        plan: Plan,
+        bar: Bar,
+        checkpoint: Checkpoint,
+        attributes: dict[str, Any],
+        earlier: Batch | None = None,
     ) -> None:
-        self.idata, self._spent = idata, 0
-        attributes, thin = idata.posterior.attrs, idata.sample_stats["sweeps"].values[0]
-        tuning = thin[0] * attributes.get("tuning_steps", 0)
-        self._earlier = int(attributes.get(layout.TOTAL_SWEEPS, tuning + thin.sum()))
+        self._model, self._chains, self._plan, self._bar = model, chains, plan, bar
+        self._checkpoint, self._attributes, self._kept = checkpoint, attributes, earlier
         self._begun = time.perf_counter() - attributes.get("sampling_time", 0.0)
-        # With the length in the seed, the same one can be given again and again.
-        self._chains = Chains(Stored(idata), [seed, self._earlier + 1], cores, extra_moves)
-        self._bar = Bar(progressbar)
+        self._sweeps, self._work = 0, np.zeros(1)
+        self._per_sweep = 0.0  # the work of all chains, lately
+        self._has_drawn, self._restarts, self._looks = False, 0, list(_LOOKS) * plan.may_give_up
+        self._is_finite = any(each.dynamics.is_finite for each in chains.blueprints)
 
-    def carry_on(self, n_draws: int, budget: int, tune: int | None = None) -> None:
-        """Make at least one stage. Without `tune`, the moves are fitted to the stored draws."""
-        first = self.idata
-        try:
-            with self._bar:
-                if tune is not None:
-                    self._tune(tune, n_draws)
-                reason = self._in_stages(n_draws, budget, is_tuned=tune is not None)
-        except KeyboardInterrupt:
-            if self.idata is first:
-                raise KeyboardInterrupt("Stopped before the first new draw.") from None
-            reason = layout.INTERRUPTED
-        self.idata.posterior.attrs[layout.STOPPED] = reason
-
-    def _tune(self, n_sweeps: int, n_draws: int) -> None:
-        self._bar.expect(n_sweeps + n_draws, "tuning")
-        with closing(self._chains.draw(n_sweeps, 1, is_tuning=True)) as batches:
-            for batch in batches:
-                self._count(int(batch.sample_stats["sweeps"][0].sum()))
-
-    def _in_stages(self, n_draws: int, budget: int, is_tuned: bool) -> str:
-        stored, growth, status, needed = Stored(self.idata), DOUBLING, "first stage", 0.0
-        while stage := next_stage(stored, n_draws, growth, budget - self._spent):
-            self._bar.expect(max(needed, self._spent + stage.n_sweeps), status)
-            if not is_tuned:
-                self._chains.adapt(stored)
-            self._draw(stage, n_draws)
-            stored, is_tuned = Stored(self.idata), False
+    def carry_on(self) -> Result:
+        """The result has all that was drawn, also after Ctrl-C or an error."""
+        with ending_on_sigterm(self._checkpoint.path is not None):
             try:
-                convergence = measure(stored)
-            except Exception as error:  # no failure of a check may cost the draws
-                warnings.warn(explain_failed_check(error), stacklevel=4)
-                return layout.UNCHECKED
-            if convergence.shortfall <= 1:
-                self._bar.expect(self._spent, f"converged: {convergence}")
-                return layout.CONVERGED
-            growth = min(max(_MARGIN * convergence.shortfall, _LEAST_GROWTH), _MOST_GROWTH)
-            span = stage.thin * n_draws
-            status, needed = str(convergence), self._spent + span * (convergence.shortfall - 1)
-            needed = min(needed, budget)
-        self._bar.expect(self._spent, f"budget spent: {status}")
-        return layout.BUDGET_SPENT
+                with self._bar:
+                    self._tune(self._plan.tune)
+                    reason = self._in_stages() if self._plan.thin is None else None
+                    if self._plan.thin is not None:
+                        self._draw(Stage(self._plan.thin, self._plan.draws))
+            except (KeyboardInterrupt, Exception) as error:
+                is_wanted = isinstance(error, KeyboardInterrupt)
+                if not self._has_drawn:
+                    if is_wanted:
+                        raise KeyboardInterrupt("Stopped before the first new draw.") from None
+                    raise
+                reason = layout.INTERRUPTED if is_wanted else layout.FAILED
+                if not is_wanted:
+                    warn_caller(
+                        f"The run ended in an error ({type(error).__name__}: {error}). The result "
+                        "holds the draws that were made before it."
+                    )
+            result = self._result(self._kept, reason)
+            self._checkpoint.offer(lambda: result, now=True)
+        return result
 
-    def _draw(self, stage: Stage, n_draws: int) -> None:
-        batches = []
+    def _result(self, draws: Batch | None, reason: str | None) -> Result:
+        assert draws is not None
+        attributes = self._attributes | {
+            layout.TOTAL_SWEEPS: self._attributes.get(layout.TOTAL_SWEEPS, 0) + self._sweeps,
+            layout.TOTAL_WORK: self._attributes.get(layout.TOTAL_WORK, 0.0) + self._work,
+            "sampling_time": time.perf_counter() - self._begun,
+        }
+        return as_result(
+            self._model, draws, attributes | ({layout.STOPPED: reason} if reason else {})
+        )
+
+    def _batches(self, stage: Stage, most_work: float = math.inf) -> Iterator[Batch]:
+        """Until the stage is done, or the work of the whole run has passed a bound."""
+        done = 0
+        while done < stage.n_draws and (done < FEWEST_DRAWS or self._work.sum() < most_work):
+            affordable = (
+                _WORK_PER_BATCH * len(self._work) / (self._per_sweep * stage.thin or math.inf)
+            )
+            count = min(max(int(affordable), 1), _BATCH, stage.n_draws - done)
+            batch = self._chains.draw(count, stage.thin)
+            done, self._sweeps = done + count, self._sweeps + count * stage.thin
+            self._work = self._work + work_of(batch)
+            self._per_sweep = work_of(batch).sum() / (count * stage.thin)
+            yield batch
+            self._bar.count(count * stage.thin)
+
+    def _tune(self, n_draws: int) -> None:
+        thin, plan = self._plan.thin or 1, self._plan
+        self._bar.expect(self._sweeps + thin * (n_draws + plan.draws), "tuning")
+        self._chains.set_tuning(True)
+        compares = self._is_finite and n_draws >= 4 * _PROBES
+        halves = (n_draws // 3, n_draws - n_draws // 3 - _PROBES) if compares else (n_draws,)
+        most_work = self._work.sum() + _SHARE_FOR_TUNING * plan.max_work
+        for index, count in enumerate(halves):
+            if index:
+                self._leave_worse_modes()
+                most_work = max(most_work, self._work.sum() + _SHARE_FOR_TUNING * plan.max_work / 2)
+            for batch in self._batches(Stage(thin, count), most_work):
+                if self._kept is None:
+                    self._checkpoint.offer(lambda x=batch: self._result(x, layout.INTERRUPTED))  # type: ignore[misc]
+        self._chains.set_tuning(False)
+
+    def _leave_worse_modes(self) -> bool:
+        """Move each chain in a clearly worse mode to where the best one is. True if any was."""
+        probes = []
+        for _ in range(_PROBES if len(self._work) > 1 else 0):
+            list(self._batches(Stage(self._plan.thin or 1, 1)))
+            probes.append(self._chains.log_likelihoods())
+        if not probes or not np.isfinite(probes).all():
+            return False
+        means, noise = np.mean(probes, axis=0), np.median(np.std(probes, axis=0))
+        self._attributes[layout.LOG_LIKELIHOODS] = means
+        worse = np.flatnonzero(means < means.max() - _CLEARLY_WORSE - 2 * noise)
+        for chain in worse:
+            self._chains.move(int(chain), int(means.argmax()))
+            means[chain] = means.max()
+        return len(worse) > 0
+
+    def _draw(self, stage: Stage, most_work: float = math.inf) -> None:
+        batches: list[Batch] = []
+
+        def so_far() -> Batch:
+            return splice(self._kept, batches, self._plan.draws)
+
         try:
-            with closing(self._chains.draw(stage.n_draws, stage.thin)) as coming:
-                for batch in coming:
-                    batches.append(batch)
-                    self._count(int(batch.sample_stats["sweeps"][0].sum()))
+            for batch in self._batches(stage, most_work):
+                batches.append(batch)
+                self._checkpoint.offer(lambda: self._result(so_far(), layout.INTERRUPTED))
         finally:
             if batches:
-                attributes = {
-                    layout.TOTAL_SWEEPS: self._earlier + self._spent,
-                    "sampling_time": time.perf_counter() - self._begun,
-                }
                 with deferring_ctrl_c():
-                    self.idata = spliced(self.idata, batches, n_draws, **attributes)
+                    self._kept, self._has_drawn = so_far(), True
 
-    def _count(self, n_sweeps: int) -> None:
-        self._spent += n_sweeps
-        self._bar.count(n_sweeps)
+    def _in_stages(self) -> str:
+        plan, growth, status, needed = self._plan, DOUBLING, "first stage", 0.0
+        while stage := self._next_stage(growth):
+            self._bar.expect(max(needed, self._sweeps + stage.n_sweeps), status)
+            if self._kept is not None:
+                self._chains.adapt(self._kept)
+            planned = self._work.sum() + _OVERRUN * self._per_sweep * stage.n_sweeps
+            look = plan.max_work * (self._looks[0][0] if self._looks else 1.0)
+            self._draw(stage, min(planned, look) if self._per_sweep and look < math.inf else look)
+            try:
+                convergence = measure(self._result(self._kept, None), user_variables(self._model))
+            except Exception as error:  # no failure of a check may cost the draws
+                warn_caller(explain_failed_check(error))
+                return layout.UNCHECKED
+            status, span = str(convergence), sweeps_of(self._kept)
+            if convergence.shortfall <= 1 and len(span) == plan.draws:
+                self._bar.expect(self._sweeps, f"converged: {status}")
+                return layout.CONVERGED
+            if self._restart(convergence):
+                continue
+            if self._is_hopeless(convergence):
+                self._bar.expect(self._sweeps, f"does not settle: {status}")
+                return layout.UNSETTLED
+            growth = min(max(_MARGIN * convergence.shortfall, _LEAST_GROWTH), _MOST_GROWTH)
+            needed = self._sweeps + min(
+                span.sum() * (convergence.shortfall - 1), self._affordable()
+            )
+        self._bar.expect(self._sweeps, f"budget spent: {status}")
+        return layout.BUDGET_SPENT
+
+    def _affordable(self) -> float:
+        """In sweeps."""
+        by_work = (self._plan.max_work - self._work.sum()) / (self._per_sweep or 1.0)
+        return min(self._plan.max_sweeps - self._sweeps, by_work)
+
+    def _next_stage(self, growth: float) -> Stage | None:
+        """A first one is always made, and is cut short if the work runs out."""
+        most = self._affordable()
+        if not self._has_drawn or self._kept is None:
+            most = max(self._plan.max_sweeps - self._sweeps, self._plan.draws)
+        return next_stage(sweeps_of(self._kept), self._plan.draws, growth, most)
+
+    def _restart(self, convergence: Convergence) -> bool:
+        """Draws from a worse mode say nothing, and so those of all chains are dropped."""
+        plan, tune = self._plan, max(self._plan.tune // 3, 1)
+        has_room = self._affordable() >= tune + 2 * _PROBES + plan.draws
+        if not (self._is_finite and convergence.r_hat > HOPELESS_R_HAT and has_room):
+            return False
+        if self._restarts == _MOST_RESTARTS or not self._leave_worse_modes():
+            return False
+        self._restarts += 1
+        self._tune(tune)
+        self._kept, earlier = None, self._kept
+        try:
+            self._draw(Stage(1, FEWEST_DRAWS))
+        finally:
+            self._kept = self._kept or earlier
+        return True
+
+    def _is_hopeless(self, convergence: Convergence) -> bool:
+        share, bound = self._work.sum() / self._plan.max_work, math.inf
+        while self._looks and share >= self._looks[0][0]:
+            bound = self._looks.pop(0)[1]
+        return self._plan.may_give_up and convergence.r_hat > (
+            bound if self._looks else HOPELESS_R_HAT
+        )

@@ -16,30 +16,29 @@ from rich.table import Column
 
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.steps import count_steps
-from pymc_cylihmm.dynamics.interface import MOST_SLOTS
+from pymc_cylihmm.dynamics.states import MOST_SLOTS
+from pymc_cylihmm.families.stream import EFFECTS
 from pymc_cylihmm.model import slot_nuts  # noqa: F401 - registers its step
 from pymc_cylihmm.model.block_updater import BlockUpdater
 from pymc_cylihmm.model.blueprint import Blueprint, blueprint_of, check_unchanged
 from pymc_cylihmm.model.graphs import Point
 from pymc_cylihmm.model.per_state import slot_axes
 from pymc_cylihmm.model.symbolic import Tensor
-from pymc_cylihmm.sampler.chain import compile_sampler
-from pymc_cylihmm.sampler.schedule import PLAIN, Schedule, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.start import STARTING_CLUSTERS
-from pymc_cylihmm.sampler.statistics import STATISTICS, statistics_of
+from pymc_cylihmm.sampler.statistics import DIVERGING, STATISTICS
 from pymc_cylihmm.stored import layout
 
 _log = logging.getLogger("pymc_cylihmm")
 
 _STEPS_PER_DRAW = 30_000
 _MOST_THINNING = 20
+# A sweep with a Hamiltonian move takes about as long as this many without.
+_HAMILTONIAN_COST = 5
 
 
 @dataclass_state
 class _BeamStepState(StepMethodState):
     tune: bool
-    _n_tuned: int
-    _mean_counts: list[tuple[float, ...]]
 
 
 class BeamStep(BlockedStep):
@@ -52,7 +51,8 @@ class BeamStep(BlockedStep):
     vars : list of variables, optional
         All variables of one or more blocks. The default is those of every block in the model.
     thin : int, optional
-        Sweeps per stored draw. The default is 30,000 over the number of steps, from 1 to 20.
+        Sweeps per stored draw. The default is 30,000 over the number of steps, from 1 to 20, and a
+        fifth of that for a fixed number of states.
     initial_states : int or sequence of int, optional
         The number of starting clusters, for all chains or for each in turn. By default every
         chain has a different one, from 1 to 12.
@@ -85,22 +85,22 @@ class BeamStep(BlockedStep):
 
         n_steps = max(count_steps(blueprint.data) for blueprint in blueprints)
         default_thin = min(max(round(_STEPS_PER_DRAW / n_steps), 1), _MOST_THINNING)
-        self._thin = default_thin if thin is None else check_count(thin, "thin")
+        if extra_moves and all(each.dynamics.is_finite for each in blueprints):
+            default_thin = -(-default_thin // _HAMILTONIAN_COST)
+        self.thin = default_thin if thin is None else check_count(thin, "thin")
         self._starts = starting_clusters(initial_states)
         if initial_states is not None and all(each.dynamics.is_finite for each in blueprints):
             raise ValueError(
                 "With n_states, chains start with that many. Leave out initial_states."
             )
-        self._extra_moves = bool(extra_moves)
-        self._n_tuned, self._tuning_stopped_for = 0, None
-        self._mean_counts: list[tuple[float, ...]] = [()] * len(blueprints)
-
+        self._tuning_stopped_for = None
         # Only blocks with parents or children need a point, and making one is slow.
         point = functools.cache(lambda: initial_point or model.initial_point())
-        self._blocks = [
-            BlockUpdater(model, each, point, compile_kwargs or {}) for each in blueprints
+        self.blocks = [
+            BlockUpdater(model, each, point, compile_kwargs or {}, bool(extra_moves))
+            for each in blueprints
         ]
-        for block in self._blocks:
+        for block in self.blocks:
             _mention_row_order(model, block)
             if initial_point is not None:
                 block.initial_values.given(initial_point)
@@ -109,49 +109,42 @@ class BeamStep(BlockedStep):
             each.prefix + layout.SLOT_AXIS + name: axis
             for each in blueprints
             for name, axis in slot_axes(model, each, point).items()
+        } | {
+            x.blueprint.prefix + layout.CHILD + name: 1
+            for x in self.blocks
+            for name in x.children.names
         }
+        # ArviZ reads divergences under this name, which NUTS has if there is more to sample.
+        self._diverging = (
+            DIVERGING if len(self.vars) == len(model.free_RVs) else f"beam_{DIVERGING}"
+        )
         self.stats_dtypes_shapes: dict[str, Any] = {
             blueprint.prefix + name: (dtype, [])
             for blueprint in blueprints
             for name, dtype in STATISTICS.items()
         } | dict.fromkeys(self._constants, (np.int8, []))
+        if any(each.dynamics.is_finite for each in blueprints):
+            self.stats_dtypes_shapes[self._diverging] = bool, []
         self.stats_dtypes = [{name: kind[0] for name, kind in self.stats_dtypes_shapes.items()}]
-        # Here, so that the chains' processes do not each compile it.
-        for each in blueprints:
-            compile_sampler(each.emission, each.dynamics)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         # PyMC tells a step nothing of its chain, but spawns the chains' generators in order.
         chain_number = sum(self.rng.bit_generator.seed_seq.spawn_key)
         n_clusters = self._starts[chain_number % len(self._starts)]
         statistics: dict[str, Any] = dict(self._constants)
-        if not self._blocks[0].holds(point):
-            self._begin_chain()
-        for index, block in enumerate(self._blocks):
-            chain = block.load(self.rng, point, n_clusters, use_pilot=self._extra_moves)
-            schedule = self._schedule(index, chain.draw.path) if self._extra_moves else PLAIN
-            tally = chain.advance(self.rng, schedule, self._thin)
-            point = block.store(point)
-
-            for name, value in statistics_of(chain.n_states, tally, self._thin).items():
-                statistics[block.blueprint.prefix + name] = value
-        self._n_tuned += self.tune
+        if not self.blocks[0].holds(point):
+            # PyMC does not reset the steps of chains in other processes.
+            self.tune |= self._tuning_stopped_for not in (None, self.rng)
+        for block in self.blocks:
+            point, found = block.step(self.rng, point, n_clusters, self.thin, self.tune)
+            has_diverged = found.pop(DIVERGING)
+            if self._diverging in self.stats_dtypes_shapes:
+                statistics[self._diverging] = statistics.get(self._diverging, False) or has_diverged
+            statistics |= {block.blueprint.prefix + name: value for name, value in found.items()}
         return point, [statistics]
 
     def stop_tuning(self) -> None:
         self.tune, self._tuning_stopped_for = False, self.rng
-
-    def _begin_chain(self) -> None:
-        """Forget an earlier run, which PyMC does not do for the chains of other processes."""
-        self._n_tuned, self._mean_counts = 0, [()] * len(self._blocks)
-        self.tune |= self._tuning_stopped_for not in (None, self.rng)
-
-    def _schedule(self, index: int, path: np.ndarray) -> Schedule:
-        """A block's moves. They follow its running mean of states by size until tuning ends."""
-        mean = self._mean_counts[index]
-        if self.tune or not mean:
-            mean = self._mean_counts[index] = update_mean_counts(mean, path, self._n_tuned)
-        return schedule_for(mean, len(path), self.tune)
 
     @staticmethod
     def competence(var: Tensor, has_grad: bool) -> int:
@@ -200,7 +193,7 @@ def _find_blueprints(model: pm.Model, variables: Sequence[Tensor] | None) -> lis
 
 def _mention_row_order(model: pm.Model, block: BlockUpdater) -> None:
     prefix, rows = block.blueprint.prefix, block.blueprint.data.row
-    covariates = [prefix + name for name in layout.COVARIATES if prefix + name in model.named_vars]
+    covariates = [prefix + name for name in EFFECTS.values() if prefix + name in model.named_vars]
     if (by_row := block.children.names + covariates) and np.any(np.diff(rows) < 0):
         _log.warning(
             "The data were reordered by track and time. Values behind %s must be in that order "

@@ -1,6 +1,7 @@
 """The model block: every variable of one infinite hidden Markov model."""
 
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,20 @@ import pytensor.tensor as pt
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.steps import count_steps, step_of_row
-from pymc_cylihmm.dynamics import DYNAMICS_PARAMETERS
-from pymc_cylihmm.families import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
-from pymc_cylihmm.families.scales import typical_magnitude
-from pymc_cylihmm.model.blueprint import Blueprint, data_pairs, mark_variables
-from pymc_cylihmm.model.chain_options import DEFAULT_SLOTS, ChainOptions
+from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
+from pymc_cylihmm.families.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
+from pymc_cylihmm.families.stream import EFFECTS
+from pymc_cylihmm.model.blueprint import Blueprint, mark_variables
 from pymc_cylihmm.model.hidden_chain import hidden_chain
 from pymc_cylihmm.model.observations import observations
+from pymc_cylihmm.model.options import DEFAULT_SLOTS, Options
 from pymc_cylihmm.model.parameters import idle_hyperparameters, parameter_variable
 from pymc_cylihmm.model.patches import guard_sampling
 from pymc_cylihmm.model.priors import Priors, is_symbolic, resolve
 from pymc_cylihmm.model.record import add_record
 from pymc_cylihmm.model.symbolic import Tensor, as_float
 from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.description import Description
 
 
 class CylindricalIHMM:
@@ -41,9 +43,13 @@ class CylindricalIHMM:
     magnitude_family : str
         "gamma" (`shape`, `rate`), "weibull" (`shape`, `scale`) or "lognormal" (`meanlog`,
         `sdlog`).
+    streams : mapping, optional
+        Covariates of `observed` that the states also emit, each with its family: one of those
+        above, or "normal" (`mean`, `sd`), "beta" (`mean`, `precision`), "poisson" (`mean`),
+        "bernoulli" (`p`) or "categorical". Their parameters begin with the column's name.
     memory : bool
-        Within a state, each component is drawn towards its last value, by a weight of the
-        state's own: `angle_memory` and `magnitude_memory`. For smooth series, such as hourly wind.
+        Within a state, the angle and the magnitude are drawn towards their last values, by weights
+        of the state's own: `angle_memory` and `magnitude_memory`. For smooth series.
     coupled : bool
         Within a state, the angle's concentration goes with the magnitude to the power `coupling`.
     n_states : int, optional
@@ -97,6 +103,7 @@ class CylindricalIHMM:
         observed: CylindricalData,
         angle_family: str = DEFAULT_ANGLE,
         magnitude_family: str = DEFAULT_MAGNITUDE,
+        streams: Mapping[str, Any] | None = None,
         memory: bool = False,
         coupled: bool = False,
         n_states: int | None = None,
@@ -111,34 +118,37 @@ class CylindricalIHMM:
     ) -> None:
         if not isinstance(name, str) or "/" in name:
             raise ValueError(f"name must be text without '/', which NetCDF refuses, not {name!r}.")
-        data, model = check_data(observed, "observed"), pm.modelcontext(None)
-        options = ChainOptions(sticky, max_states, n_states, transition_formula, known_states)
-        dynamics, self.max_states = options.dynamics(), options.n_slots
-        terms, design = options.design(data)
-        emission = choose_emission(
-            angle_family,
-            magnitude_family,
-            bool(np.any(data.magnitude == 0)),
-            memory=memory,
-            coupled=coupled,
-            typical_magnitude=typical_magnitude(data),
-        )
-        hyperparameters = resolve(priors, data, emission, dynamics)
-        covariates = dict(zip(layout.COVARIATES, (angle_shift, magnitude_scale), strict=True))
-        covariates = {k: _per_row(k, v, len(data)) for k, v in covariates.items() if v is not None}
+        arguments, data = dict(locals()), check_data(observed, "observed")
+        effects = {
+            k: _per_row(v, arguments[v], len(data))
+            for k, v in EFFECTS.items()
+            if arguments[v] is not None
+        }
+        description = Options.among(arguments).describe(data, bool(effects))
+        self._build(name, description, resolve(priors, description), effects, dims)
 
+    @classmethod
+    def _of(cls, description: Description, hyperparameters: dict[str, float]) -> None:
+        """The nameless block of `fit`."""
+        cls.__new__(cls)._build("", description, hyperparameters, {}, None)
+
+    def _build(
+        self,
+        name: str,
+        description: Description,
+        hyperparameters: dict[str, Any],
+        effects: dict[str, Tensor],
+        dims: str | None,
+    ) -> None:
+        model, data, emission = pm.modelcontext(None), description.data, description.emission
+        self.max_states = description.n_slots
         self._prefix = f"{name}_" if name else ""
         has_gaps = count_steps(data) > len(data)
         blueprint = Blueprint(
             prefix=model.name_for(self._prefix),
             observed_name=model.name_for(name or "observations"),
             path_name=model.name_for(self._prefix + (layout.PATH if has_gaps else "states")),
-            data=data,
-            n_slots=self.max_states,
-            emission=emission,
-            dynamics=dynamics,
-            design=design,
-            known=options.known(data),
+            **vars(description),
             hyperparameters={
                 k: float(v) for k, v in hyperparameters.items() if isinstance(v, numbers.Real)
             },
@@ -146,14 +156,13 @@ class CylindricalIHMM:
                 emission.all_parameters, hyperparameters, model
             ),
         )
-        for each in (*emission.all_parameters, *DYNAMICS_PARAMETERS):
+        for each in (*emission.all_parameters, *SCALARS, SLOPES):
             setattr(self, each.name, None)
         self._add_dimensions(model, blueprint, dims)
         self._add_hidden_chain(model, blueprint, hyperparameters)
-        self._add_emissions(model, blueprint, hyperparameters, covariates)
+        self._add_emissions(model, blueprint, hyperparameters, effects)
         self._add_hyperparameters(model, blueprint.prefix, hyperparameters)
-        formula = {"formula": transition_formula, "terms": terms} if terms else {}
-        add_record(model, blueprint, self.time_dim, effects=list(covariates), **formula)
+        add_record(model, blueprint, self.time_dim, [EFFECTS[each] for each in effects])
         mark_variables(model, blueprint)
         guard_sampling()
 
@@ -170,7 +179,9 @@ class CylindricalIHMM:
         model.add_coord(self.slot_dim, range(self.max_states))
         # The destination after the last slot stands for all states that are not visited.
         model.add_coord(blueprint.prefix + "destination", range(self.max_states + 1))
-        model.add_coord(blueprint.prefix + "component", ["angle", "magnitude"])
+        model.add_coord(
+            blueprint.prefix + "component", [each.name for each in blueprint.emission.streams]
+        )
 
     def _register(self, model: pm.Model, variable: Tensor, name: str, *dims: str) -> Tensor:
         return model.register_rv(
@@ -215,7 +226,7 @@ class CylindricalIHMM:
         model: pm.Model,
         blueprint: Blueprint,
         hyperparameters: dict[str, Any],
-        covariates: dict[str, Tensor],
+        effects: dict[str, Tensor],
     ) -> None:
         theta = []
         for each in blueprint.emission.parameters:
@@ -224,18 +235,15 @@ class CylindricalIHMM:
             variable = parameter_variable(each, hyperparameters, is_active)
             theta.append(self._register(model, variable, each.name, self.slot_dim))
             setattr(self, each.name, theta[-1])
-        shift, scale = (
-            pm.Deterministic(self._prefix + name, covariates[name], dims=self.time_dim)
-            if name in covariates
-            else np.array([neutral])
-            for name, neutral in zip(layout.COVARIATES, (0.0, 1.0), strict=True)
-        )
-        data = blueprint.data
+        named = {
+            k: pm.Deterministic(self._prefix + EFFECTS[k], v, dims=self.time_dim)
+            for k, v in effects.items()
+        }
         self.observed = model.register_rv(
-            observations(data, blueprint.emission, self.states, theta, shift, scale),
+            observations(blueprint, self.states, theta, named),
             blueprint.observed_name,
             # As a tensor, so that PyMC leaves the NaNs alone.
-            observed=pt.constant(data_pairs(data)),
+            observed=pt.constant(blueprint.observations),
             dims=(self.time_dim, blueprint.prefix + "component"),
         )
 

@@ -7,20 +7,30 @@ import numpy as np
 import pymc as pm
 from numpy.random import Generator
 
-from pymc_cylihmm.data.arguments import check_covariate
-from pymc_cylihmm.data.labels import UNKNOWN
-from pymc_cylihmm.data.steps import on_steps, sequence_ends
+from pymc_cylihmm.data.arguments import check_effect
+from pymc_cylihmm.dynamics.smoothing import predict
+from pymc_cylihmm.families.stream import EFFECTS
+from pymc_cylihmm.finite.likelihood import Densities
 from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.model.children import Children
 from pymc_cylihmm.model.graphs import Point, PointFunction
 from pymc_cylihmm.model.initial_values import InitialValues
 from pymc_cylihmm.model.priors import check_ranges
-from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.numerics.compilation import announcing_compilation
+from pymc_cylihmm.sampler import tuning
+from pymc_cylihmm.sampler.chain import Chain, new_chain, observe
 from pymc_cylihmm.sampler.pilot import start_from_pilot
-from pymc_cylihmm.sampler.schedule import LONG_SERIES
+from pymc_cylihmm.sampler.schedule import (
+    HAMILTONIAN_MOVES,
+    LONG_SERIES,
+    PLAIN,
+    Schedule,
+    schedule_for,
+    update_mean_counts,
+)
 from pymc_cylihmm.sampler.search import start_from_search
 from pymc_cylihmm.sampler.start import cluster, to_known
-from pymc_cylihmm.sampler.structures import new_model
+from pymc_cylihmm.sampler.statistics import statistics_of
 from pymc_cylihmm.stored import layout
 
 
@@ -33,113 +43,141 @@ class BlockUpdater:
         blueprint: Blueprint,
         point: Callable[[], Point],
         compile_kwargs: dict[str, Any],
+        extra_moves: bool,
     ) -> None:
-        self.blueprint = blueprint
+        self.blueprint, self._extra_moves = blueprint, extra_moves
         self.children = Children(model, blueprint, point, compile_kwargs)
         self.initial_values = InitialValues(model, blueprint)
-        roles = (layout.HYPERPARAMETERS, *layout.COVARIATES)
-        self._roles = [role for role in roles if blueprint.prefix + role in model.named_vars]
-        if self._roles:
-            parents = [model[blueprint.prefix + role] for role in self._roles]
+        roles = (layout.HYPERPARAMETERS, *EFFECTS.values())
+        self.roles = [role for role in roles if blueprint.prefix + role in model.named_vars]
+        if self.roles:
+            parents = [model[blueprint.prefix + role] for role in self.roles]
             self._parents = PointFunction(
                 model, model.replace_rvs_by_values(parents), **compile_kwargs
             )
-            self._read_parents(point())
         self._chain: Chain | None = None
-        self._arrays: dict[str, np.ndarray] = {}
+        self.forget()
+        # Here, so that the chains' processes do not each compile it.
+        with announcing_compilation():
+            chain = self._load(point() if self.roles or self.children.names else {})
+            chain.prepare(self._schedule(True), with_gradient=blueprint.dynamics.is_finite)
 
     def __getstate__(self) -> dict[str, Any]:
-        # Buffers are large, must be aligned, and carry nothing over.
-        return self.__dict__ | {"_chain": None, "_arrays": {}}
+        # Buffers hold addresses, and are soon made again.
+        return self.__dict__ | {"_chain": None, "_arrays": {}, "_tuner": None}
 
-    def load(self, rng: Generator, point: Point, n_clusters: int, use_pilot: bool) -> Chain:
-        """The chain at this point, started if need be."""
-        blueprint, is_new = self.blueprint, self._chain is None
-        parents = self._read_parents(point) if self._roles else {}
-        if is_new or layout.HYPERPARAMETERS in parents:
-            values = dict(
-                zip(
-                    blueprint.hyperparameter_names,
-                    parents.get(layout.HYPERPARAMETERS, ()),
-                    strict=False,
-                )
-            )
-            self._set_priors(blueprint.hyperparameters | values)
-        chain = self._chain
-        assert chain is not None
-        if is_new or any(name in parents for name in layout.COVARIATES):
-            chain.observe(*self._observations(parents))
-        if self.children.names:
-            chain.set_child_table(self.children.table(point))
-
-        if not self.holds(point):
-            self._start(
-                rng, chain, self.initial_values.given(point), parents, n_clusters, use_pilot
-            )
-        return chain
+    def forget(self) -> None:
+        """All that the moves were fitted to."""
+        self.mean_counts: tuple[float, ...] = ()
+        self._n_tuned = 0
+        self._tuner: tuning.Tuner | None = None
 
     def holds(self, point: Point) -> bool:
         """Only this step writes the block's variables, so one of them tells for all."""
         beta = point[self.blueprint.prefix + "beta"]
         return self._chain is not None and beta.tobytes() == self._chain.draw.weights.tobytes()
 
-    def _start(
-        self,
-        rng: Generator,
-        chain: Chain,
-        given: Point,
-        parents: dict[str, np.ndarray],
-        n_clusters: int,
-        use_pilot: bool,
-    ) -> None:
-        blueprint, path = self.blueprint, chain.draw.path
-        observations, count = self._observations(parents), min(n_clusters, blueprint.n_slots)
+    def step(
+        self, rng: Generator, point: Point, n_clusters: int, thin: int, is_tuning: bool
+    ) -> tuple[Point, dict[str, Any]]:
+        """A new point, with the same keys in the same order, and the statistics of its sweeps."""
+        chain = self._load(point)
+        chain.kernel.work = 0.0
+        if not self.holds(point):
+            self._start(rng, chain, point, n_clusters)
+        if self._is_hamiltonian:
+            if is_tuning or self._tuner is None:
+                self._tuner = self._tuner or tuning.Tuner()
+                self._tuner.adapt(chain)
+        elif self._extra_moves and (is_tuning or not self.mean_counts):
+            self.mean_counts = update_mean_counts(self.mean_counts, chain.draw.path, self._n_tuned)
+            self._n_tuned += 1
+        chain.advance(rng, self._schedule(is_tuning), thin)
+        new = {name: array.copy() for name, array in self._arrays.items()}
+        return point | new, statistics_of(chain.kernel, thin)
+
+    @property
+    def _is_hamiltonian(self) -> bool:
+        is_small = self.blueprint.n_slots <= tuning.MOST_STATES
+        return self._extra_moves and self.blueprint.dynamics.is_finite and is_small
+
+    def _schedule(self, is_tuning: bool) -> Schedule:
+        if self.blueprint.dynamics.is_finite or not self._extra_moves:
+            return HAMILTONIAN_MOVES if self._is_hamiltonian else PLAIN
+        return schedule_for(
+            self.mean_counts or None, len(self._arrays[self.blueprint.path_name]), is_tuning
+        )
+
+    def log_likelihood(self, point: Point) -> float:
+        """Of a finite chain's last draw, with the path and any rounded values integrated out."""
+        chain, blueprint = self._load(point), self.blueprint
+        if not (chain.kernel.is_rounded or chain.kernel.has_track):
+            chain.log_posterior()
+            return chain.kernel.marginal.log_likelihood
+        draw, densities = chain.draw, Densities(blueprint.emission, blueprint.data, self._effects)
+        table = densities.by_step(draw.emission)
+        table += chain.kernel.child_table if len(chain.kernel.child_table) else 0.0
+        slopes = chain.variables().get(layout.SLOPES)
+        matrices = blueprint.dynamics.matrices(draw.transition[:, :-1], slopes, chain.design)
+        return float(
+            predict(table, draw.weights[:-1], matrices, chain.kernel.rules.is_start)[1].sum()
+        )
+
+    def _load(self, point: Point) -> Chain:
+        blueprint, chain = self.blueprint, self._chain
+        values, self._effects = self._read_parents(point)
+        if chain is None:
+            chain = new_chain(blueprint, self._effects)
+            self._arrays = dict(zip(blueprint.free_names, chain.variables().values(), strict=True))
+        elif self._effects:
+            observe(chain, blueprint, self._effects)
+        if values or self._chain is None:
+            chain.set_priors(blueprint.hyperparameters | values, blueprint.idle_hyperparameters)
+        if self.children.names:
+            chain.set_child_table(self.children.table(point))
+        self._chain = chain
+        return chain
+
+    def _read_parents(self, point: Point) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+        """The hyperparameters, if any is a variable, and the effects of covariates by stream."""
+        if not self.roles:
+            return {}, {}
+        parents, blueprint = (
+            dict(zip(self.roles, self._parents(point), strict=True)),
+            self.blueprint,
+        )
+        vector = parents.pop(layout.HYPERPARAMETERS, ())
+        values = dict(zip(blueprint.hyperparameter_names, vector, strict=False))
+        check_ranges(
+            values, (*blueprint.emission.all_parameters, *blueprint.dynamics.all_parameters)
+        )
+        for name, effect in parents.items():
+            check_effect(name, effect, len(blueprint.data))
+        return values, {
+            stream: parents[name] for stream, name in EFFECTS.items() if name in parents
+        }
+
+    def _start(self, rng: Generator, chain: Chain, point: Point, n_clusters: int) -> None:
+        blueprint, given, path = self.blueprint, self.initial_values.given(point), chain.draw.path
+        count = min(n_clusters, blueprint.n_slots)
+        if chain.kernel.has_track:
+            observe(chain, blueprint, self._effects)  # or an earlier chain's positions would stay
         if {blueprint.path_name, blueprint.prefix + "beta"} & set(given):
             chain.start(rng, given.get(blueprint.path_name, np.zeros_like(path)))
         elif blueprint.dynamics.is_finite:
-            start_from_search(rng, chain, *observations[:2])
-        elif use_pilot and len(path) > LONG_SERIES and blueprint.known is None:
-            start_from_pilot(rng, chain, count, *observations)
+            start_from_search(rng, chain)
+        elif self._extra_moves and len(path) > LONG_SERIES and not len(chain.kernel.child_table):
+            start_from_pilot(rng, chain, count)
         else:
-            labels = cluster(rng, observations[0], observations[1], count)
-            chain.start(rng, to_known(labels, chain.known))
-        for name, value in given.items():
-            self._arrays[name][...] = value
+            chain.start(
+                rng, to_known(cluster(rng, chain.emission, chain.columns, count), chain.known)
+            )
+        self.resume(point, given)
 
-    def store(self, point: Point) -> Point:
-        """A new point, with the same keys in the same order."""
-        return point | {name: array.copy() for name, array in self._arrays.items()}
-
-    def _set_priors(self, values: dict[str, float]) -> None:
-        blueprint = self.blueprint
-        model = new_model(
-            blueprint.emission, blueprint.dynamics, values, blueprint.idle_hyperparameters
-        )
-        if self._chain is None:
-            data = blueprint.data
-            self._chain = Chain(sequence_ends(data), blueprint.n_slots, model, blueprint.design)
-            if blueprint.known is not None:
-                self._chain.set_known(on_steps(data, blueprint.known.codes, fill=UNKNOWN))
-            views = self._chain.variables().values()
-            self._arrays = dict(zip(blueprint.free_names, views, strict=True))
-        self._chain.model = model
-
-    def _read_parents(self, point: Point) -> dict[str, np.ndarray]:
-        parents = dict(zip(self._roles, self._parents(point), strict=True))
-        if layout.HYPERPARAMETERS in parents:
-            names = self.blueprint.hyperparameter_names
-            check_ranges(dict(zip(names, parents[layout.HYPERPARAMETERS], strict=True)))
-        for name in set(layout.COVARIATES) & set(parents):
-            check_covariate(name, parents[name], len(self.blueprint.data))
-        return parents
-
-    def _observations(self, parents: dict[str, np.ndarray]) -> tuple[Any, ...]:
-        """The arguments of `Chain.observe`, with the covariates' effect taken out."""
-        data = self.blueprint.data
-        shift, scale = parents.get("angle_shift", 0.0), parents.get("magnitude_scale", 1.0)
-        return (
-            on_steps(data, data.angle - shift),
-            on_steps(data, data.magnitude / scale),
-            data.angle_resolution,
-            on_steps(data, data.magnitude_resolution / scale, fill=0.0),
-        )
+    def resume(self, point: Point, values: Point | None = None) -> None:
+        """Take over some of the block's variables; by default all, from a finished draw."""
+        chain = self._load(point)
+        for name in self._arrays if values is None else values:
+            self._arrays[name][...] = point[name]
+        chain.refresh()
+        self.forget()

@@ -9,31 +9,22 @@ import pymc as pm
 import pytensor
 from pytensor.graph.traversal import ancestors
 
-from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.labels import Known
-from pymc_cylihmm.dynamics.interface import Dynamics
-from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.laws import ANY, hyperparameter_names
+from pymc_cylihmm.families.laws import ANY
 from pymc_cylihmm.model.graphs import direct_ancestors
 from pymc_cylihmm.model.symbolic import Tensor
 from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.description import Description
 
 _MODELS: weakref.WeakSet[pm.Model] = weakref.WeakSet()
 
 
 @dataclass(frozen=True, eq=False)
-class Blueprint:
+class Blueprint(Description):
     """It names variables and holds none, so it stays true in a copy of the model."""
 
     prefix: str
     observed_name: str
     path_name: str
-    data: CylindricalData
-    n_slots: int
-    emission: Emission
-    dynamics: Dynamics
-    design: np.ndarray  # (steps, terms)
-    known: Known | None
     hyperparameters: dict[str, float]  # the numeric ones
     idle_hyperparameters: dict[str, float]  # those that differ in slots that hold no state
 
@@ -48,7 +39,7 @@ class Blueprint:
     @property
     def chain_names(self) -> list[str]:
         """The dynamics' variables by slot."""
-        roles = ("beta", "transition", layout.SLOPES)[: 2 + self.dynamics.is_varying]
+        roles = ("beta", "transition", layout.SLOPES)[: 2 + bool(self.dynamics.slopes)]
         return [self.prefix + role for role in roles]
 
     @property
@@ -56,8 +47,9 @@ class Blueprint:
         return [*self.scalar_names, *self.chain_names, self.path_name, *self.emission_names]
 
     @property
-    def hyperparameter_names(self) -> list[str]:
-        return hyperparameter_names(*self.emission.all_parameters, *self.dynamics.all_parameters)
+    def observations(self) -> np.ndarray:
+        """By row and stream."""
+        return np.column_stack([each.values for each in self.emission.read(self.data).values()])
 
     def support(self, role: str) -> str:
         """Of a scalar or a per-slot variable."""
@@ -90,7 +82,7 @@ def model_of(variable: Tensor) -> pm.Model | None:
 
 def check_unchanged(model: pm.Model, blueprint: Blueprint) -> None:
     """Refuse a copy in which `pm.do` or `pm.observe` replaced what the sampler holds itself."""
-    name, data = blueprint.observed_name, blueprint.data
+    name = blueprint.observed_name
     observed, precision = model.named_vars.get(name), pytensor.config.floatX
     value = model.rvs_to_values[observed] if observed in model.observed_RVs else None
     is_same = (
@@ -99,7 +91,7 @@ def check_unchanged(model: pm.Model, blueprint: Blueprint) -> None:
         and np.array_equal(
             # PyMC keeps observations in its own precision.
             value.eval(mode="FAST_COMPILE").astype(precision),
-            data_pairs(data).astype(precision),
+            blueprint.observations.astype(precision),
             equal_nan=True,
         )
     )
@@ -117,7 +109,3 @@ def check_unchanged(model: pm.Model, blueprint: Blueprint) -> None:
             f"The states or the record of {name!r} were replaced or pruned. Use pm.do only on "
             "hyperparameters, covariates and children, and without prune_vars."
         )
-
-
-def data_pairs(data: CylindricalData) -> np.ndarray:
-    return np.column_stack([data.angle, data.magnitude])

@@ -32,3 +32,10 @@ def runs_in_python(op_class: type) -> type:
                 return basic.generate_fallback_impl(op, node)
 
     return op_class
+
+
+def begin_chain(step: Any, rng: Any, tune: int, draws: int) -> None:
+    if IS_PYMC_6:
+        step.setup_chain(rng, tune, draws)
+    else:
+        step.set_rng(rng)

@@ -9,7 +9,12 @@ from types import SimpleNamespace
 from typing import Any
 
 import pymc as pm
-from pymc.stats.convergence import SamplerWarning, WarningType, warn_divergences
+from pymc.stats.convergence import (
+    SamplerWarning,
+    WarningType,
+    run_convergence_checks,
+    warn_divergences,
+)
 
 from pymc_cylihmm.model.blueprint import blueprint_of, blueprints_in
 from pymc_cylihmm.stored.checks import check_result, explain_failed_check
@@ -30,6 +35,14 @@ def check_convergence(stock: Checks, *arguments: Any, **options: Any) -> list[Sa
     except Exception as error:  # no failure of a check may cost the draws
         found, problems = [], [explain_failed_check(error)]
     return found + [SamplerWarning(WarningType.CONVERGENCE, each, "warn") for each in problems]
+
+
+def problems_of(idata: Any, model: pm.Model) -> list[str]:
+    """The same for a run that `pm.sample` did not make. Only the user's variables need PyMC."""
+    if all(map(blueprint_of, model.free_RVs)):
+        return [problem for name in block_names(idata) for problem in check_result(idata, name)]
+    found = check_convergence(run_convergence_checks, idata, model)
+    return [each.message for each in found if each.level in ("warn", "error")]
 
 
 def _check_blocks(stock: Checks, idata: Any, model: pm.Model) -> tuple[list[Any], list[str]]:

@@ -24,6 +24,7 @@ from pymc_cylihmm.model.seeded_draw import print_name, seeded_draw
 from pymc_cylihmm.model.symbolic import Tensor, as_float, components
 from pymc_cylihmm.numerics.bessel_exponential import draw_bessel_exponential
 from pymc_cylihmm.numerics.compilation import EntryPoint
+from pymc_cylihmm.numerics.structs import Floats
 
 
 def _broadcast(size: Tensor, *parameters: Tensor) -> list[Tensor]:
@@ -124,16 +125,14 @@ def _unrolled(op: Any, rv: Tensor) -> Transform:
 
 
 @EntryPoint
-def _fill_bessel_exponential(
-    rng: Generator, rho: np.ndarray, chi: np.ndarray, out: np.ndarray
-) -> None:
+def _fill_bessel_exponential(rng: Generator, rho: Floats, chi: Floats, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = draw_bessel_exponential(rng, rho[i], chi[i])
 
 
 def _draw_bessel_exponential(rng: Generator, rho: np.ndarray, chi: np.ndarray) -> list[np.ndarray]:
     draws = np.empty(rho.size)
-    _fill_bessel_exponential(rng, rho.flatten(), chi.flatten(), draws)
+    _fill_bessel_exponential(rng, rho.astype(float).ravel(), chi.astype(float).ravel(), draws)
     return [draws.reshape(rho.shape)]
 
 

@@ -15,17 +15,15 @@ from pytensor.tensor import subtensor
 from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.random import basic as random
 
-from pymc_cylihmm.families import laws
-from pymc_cylihmm.families.emission import AdditiveEmission, Members, Room, new_room
 from pymc_cylihmm.families.gamma import Gamma
-from pymc_cylihmm.families.rows import OWN_FEATURES
 from pymc_cylihmm.families.von_mises import VonMises
 from pymc_cylihmm.model.distributions import BesselExponentialRV, VonMisesGammaRV
 from pymc_cylihmm.model.graphs import Point, PointFunction, dependents, direct_ancestors
 from pymc_cylihmm.model.symbolic import Tensor
-from pymc_cylihmm.numerics.compilation import EntryPoint
+from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.structs import Matrix, Stack
 
-_EMISSION = AdditiveEmission(VonMises(), Gamma(), has_zeros=False)
+_update_angle, _update_magnitude = (compiled(x.update.function) for x in (VonMises, Gamma))
 _ROLES = ("mu", "kappa", "alpha", "beta")
 _CONJUGATE = {
     "mu": "pm.VonMises, or pm.Uniform over [-pi, pi]",
@@ -93,9 +91,9 @@ class VonMisesGammaStep(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         priors, sums, emissions = self._conditionals(point)
         before = emissions[:, 2].copy()
-        _update(self.rng, priors, sums, emissions, np.empty(0, np.uint8), new_room(0))
+        _update(self.rng, priors, sums, emissions)
         shape = point[self.vars[0].name].shape
-        values = self._transform(*(column.reshape(shape) for column in emissions.T[:4]))
+        values = self._transform(*(column.reshape(shape) for column in emissions.T))
         updated = {var.name: np.array(value) for var, value in zip(self.vars, values, strict=True)}
         return point | updated, [{"shape_acceptance": np.mean(before != emissions[:, 2])}]
 
@@ -108,10 +106,10 @@ class VonMisesGammaStep(BlockedStep):
                 f"{[np.shape(value) for value in values[:4]]}. Use NUTS for shared parameters."
             )
         count = np.size(values[0])
-        emissions = np.zeros((count, len(_EMISSION.all_parameters)))
-        emissions[:, :4] = np.reshape(values[:4], (4, count)).T
-        priors = np.array(np.reshape(values[4:12], (8, count)).T, float, order="C")
-        sums = np.zeros((count, OWN_FEATURES))
+        emissions = np.array(np.reshape(values[:4], (4, count)).T, float, order="C")
+        # No update reads a prior's normaliser.
+        priors, sums = np.zeros((count, 4, 3)), np.zeros((count, 6))
+        priors[..., :2] = np.reshape(values[4:12], (8, count)).T.reshape(count, 4, 2)
         for observed, components in zip(values[12::2], values[13::2], strict=True):
             if np.any(components != components[0]):
                 raise ValueError("VonMisesGammaStep needs one index for all four parameters.")
@@ -120,28 +118,22 @@ class VonMisesGammaStep(BlockedStep):
                     "VonMisesGamma needs positive magnitudes, but one is "
                     f"{np.nanmin(observed[..., 1])}. Mark zeros as NaN, or use CylindricalIHMM."
                 )
-            np.add.at(
-                sums, components[0].ravel(), _EMISSION.features_of(*observed.reshape(-1, 2).T)
-            )
+            np.add.at(sums, components[0].ravel(), _statistics(*observed.reshape(-1, 2).T))
         return priors, sums, emissions
 
 
+def _statistics(angle: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+    pairs = (VonMises(), angle), (Gamma(), np.log(magnitude))
+    return np.column_stack(
+        [np.where(np.isnan(x), 0, each) for family, x in pairs for each in family.statistics(x)]
+    )
+
+
 @EntryPoint
-def _update(
-    rng: Generator,
-    priors: np.ndarray,
-    sums: np.ndarray,
-    thetas: np.ndarray,
-    no_path: np.ndarray,
-    room: Room,
-) -> None:
-    """Each row of `thetas` has its own priors, whose normalisers no update reads."""
+def _update(rng: Generator, priors: Stack, sums: Matrix, thetas: Matrix) -> None:
     for i in range(len(thetas)):
-        h = priors[i]
-        angle = VonMises((laws.Direction(h[0], h[1], 0.0), laws.BesselExponential(h[2], h[3], 0.0)))
-        magnitude = Gamma((laws.GammaLaw(h[4], h[5], 0.0), laws.GammaLaw(h[6], h[7], 0.0)))
-        emission = AdditiveEmission(angle, magnitude, False, laws.Beta(1.0, 1.0, 0.0))
-        emission.update_state(rng, Members(sums[i], sums, no_path, i, room), thetas[i])
+        _update_angle(rng, priors[i, :2], sums[i, :3], thetas[i, :2])
+        _update_magnitude(rng, priors[i, 2:], sums[i, 3:], thetas[i, 2:])
 
 
 def _find_roles(model: pm.Model, variables: list[Tensor]) -> tuple[list[Tensor], list[Tensor]]:

@@ -16,9 +16,8 @@ from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
-from pymc_cylihmm.dynamics.interface import SLOPES, Dynamics
+from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Dynamics
 from pymc_cylihmm.model.blueprint import Blueprint
-from pymc_cylihmm.model.callers import refuse_other_methods
 from pymc_cylihmm.model.parameters import law_logp
 from pymc_cylihmm.model.seeded_draw import print_name, seeded_draw
 from pymc_cylihmm.model.symbolic import Tensor, as_float
@@ -33,9 +32,9 @@ def _draw(
     n_slots: Any,
     design: Any,
 ) -> Any:
-    dynamics = dynamics._replace(priors=(SLOPES.law(float(prior[0]), float(prior[1]), np.nan),))
+    of_slopes = SLOPES.law(float(prior[0]), float(prior[1]), np.nan)
     return dynamics.draw_chain(
-        rng, np.array(scalars), np.array(is_start), int(n_slots), np.array(design, order="C")
+        rng, np.array(scalars), of_slopes, np.array(is_start), int(n_slots), design
     )
 
 
@@ -53,26 +52,23 @@ def hidden_chain(
     blueprint: Blueprint, scalars: list[Tensor], hyperparameters: dict[str, Any]
 ) -> list[Tensor]:
     """The unregistered weights, transitions, path and any slopes, given the dynamics' scalars."""
-    dynamics, n_slots, (n_steps, n_terms) = (
-        blueprint.dynamics,
-        blueprint.n_slots,
-        blueprint.design.shape,
-    )
-    given = dict(zip(dynamics.positions, scalars, strict=True))
+    dynamics, n_slots, design = blueprint.dynamics, blueprint.n_slots, blueprint.terms_by_step()
+    given, (n_steps, n_terms) = dict(zip(dynamics.parameters, scalars, strict=True)), design.shape
     inputs = [
-        pt.stack([given.get(i, as_float(0.0)) for i in range(len(dynamics.all_parameters))]),
+        pt.stack([given.get(each, as_float(0.0)) for each in SCALARS]),
         pt.stack([as_float(hyperparameters.get(name, 1.0)) for name in SLOPES.hyperparameters]),
-        *map(pt.constant, (start_flags(sequence_ends(blueprint.data)), n_slots, blueprint.design)),
+        *map(pt.constant, (start_flags(sequence_ends(blueprint.data)), n_slots, design)),
     ]
     types = [
         pt.TensorType("float64", (n_slots + 1,)),
         pt.TensorType("float64", (n_slots, n_slots + 1)),
         pt.TensorType("int8", (n_steps,)),
-        pt.TensorType("float64", (*dynamics.outcomes(n_slots).shape, n_terms)),
-    ][: 3 + dynamics.is_varying]
+    ]
+    if n_terms:
+        types.append(pt.TensorType("float64", (*dynamics.slopes.outcomes(n_slots).shape, n_terms)))
     rng, inner = normalize_rng_param(None), [value.type() for value in inputs]
     outputs = seeded_draw(functools.partial(_draw, dynamics), inner, types, rng)
-    kind = VaryingChainRV if dynamics.is_varying else HiddenChainRV
+    kind = VaryingChainRV if n_terms else HiddenChainRV
     op = kind(inputs=[rng, *inner], outputs=outputs)
     op.dynamics, op._print_name = dynamics, print_name(f"{type(dynamics).__name__}-HMM")
     return op(rng, *inputs)[1:]
@@ -82,14 +78,13 @@ def hidden_chain(
 def _not_started(op: Any, rv: Tensor, *_: Any) -> Tensor:
     """Every step is in slot 0."""
     if rv.dtype == "int8" or rv.ndim == 3:
-        return pt.zeros(rv.type.shape, rv.dtype)
+        return pt.constant(np.zeros(rv.type.shape, rv.dtype))
     beta = op.dynamics.even_weights(np.arange(rv.type.shape[-1] - 1) == 0)
     return pt.constant(beta if rv.ndim == 1 else np.outer(beta[:-1] > 0, beta))
 
 
 @_logprob.register(HiddenChainRV)
 def _joint_logp(op: Any, values: list[Tensor], *inputs: Tensor, **_: Any) -> list[Tensor]:
-    refuse_other_methods()
     beta, transition, *slopes, path = sorted(values, key=lambda x: (x.dtype == "int8", x.ndim))
     dynamics, (scalars, prior, is_start, _, design) = op.dynamics, inputs[1:]  # type: ignore[assignment]
     n_slots, visited = transition.type.shape[0], beta[:-1] > 0
@@ -99,9 +94,9 @@ def _joint_logp(op: Any, values: list[Tensor], *inputs: Tensor, **_: Any) -> lis
     path = path.astype("int64")
     moves = transition[pt.roll(path, 1), path]
     for each in slopes:
-        rows = dynamics.rows_from(pt.roll(path, 1), transition, each, design)
+        rows = dynamics.slopes.rows_from(pt.roll(path, 1), transition, each, design)
         moves = rows[pt.arange(path.shape[0]), path]
-        is_free = (visited[:, None] & dynamics.has_slopes(n_slots))[..., None]
+        is_free = (visited[:, None] & dynamics.slopes.is_free(n_slots))[..., None]
         terms[each] = pt.switch(is_free, law_logp(SLOPES.law, each, prior[0], prior[1]), 0.0).sum()
     path_logp = pt.log(pt.switch(is_start[:-1], beta[path], moves)).sum()
     if not dynamics.is_finite:

@@ -6,7 +6,7 @@ from pymc.distributions.distribution import support_point
 
 from pymc_cylihmm.families.laws import is_in_range
 from pymc_cylihmm.model.blueprint import Blueprint
-from pymc_cylihmm.model.graphs import Point, PointFunction
+from pymc_cylihmm.model.graphs import Point
 from pymc_cylihmm.stored import layout
 
 
@@ -15,15 +15,13 @@ class InitialValues:
 
     def __init__(self, model: pm.Model, blueprint: Blueprint) -> None:
         self._blueprint = blueprint
-        defaults = [support_point(model[name]) for name in blueprint.free_names]
-        self._defaults = PointFunction(
-            model, model.replace_rvs_by_values(defaults), mode="FAST_COMPILE"
-        )
+        # They are constants, so nothing needs compiling.
+        self.defaults = {x: np.array(support_point(model[x]).data) for x in blueprint.free_names}
 
     def given(self, point: Point) -> Point:
         """Those in the first point of a chain, once checked."""
         block = self._blueprint
-        defaults = zip(block.free_names, self._defaults(point), strict=True)
+        defaults = self.defaults.items()
         given = {x: point[x] for x, value in defaults if not np.allclose(point[x], value, 1e-5, 0)}
         path = point[block.path_name]
         if path.min() < 0 or path.max() >= block.n_slots:
@@ -56,7 +54,7 @@ class InitialValues:
 def _is_possible(name: str, value: np.ndarray, path: np.ndarray, block: Blueprint) -> bool:
     role = name.removeprefix(block.prefix)
     visited = block.dynamics.even_weights(np.isin(range(block.n_slots), path))[:-1] > 0
-    if role == layout.SLOPES and value[~block.dynamics.has_slopes(block.n_slots)].any():
+    if role == layout.SLOPES and value[~block.dynamics.slopes.is_free(block.n_slots)].any():
         return False
     if role in ("beta", "transition"):
         rows = value[visited] if role == "transition" else value[None]

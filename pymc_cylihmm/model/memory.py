@@ -3,14 +3,16 @@
 from pathlib import Path
 
 import psutil
+import pymc as pm
 
-from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import count_steps
-from pymc_cylihmm.families.emission import N_PARAMETERS
+from pymc_cylihmm.families.stream import EFFECTS
+from pymc_cylihmm.model.blueprint import blueprints_in
+from pymc_cylihmm.stored.description import Description
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 # The sampler's buffers, for each step and process, with up to 16 candidate states.
-_WORKING_BYTES = 480
+_WORKING_BYTES, _BYTES_PER_STREAM = 440, 80
 
 
 def memory_limit() -> int:
@@ -21,13 +23,23 @@ def memory_limit() -> int:
     return min(limits)
 
 
-def check_memory(data: CylindricalData, n_slots: int, draws: int, tune: int, chains: int) -> None:
-    n_steps = count_steps(data)
-    paths = n_steps + (len(data) if n_steps > len(data) else 0)
-    per_draw = paths + 8 * (n_slots + 1) * (n_slots + 1 + N_PARAMETERS)
+def check_room(model: pm.Model, draws: int, spare: int, chains: int) -> None:
+    """`spare` draws of each chain are held for a time beside the result."""
+    for block in blueprints_in(model):
+        n_effects = sum(block.prefix + name in model.named_vars for name in EFFECTS.values())
+        _check_block(block, draws, spare, chains, n_effects)
+
+
+def _check_block(model: Description, draws: int, tune: int, chains: int, n_effects: int) -> None:
+    """`n_effects` variables with a value for each row are stored with every draw."""
+    n_steps, n_rows, n_slots = count_steps(model.data), len(model.data), model.n_slots
+    by_row = n_steps + n_rows * ((n_steps > n_rows) + 8 * n_effects)
+    per_draw = by_row + 8 * (n_slots + 1) * (n_slots + 1 + len(model.emission.parameters))
+    working = _WORKING_BYTES + _BYTES_PER_STREAM * len(model.emission.streams)
+    working += 8 * model.dynamics.is_finite * n_slots * (3 + n_slots * (model.design is not None))
     result = chains * draws * per_draw
     # PyMC holds the tuning draws until the end, and then copies the others.
-    needed = 2 * result + chains * (tune * per_draw + n_steps * _WORKING_BYTES)
+    needed = 2 * result + chains * (tune * per_draw + n_steps * working)
     if needed > (limit := memory_limit()):
         raise MemoryError(
             f"{chains} chains of {draws:,} draws of {n_steps:,} steps make a result of "

@@ -11,69 +11,97 @@ from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Constant
 
-from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.snapping import grid_of
 from pymc_cylihmm.data.steps import follows_previous
-from pymc_cylihmm.families.context import context_of
+from pymc_cylihmm.families import cells
 from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.recorded import angle_logp, magnitude_logp
-from pymc_cylihmm.families.series import Rows, draw_series
-from pymc_cylihmm.model.callers import warn_of_comparison
+from pymc_cylihmm.families.memory import Recording
+from pymc_cylihmm.families.stream import OWN_STREAMS, Recorded
 from pymc_cylihmm.model.seeded_draw import print_name, seeded_draw
-from pymc_cylihmm.model.symbolic import Tensor, as_float, components
+from pymc_cylihmm.model.symbolic import Tensor, as_float
+from pymc_cylihmm.stored.description import Description
 
 
 class ObservationsRV(SymbolicRandomVariable):
     name = "cylindrical_observations"
-    extended_signature = "[rng],(t),(p,s),(a),(b)->[rng],(t,2)"
-    emission: Emission
-    widths: tuple[float, float]
-    follows: np.ndarray
+    extended_signature = "[rng],(t),(p,s),(a),(b)->[rng],(t,c)"
+    description: Description
 
 
 def observations(
-    data: CylindricalData,
-    emission: Emission,
-    states: Tensor,
-    theta: list[Tensor],
-    shift: Any,
-    scale: Any,
+    description: Description, states: Tensor, theta: list[Tensor], effects: dict[str, Tensor]
 ) -> Tensor:
     """The unregistered variable. `theta` holds the emission's parameters by slot."""
-    inputs = [states, pt.stack(theta), as_float(shift), as_float(scale)]
-    rng, inner = normalize_rng_param(None), [value.type() for value in inputs]
-    follows = follows_previous(data)
-    draw = functools.partial(_draw, emission, Rows(grid_of(data), follows))
-    outputs = seeded_draw(draw, inner, [pt.TensorType("float64", (len(data), 2))], rng)
-    op = ObservationsRV(inputs=[rng, *inner], outputs=outputs)
-    op.emission, op.widths = emission, (data.angle_resolution, data.magnitude_resolution)
-    families = emission.angle.family, emission.magnitude.family
-    op.follows, op._print_name = follows, print_name("".join(type(x).__name__ for x in families))
+    emission, data = description.emission, description.data
+    given = [as_float(effects.get(x, [emission[x].support.no_effect])) for x in OWN_STREAMS]
+    inputs, rng = [states, pt.stack(theta), *given], normalize_rng_param(None)
+    inner, kind = (
+        [x.type() for x in inputs],
+        pt.TensorType("float64", (len(data), len(emission.streams))),
+    )
+    draw = functools.partial(
+        _draw, emission, emission.recordings(emission.read(data)), follows_previous(data)
+    )
+    op = ObservationsRV(inputs=[rng, *inner], outputs=seeded_draw(draw, inner, [kind], rng))
+    op.description = description
+    op._print_name = print_name("".join(type(each.family).__name__ for each in emission.streams))
     return op(rng, *inputs)
 
 
-def _draw(emission: Emission, rows: Rows, rng: Generator, *inputs: np.ndarray) -> list[np.ndarray]:
-    states, theta, shift, scale = inputs
-    rows = rows._replace(shift=shift, scale=scale)
-    return [np.column_stack(draw_series(rng, emission, theta[:, states], rows))]
+def _draw(
+    emission: Emission,
+    recordings: dict[str, Recording],
+    follows: np.ndarray,
+    rng: Generator,
+    states: np.ndarray,
+    theta: np.ndarray,
+    *effects: np.ndarray,
+) -> list[np.ndarray]:
+    given = {k: recordings[k]._replace(effect=v) for k, v in zip(OWN_STREAMS, effects, strict=True)}
+    return [
+        np.column_stack(
+            list(emission.draw(rng, theta[:, states], recordings | given, follows).values())
+        )
+    ]
 
 
 @_logprob.register(ObservationsRV)
 def _logp(op: ObservationsRV, values: list[Tensor], *inputs: Tensor, **_: Any) -> Tensor:
     """One term for each row."""
-    warn_of_comparison()
-    (_, states, stacked, shift, scale), (angle_width, width) = inputs, op.widths  # type: ignore[assignment]
-    emission, states = op.emission, states.astype("int64")
-    theta = [stacked[index] for index in range(len(emission.parameters))]
-    has_angle, angle, has_magnitude, magnitude = components(values[0])
+    emission, data, states = op.description.emission, op.description.data, inputs[1].astype("int64")
+    theta = [inputs[2][index] for index in range(len(emission.parameters))]
+    thetas, follows, terms = emission.split(theta), follows_previous(data), []
+    recorded = emission.read(data, dict(zip(OWN_STREAMS, inputs[3:], strict=True)))
+    columns = {k: v._replace(values=values[0][:, i]) for i, (k, v) in enumerate(recorded.items())}
+    if cells.is_rounded(data):
+        by_row, nodes = [each[states][:, None] for each in theta], cells.nodes_of(data)
+        terms.append(
+            cells.mean_over_nodes(cells.node_densities(emission, by_row, nodes, columns, follows))
+        )
+    for index, stream in enumerate(emission.streams):
+        if cells.is_rounded(data) and stream.name in OWN_STREAMS:
+            continue
+        (column, width, effect), own, filler = (
+            columns[stream.name],
+            thetas[stream.name],
+            stream.support.filler,
+        )
+        is_plain = not isinstance(effect, pt.TensorVariable) or _is_neutral(
+            effect, stream.support.no_effect
+        )
+        if width and is_plain and isinstance(values[0], Constant) and not stream.wrappers:
+            # Few distinct values occur, so the costly integral is done once for each of them.
+            distinct, which = np.unique(
+                np.nan_to_num(values[0].data[:, index], nan=filler), return_inverse=True
+            )
+            term = stream.logp(
+                own, Recorded(distinct[:, None], width, stream.support.no_effect), {}
+            )[which, states]
+        else:
+            filled = Recorded(pt.switch(pt.isnan(column), filler, column), width, effect)
+            term = stream.logp(own, filled, emission.context_of(stream, columns, follows), states)
+        terms.append(pt.switch(pt.isnan(column), 0.0, term))
+    return pt.add(*terms) if len(terms) > 1 else terms[0]
 
-    context = context_of(values[0][:, 0], values[0][:, 1], op.follows, shift, scale)
-    is_fixed = isinstance(shift, Constant) and isinstance(values[0], Constant)
-    if angle_width and is_fixed and not (shift.data.any() or emission.is_conditional):
-        # Few distinct values occur, so the quadrature is done once for each of them.
-        cells, cell_of_row = np.unique(np.nan_to_num(values[0].data[:, 0]), return_inverse=True)
-        circular = angle_logp(emission, theta, cells[:, None], angle_width)[cell_of_row, states]
-    else:
-        circular = angle_logp(emission, theta, angle - shift, angle_width, context, states)
-    linear = magnitude_logp(emission, theta, magnitude, width, scale, context, states)
-    return pt.switch(has_angle, circular, 0.0) + pt.switch(has_magnitude, linear, 0.0)
+
+def _is_neutral(effect: Tensor, neutral: float) -> bool:
+    return isinstance(effect, Constant) and bool(np.all(effect.data == neutral))

@@ -3,29 +3,38 @@
 import dataclasses
 import numbers
 import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.dynamics import DYNAMICS_PARAMETERS, choose_dynamics
-from pymc_cylihmm.dynamics.interface import SLOPES, Dynamics
-from pymc_cylihmm.families import FAMILIES, choose_emission
-from pymc_cylihmm.families.emission import Emission
+from pymc_cylihmm.data.report import listing
+from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
+from pymc_cylihmm.families.choosing import choose_emission, families_of
 from pymc_cylihmm.families.laws import Parameter, hyperparameter_names
-from pymc_cylihmm.families.scales import data_scales
+from pymc_cylihmm.families.stream import OWN_STREAMS, Stream
+from pymc_cylihmm.stored.description import Description
 
 # A number, or a scalar PyMC variable or `pm.Data`.
 Hyperparameter = Any
 
 _PARAMETERS: list[Parameter] = [
-    *(each for family in FAMILIES for each in family.parameters),
+    *(
+        each
+        for name in OWN_STREAMS
+        for family in families_of(name).values()
+        for each in family.parameters
+    ),
     *choose_emission(memory=True, coupled=True).all_parameters,
-    *DYNAMICS_PARAMETERS,
+    *SCALARS,
+    SLOPES,
 ]
-DEFAULTS = {
-    name: default
-    for each in _PARAMETERS
-    for name, default in zip(each.hyperparameters, each.defaults, strict=True)
-}
+
+
+def _defaults(parameters: Iterable[Parameter]) -> dict[str, float | None]:
+    pairs = (zip(each.hyperparameters, each.defaults, strict=True) for each in parameters)
+    return {name: default for pair in pairs for name, default in pair}
+
+
+DEFAULTS = _defaults(_PARAMETERS)
 _Fields: Any = dataclasses.make_dataclass(
     "_Fields", [(name, Any, value) for name, value in DEFAULTS.items()], frozen=True, kw_only=True
 )
@@ -60,6 +69,9 @@ class Priors(_Fields):
         Beta prior of the share of alpha that goes to staying, used with ``sticky=True``.
     slope_location, slope_spread
         Normal prior of the slopes of `transition_formula`, per standard deviation of a term.
+    streams : mapping
+        For each of the model's other streams, its own hyperparameters by their usual names, as in
+        ``{"depth": {"shape_shape": 3.0}}``.
 
     Examples
     --------
@@ -69,31 +81,48 @@ class Priors(_Fields):
     1.0
     """
 
+    streams: Mapping[str, Mapping[str, Hyperparameter]] | None = dataclasses.field(
+        default=None, hash=False
+    )
+
     def __post_init__(self) -> None:
-        values = {name: getattr(self, name) for name in DEFAULTS}
-        for name, value in values.items():
-            is_scalar = isinstance(value, numbers.Real) or (is_symbolic(value) and value.ndim == 0)
-            if not (is_scalar or (value is None and DEFAULTS[name] is None)):
-                raise ValueError(
-                    f"Priors: {name} must be one number or a scalar PyMC variable, not {value!r}."
-                )
-        check_ranges({k: v for k, v in values.items() if isinstance(v, numbers.Real)})
+        _check_values({name: getattr(self, name) for name in DEFAULTS}, _PARAMETERS)
+        streams = {} if self.streams is None else self.streams
+        if not (
+            isinstance(streams, Mapping) and all(isinstance(x, Mapping) for x in streams.values())
+        ):
+            raise ValueError(
+                'Priors: streams must be like {"depth": {"shape_shape": 3.0}}, not '
+                f"{self.streams!r}."
+            )
 
     @classmethod
     def paper(cls, **changes: Hyperparameter) -> "Priors":
         """The priors of Cortese and Rossini, with any hyperparameters replaced by `changes`."""
-        parameters = *choose_emission().all_parameters, *choose_dynamics().all_parameters
-        ones = dict.fromkeys(hyperparameter_names(*parameters), 1.0)
-        return cls(**ones | {"mu_location": 0.0, "alpha_rate": 5.0, "gamma_rate": 5.0} | changes)
+        parameters = *choose_emission().all_parameters, *SCALARS
+        ones: dict[str, Any] = dict.fromkeys(hyperparameter_names(*parameters), 1.0)
+        ones.update(mu_location=0.0, alpha_rate=5.0, gamma_rate=5.0)
+        return cls(**ones | changes)
 
 
 def is_symbolic(value: Any) -> bool:
     return hasattr(value, "owner")
 
 
-def check_ranges(values: dict[str, Any]) -> None:
+def _check_values(values: dict[str, Any], parameters: Iterable[Parameter]) -> None:
+    defaults = _defaults(parameters)
+    for name, value in values.items():
+        is_scalar = isinstance(value, numbers.Real) or (is_symbolic(value) and value.ndim == 0)
+        if not (is_scalar or (value is None and defaults[name] is None)):
+            raise ValueError(
+                f"Priors: {name} must be one number or a scalar PyMC variable, not {value!r}."
+            )
+    check_ranges({k: v for k, v in values.items() if isinstance(v, numbers.Real)}, parameters)
+
+
+def check_ranges(values: dict[str, Any], parameters: Iterable[Parameter]) -> None:
     """Refuse hyperparameters for which a prior is improper."""
-    for each in _PARAMETERS:
+    for each in parameters if values else ():
         each.law.check({name: values.get(name) for name in each.hyperparameters})
 
 
@@ -105,17 +134,36 @@ def as_priors(priors: Priors | str) -> Priors:
     return priors
 
 
-def resolve(
-    priors: Priors | str, data: CylindricalData, emission: Emission, dynamics: Dynamics
-) -> dict[str, Hyperparameter]:
+def resolve(priors: Priors | str, model: Description) -> dict[str, Hyperparameter]:
     """The model's hyperparameters by name and in order, with the data's scales filled in."""
-    priors = as_priors(priors)
-    names = hyperparameter_names(*emission.all_parameters, *dynamics.all_parameters)
-    in_use = *emission.all_parameters, *dynamics.parameters, *[SLOPES] * dynamics.is_varying
-    _warn_of_unused(priors, hyperparameter_names(*in_use))
-    given = {name: getattr(priors, name) for name in names}
-    from_data = emission.priors_from_data(data_scales(data), given)
-    return {name: from_data[name] if value is None else value for name, value in given.items()}
+    priors, dynamics, streams = as_priors(priors), model.dynamics, model.emission.streams
+    own = [each for stream in streams[:2] for each in stream.all_parameters]
+    _warn_of_unused(
+        priors, hyperparameter_names(*own, *dynamics.parameters, *[SLOPES] * bool(dynamics.slopes))
+    )
+    given = {x: getattr(priors, x) for x in hyperparameter_names(*own, *dynamics.all_parameters)}
+    by_stream = dict(priors.streams or {})
+    for stream in streams[2:]:
+        given |= _of_stream(stream, by_stream.pop(stream.name, {}))
+    if by_stream:
+        raise ValueError(
+            f"Priors: streams has {listing(list(by_stream))}, which the model lacks. Add it to the "
+            "model's streams, or leave it out."
+        )
+    from_data = model.emission.priors_from_data(model.data, given)
+    return {x: from_data[x] if given[x] is None else given[x] for x in model.hyperparameter_names}
+
+
+def _of_stream(stream: Stream, changes: Mapping[str, Hyperparameter]) -> dict[str, Hyperparameter]:
+    values, prefix = _defaults(stream.all_parameters), stream.prefix
+    if unknown := [name for name in changes if f"{prefix}{name}" not in values]:
+        raise ValueError(
+            f"Priors: the stream {stream.name!r} has no {listing(unknown)}. Choose from "
+            f"{listing([name.removeprefix(prefix) for name in values], 10)}."
+        )
+    values |= {prefix + name: value for name, value in changes.items()}
+    _check_values(values, stream.all_parameters)
+    return values
 
 
 def _warn_of_unused(priors: Priors, used: list[str]) -> None:

@@ -12,12 +12,11 @@ from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.stored import layout
 
 
-def add_record(model: pm.Model, blueprint: Blueprint, time_dim: str, **extras: Any) -> None:
-    """`extras` join the settings."""
+def add_record(model: pm.Model, blueprint: Blueprint, time_dim: str, effects: list[str]) -> None:
     prefix, (description, rows) = blueprint.prefix, to_record(blueprint.data)
     settings: dict[str, Any] = {
         "observed": blueprint.observed_name,
-        "model": {"emission": blueprint.emission.choices, "dynamics": blueprint.dynamics.choices},
+        "effects": effects,
         "hyperparameters": blueprint.hyperparameters,
         "data": description,
     }
@@ -27,9 +26,8 @@ def add_record(model: pm.Model, blueprint: Blueprint, time_dim: str, **extras: A
         layout.ROWS: (rows, (time_dim, prefix + "row_field")),
     }
     if blueprint.known is not None:
-        settings["labels"] = blueprint.known.labels
         arrays[layout.KNOWN] = blueprint.known.codes, (time_dim,)
-    model.add_coord(prefix + layout.SETTINGS, [json.dumps(settings | extras)])
+    model.add_coord(prefix + layout.SETTINGS, [json.dumps(settings | blueprint.settings())])
     model.add_coord(prefix + "row_field", [*ROW_FIELDS, *columns])
     for name, (value, dims) in arrays.items():
         # `pm.Data` would narrow the times to 32 bits.

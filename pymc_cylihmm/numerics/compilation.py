@@ -5,133 +5,104 @@ import gc
 import hashlib
 import inspect
 import logging
+import re
+import typing
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import numba
+from llvmlite import binding
 from numba.core import event
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import overload_attribute, overload_method, register_jitable
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
 
 from pymc_cylihmm.numerics.interrupts import deferring_ctrl_c
 from pymc_cylihmm.numerics.linking import linking_options
+from pymc_cylihmm.numerics.structs import type_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 _log = logging.getLogger("pymc_cylihmm")
 _ENTRY_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-OPTIONS = _ENTRY_OPTIONS | linking_options()
-# Every folder whose code an entry point may call.
-COMPILED_FOLDERS = ("numerics", "families", "dynamics", "sampler")
+_OPTIONS = _ENTRY_OPTIONS | linking_options()
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (pymc_cylihmm[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def compiled(function: Function) -> Function:
     """Make a function callable from compiled code, where it can allocate nothing."""
-    return register_jitable(forceinline=False, **OPTIONS)(function)
+    return register_jitable(forceinline=False, **_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """Like ``compiled``, and copied into each caller, where constant arguments fold away."""
-    return register_jitable(forceinline=True, **OPTIONS)(function)
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def spliced(function: Function) -> Function:
-    """Like ``compiled``, for a function with one caller and many callees.
+class EntryPoint(Generic[Arguments, Value]):
+    """A function that is compiled by itself, for its annotations, on first use, and cached on disk.
 
-    Numba optimises all callees again at every level of calls. Splicing removes a level.
-    """
-    return numba.njit(inline="always", **_ENTRY_OPTIONS)(function)
-
-
-def method(function: Function, *, forceinline: bool = False) -> Function:
-    """Make a method of a NamedTuple, and its overrides in subclasses, callable from compiled code.
-
-    The class is part of the tuple's type, so only the overrides in use are compiled. No two
-    unrelated classes may mark the same name.
+    Python calls it as it is. Compiled code calls it through a field of a `Struct`.
     """
 
-    @functools.wraps(function)
-    def choose(self: Any, *_: Any, **__: Any) -> Any:
-        return getattr(self.instance_class, function.__name__, None)
+    def __init__(self, function: Callable[Arguments, Value]) -> None:
+        self.function = function
+        self._dispatchers: dict[bool, Any] = {}
 
-    options = OPTIONS | {"forceinline": forceinline}
-    register = overload_method(
-        numba.types.BaseNamedTuple, function.__name__, strict=False, jit_options=options
-    )
-    register(choose)
-    return function
+    @functools.cached_property
+    def _signature(self) -> Any:
+        hints = typing.get_type_hints(self.function, include_extras=True)
+        return type_of(hints.pop("return"))(*map(type_of, hints.values()))
 
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
+        # Apart from the call, so that Ctrl-C can stop a compilation.
+        dispatcher = self.compile()
+        with deferring_ctrl_c():
+            return dispatcher(*arguments, **keywords)
 
-@infer_getattr
-class _FieldsFirst(AttributeTemplate):
-    """Without this, a marked method would hide the field of that name in every other tuple."""
+    def address_as(self, signature: Any) -> int:
+        if signature != self._signature:
+            raise TypeError(f"{self.function} has the signature {self._signature}: not {signature}")
+        result = self.compile(for_python=False).overloads[signature.args]
+        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
-    key = numba.types.NamedTuple
-
-    def generic_resolve(self, kind: Any, name: str) -> Any:
-        return kind[kind.fields.index(name)] if name in kind.fields else None
-
-
-def inlined_method(function: Function) -> Function:
-    return method(function, forceinline=True)
-
-
-def expose_constant(name: str) -> None:
-    """Let compiled code read a class attribute of a NamedTuple."""
-
-    @overload_attribute(numba.types.BaseNamedTuple, name, jit_options=OPTIONS)
-    def read(self):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        value = getattr(self.instance_class, name, None)
-        return None if value is None else lambda self: value
-
-
-class EntryPoint:
-    """A function that Python calls, compiled on first use and cached on disk."""
-
-    def __init__(self, function: Any, classes: tuple[type, ...] = ()) -> None:
-        self._function, self._classes = function, classes
-        self._compiled: Any = None
-        self._variants: dict[tuple[type, ...], EntryPoint] = {}
-
-    def variant(self, classes: tuple[type, ...]) -> "EntryPoint":
-        """The same function, with a cache of its own for arguments of these classes.
-
-        They must fix all the arguments' types, which are then looked at in the first call alone.
-        """
-        if classes not in self._variants:
-            self._variants[classes] = EntryPoint(self._function, classes)
-        return self._variants[classes]
-
-    @property
-    def is_ready(self) -> bool:
-        return self._compiled is not None and not numba.config.DISABLE_JIT
-
-    def __call__(self, *arguments: Any) -> Any:
+    def compile(self, *, for_python: bool = True) -> Any:
         if numba.config.DISABLE_JIT:
             raise RuntimeError(
                 "The sampler runs only compiled, but NUMBA_DISABLE_JIT is set. Unset it."
             )
-        if not self.is_ready:
-            # Apart from the call, so that Ctrl-C can stop a compilation.
-            with _without_collection():
-                for_these_types = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
-            self._compiled = for_these_types if self._classes else self._dispatcher
-        with deferring_ctrl_c():
-            return self._compiled(*arguments)
+        if for_python not in self._dispatchers:
+            with global_compiler_lock, _without_collection():
+                self._dispatchers.setdefault(for_python, self._build(for_python))
+        return self._dispatchers[for_python]
 
-    @functools.cached_property
-    def _dispatcher(self) -> Any:
-        function = FunctionType(self._function.__code__, self._function.__globals__)
-        # Numba only notices changes to the function's own file, not to the files of its callees.
-        function.__qualname__ += f"_{source_digest(self._classes)}"
-        try:
-            return numba.njit(cache=True, nogil=True, **_ENTRY_OPTIONS)(function)
-        except RuntimeError:
-            _Announcer.can_cache = False
-            return numba.njit(nogil=True, **_ENTRY_OPTIONS)(function)
+    def _build(self, for_python: bool) -> Any:
+        source: Any = self.function
+        function = FunctionType(source.__code__, source.__globals__)
+        # Numba notices changes to the function's own file only, not to the files of its callees.
+        digest = source_digest(Path(inspect.getfile(source)))
+        function.__qualname__ = f"{source.__qualname__}_{for_python:d}{digest}"
+        options = _ENTRY_OPTIONS | {"nogil": True, "no_cpython_wrapper": not for_python}
+        for attempt in ("load", "replace", "do without"):
+            try:
+                dispatcher = numba.njit(cache=attempt != "do without", **options)(function)
+                if attempt == "replace":
+                    dispatcher.recompile()  # which empties its cache
+                dispatcher.compile(self._signature)
+                break
+            except numba.NumbaError:
+                raise
+            except Exception:  # a cache that is damaged, full or read-only fails in many ways
+                if attempt == "do without":
+                    raise
+                _Announcer.can_cache = attempt == "load"
+        dispatcher.disable_compile()
+        return dispatcher
 
 
 @contextmanager
@@ -146,12 +117,44 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def source_digest(classes: tuple[type, ...]) -> str:
-    package = Path(__file__).parents[1]
-    paths = [path for folder in COMPILED_FOLDERS for path in sorted(package.glob(f"{folder}/*.py"))]
-    paths += [Path(inspect.getfile(each)) for each in classes]
-    names = " ".join(f"{each.__module__}.{each.__qualname__}" for each in classes)
-    return hashlib.sha256(names.encode() + b"".join(map(Path.read_bytes, paths))).hexdigest()[:10]
+def sources_of(path: Path) -> set[Path]:
+    """A file, and all of the package that it imports, however indirectly."""
+    found, waiting = set(), [path]
+    while waiting:
+        if (path := waiting.pop()) not in found:
+            found.add(path)
+            waiting += _imports(path)
+    return found
+
+
+@functools.cache
+def _imports(path: Path) -> list[Path]:
+    files = []
+    for module, names in _IMPORT.findall(_source(path)):
+        place = _ROOT.joinpath(*module.split("."))
+        modules = [place / f"{name}.py" for name in re.findall(r"\w+", names)]
+        own = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+        files += list(filter(Path.is_file, modules)) or [own]
+    return files
+
+
+@functools.cache
+def _source(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
+
+
+def source_digest(path: Path) -> str:
+    """With the processor, since machines may share a cache."""
+    texts = [*sorted(map(_source, sources_of(path))), binding.get_host_cpu_name(), cpu_features()]
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:10]
+
+
+@functools.cache
+def cpu_features() -> str:
+    try:
+        return binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on some systems
+        return ""
 
 
 class _Announcer(event.Listener):
@@ -159,10 +162,12 @@ class _Announcer(event.Listener):
 
     def on_start(self, _: event.Event) -> None:
         if not self.announced:
-            when = "and only the first time"
+            when = "Later runs reuse them"
             if not self.can_cache:
-                when = "in every run: no cache folder can be written. Set NUMBA_CACHE_DIR to one"
-            _log.info("Compiling the sampler. This takes about half a minute, %s.", when)
+                when = (
+                    "They cannot be kept for later runs: set NUMBA_CACHE_DIR to a writable folder"
+                )
+            _log.info("Compiling parts of the sampler, for up to half a minute. %s.", when)
         self.announced = True
 
     def on_end(self, _: event.Event) -> None:

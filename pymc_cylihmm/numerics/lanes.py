@@ -6,10 +6,11 @@ scalar. LLVM lowers these vectors to whatever registers the processor has.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -21,7 +22,7 @@ LANES = 8
 # Stands for log 0 where a factor of 0 must be able to cancel it.
 LOG_ZERO = -1e300
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 _FUSE = ("contract",)
 # The bits of two doubles.
@@ -39,7 +40,7 @@ _lanes = _LanesType()
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+        super().__init__(manager, numba_type, VECTOR)
 
 
 @inlined
@@ -48,8 +49,16 @@ def padded(count: int) -> int:
     return (count + LANES - 1) // LANES * LANES
 
 
-def _constant(value: float) -> Any:
-    return ir.Constant(_DOUBLES, [value] * LANES)
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Doubles that start on a cache line, so that no load of lanes straddles two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + LANES)
+    offset = -(spare.ctypes.data // 8) % LANES
+    return spare[offset : offset + size].reshape(shape)
+
+
+def constant(value: float, kind: Any = VECTOR) -> Any:
+    return ir.Constant(kind, [float(value)] * LANES if kind == VECTOR else float(value))
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -57,8 +66,8 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, indices)
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_constant(0.0), value, cgutils.int32_t(0))
+def broadcast(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(constant(0.0), value, cgutils.int32_t(0))
     return _shuffle(builder, first, [0] * LANES)
 
 
@@ -69,7 +78,7 @@ def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     element = _element(context, builder, signature, arguments)
-    return builder.bitcast(element, _DOUBLES.as_pointer())
+    return builder.bitcast(element, VECTOR.as_pointer())
 
 
 @intrinsic
@@ -80,27 +89,6 @@ def load(_: Any, array: Any, offset: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
     return _lanes(array, types.intp), emit
-
-
-def column_loader(count: int, *, in_lanes: bool) -> Any:
-    """A function that reads lanes, or a number, from each of `count` rows of a matrix."""
-    locate = _address if in_lanes else _element
-
-    @intrinsic
-    def load_rows(_: Any, array: Any, offset: Any, stride: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            (matrix, at, down), rows = arguments, []
-            for _ in range(count):
-                rows.append(
-                    builder.load(locate(context, builder, signature, (matrix, at)), align=8)
-                )
-                at = builder.add(at, down)
-            return context.make_tuple(builder, signature.return_type, rows)
-
-        result = types.UniTuple(_lanes if in_lanes else types.float64, count)
-        return result(array, types.intp, types.intp), emit
-
-    return load_rows
 
 
 @intrinsic
@@ -119,7 +107,7 @@ def load_splat(_: Any, array: Any, offset: Any) -> Any:
     """The number at a flat offset of a C-contiguous float64 array, in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _broadcast(builder, builder.load(_element(context, builder, signature, arguments)))
+        return broadcast(builder, builder.load(_element(context, builder, signature, arguments)))
 
     return _lanes(array, types.intp), emit
 
@@ -129,7 +117,7 @@ def splat(_: Any, value: Any) -> Any:
     """The same number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _broadcast(builder, arguments[0])
+        return broadcast(builder, arguments[0])
 
     return _lanes(types.float64), emit
 
@@ -142,9 +130,9 @@ def _multiply(builder: Any, left: Any, right: Any) -> Any:
     return builder.fmul(left, right, flags=_FUSE)
 
 
-def _polynomial(builder: Any, coefficients: list[float], x: Any) -> Any:
+def emit_polynomial(builder: Any, coefficients: Sequence[float], x: Any) -> Any:
     """By Estrin's scheme, whose products need not wait for each other as Horner's do."""
-    terms = list(map(_constant, coefficients))
+    terms = [constant(each, x.type) for each in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
         odd_one_out = terms[len(terms) // 2 * 2 :]
@@ -158,39 +146,32 @@ def _maximum(builder: Any, left: Any, right: Any) -> Any:
 
 
 def _exceeds(builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", left, right), _constant(1.0), _constant(0.0))
+    return builder.select(builder.fcmp_ordered(">", left, right), constant(1.0), constant(0.0))
 
 
-def _pairwise(combine: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
-    def pairwise(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return combine(builder, *arguments)
-
-        return _lanes(_lanes, _lanes), emit
-
-    return pairwise
+def _reduce(builder: Any, vector: Any, combine: Callable[[Any, Any, Any], Any]) -> Any:
+    for distance in (4, 2, 1):
+        partners = _shuffle(builder, vector, [lane ^ distance for lane in range(LANES)])
+        vector = combine(builder, vector, partners)
+    return builder.extract_element(vector, cgutils.int32_t(0))
 
 
-def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
-    def reduction(_: Any, value: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vector = arguments[0]
-            for distance in (4, 2, 1):
-                partners = _shuffle(builder, vector, [lane ^ distance for lane in range(LANES)])
-                vector = combine(builder, vector, partners)
-            return builder.extract_element(vector, cgutils.int32_t(0))
-
-        return types.float64(_lanes), emit
-
-    return reduction
+def emit_total(builder: Any, vector: Any) -> Any:
+    return _reduce(builder, vector, _add)
 
 
-maximum = _pairwise(_maximum)
-exceeds = _pairwise(_exceeds)
-total = _reduction(_add)
-largest = _reduction(_maximum)
+def _on_lanes(emit: Callable[..., Any], result: Any = _lanes, *, is_binary: bool = False) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *arguments)
+
+    if is_binary:
+        return intrinsic(lambda _, left, right: (result(_lanes, _lanes), lower))
+    return intrinsic(lambda _, value: (result(_lanes), lower))
+
+
+maximum, exceeds = _on_lanes(_maximum, is_binary=True), _on_lanes(_exceeds, is_binary=True)
+total = _on_lanes(emit_total, types.float64)
+largest = _on_lanes(lambda builder, vector: _reduce(builder, vector, _maximum), types.float64)
 
 
 @intrinsic
@@ -203,7 +184,7 @@ def running_total(_: Any, value: Any) -> Any:
             # The upper half of each group takes the lower half's last lane. The others take 0.
             order = [i // size * size - 1 if i & size else LANES for i in range(LANES)]
             indices = ir.Constant(ir.VectorType(ir.IntType(32), LANES), order)
-            vector = builder.fadd(vector, builder.shuffle_vector(vector, _constant(0.0), indices))
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, constant(0.0), indices))
         return vector
 
     return _lanes(_lanes), emit
@@ -234,7 +215,7 @@ def _define_operator(function: Any, instruction: str) -> None:
     def as_lanes(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         if kind == _lanes:
             return value
-        return _broadcast(builder, context.cast(builder, value, kind, types.float64))
+        return broadcast(builder, context.cast(builder, value, kind, types.float64))
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         operands = (
@@ -269,69 +250,44 @@ def keep_where(_: Any, flag: Any, value: Any) -> Any:
     return value(value, value), emit
 
 
-@intrinsic
-def bounded_exp(_: Any, value: Any) -> Any:
+def emit_bounded_exp(builder: Any, x: Any) -> Any:
     """The exponential of arguments up to 709, to rounding error; 0 where it underflows."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        x = arguments[0]
-        # Adding this constant rounds to an integer, and leaves it, biased, in the low bits.
-        rounder = 1.5 * 2.0**52 + 1023
-        biased = builder.fadd(builder.fmul(x, _constant(1 / math.log(2))), _constant(rounder))
-        power = builder.fsub(biased, _constant(rounder))
-        reduced = x
-        for part_of_log_two in (0.6931471803691238, 1.9082149292705877e-10):
-            reduced = _add(builder, reduced, _multiply(builder, power, _constant(-part_of_log_two)))
-        series = _polynomial(builder, [1 / math.factorial(order) for order in range(13)], reduced)
-        bits = builder.shl(builder.bitcast(biased, _INTEGERS), ir.Constant(_INTEGERS, [52] * LANES))
-        result = builder.fmul(series, builder.bitcast(bits, _DOUBLES))
-        representable = builder.fcmp_ordered(">", x, _constant(-708.0))
-        return builder.select(representable, result, _constant(0.0))
-
-    return _lanes(_lanes), emit
+    # Adding this constant rounds to an integer, and leaves it, biased, in the low bits.
+    rounder = 1.5 * 2.0**52 + 1023
+    biased = builder.fadd(builder.fmul(x, constant(1 / math.log(2))), constant(rounder))
+    power, reduced = builder.fsub(biased, constant(rounder)), x
+    for part_of_log_two in (0.6931471803691238, 1.9082149292705877e-10):
+        reduced = _add(builder, reduced, _multiply(builder, power, constant(-part_of_log_two)))
+    series = emit_polynomial(builder, [1 / math.factorial(order) for order in range(13)], reduced)
+    bits = builder.shl(builder.bitcast(biased, _INTEGERS), _whole(52))
+    result = builder.fmul(series, builder.bitcast(bits, VECTOR))
+    return builder.select(builder.fcmp_ordered(">", x, constant(-708.0)), result, constant(0.0))
 
 
-@inlined
-def exp(value: Any) -> Any:
-    """`bounded_exp`, and infinite above its range."""
-    overflow = exceeds(value, splat(709.0))
-    return keep_where(1.0 - overflow, bounded_exp(value)) + keep_where(overflow, splat(math.inf))
+def emit_exp(builder: Any, x: Any) -> Any:
+    overflows = builder.fcmp_ordered(">", x, constant(709.0))
+    return builder.select(overflows, constant(math.inf), emit_bounded_exp(builder, x))
 
 
-@intrinsic
-def log(_: Any, value: Any) -> Any:
+def emit_log(builder: Any, x: Any) -> Any:
     """The logarithm of finite arguments, to rounding error; minus infinity below 1e-307."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def whole(number: int) -> Any:
-            return ir.Constant(_INTEGERS, [number] * LANES)
-
-        # Split into a power of two and a factor between the square roots of 1/2 and 2.
-        bits = builder.add(builder.bitcast(arguments[0], _INTEGERS), whole(_ONE - _ROOT_OF_HALF))
-        fraction = builder.add(builder.and_(bits, whole(2**52 - 1)), whole(_ROOT_OF_HALF))
-        factor = builder.bitcast(fraction, _DOUBLES)
-        biased = builder.or_(builder.lshr(bits, whole(52)), whole((1023 + 52) << 52))
-        power = builder.fsub(builder.bitcast(biased, _DOUBLES), _constant(2.0**52 + 1023))
-        ratio = builder.fdiv(
-            builder.fsub(factor, _constant(1.0)), _add(builder, factor, _constant(1.0))
-        )
-        square = _multiply(builder, ratio, ratio)
-        series = _polynomial(builder, [2 / order for order in range(1, 22, 2)], square)
-        result = _multiply(builder, power, _constant(math.log(2)))
-        result = _add(builder, result, _multiply(builder, series, ratio))
-        is_normal = builder.fcmp_ordered(">", arguments[0], _constant(1e-307))
-        return builder.select(is_normal, result, _constant(-math.inf))
-
-    return _lanes(_lanes), emit
+    # Split into a power of two and a factor between the square roots of 1/2 and 2.
+    bits = builder.add(builder.bitcast(x, _INTEGERS), _whole(_ONE - _ROOT_OF_HALF))
+    fraction = builder.add(builder.and_(bits, _whole(2**52 - 1)), _whole(_ROOT_OF_HALF))
+    factor = builder.bitcast(fraction, VECTOR)
+    biased = builder.or_(builder.lshr(bits, _whole(52)), _whole((1023 + 52) << 52))
+    power = builder.fsub(builder.bitcast(biased, VECTOR), constant(2.0**52 + 1023))
+    ratio = builder.fdiv(builder.fsub(factor, constant(1.0)), _add(builder, factor, constant(1.0)))
+    square = _multiply(builder, ratio, ratio)
+    series = emit_polynomial(builder, [2 / order for order in range(1, 22, 2)], square)
+    result = _multiply(builder, power, constant(math.log(2)))
+    result = _add(builder, result, _multiply(builder, series, ratio))
+    is_normal = builder.fcmp_ordered(">", x, constant(1e-307))
+    return builder.select(is_normal, result, constant(-math.inf))
 
 
-@intrinsic
-def sqrt(_: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"),
-            arguments,
-        )
+def _whole(number: int) -> Any:
+    return ir.Constant(_INTEGERS, [number] * LANES)
 
-    return _lanes(_lanes), emit
+
+bounded_exp, log = _on_lanes(emit_bounded_exp), _on_lanes(emit_log)

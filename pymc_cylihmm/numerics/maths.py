@@ -1,19 +1,13 @@
-"""Functions with which one formula serves arrays, symbolic graphs, compiled code and lanes."""
+"""Functions with which one formula serves arrays, PyMC's graphs and generated code."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 from scipy import special
 
-from pymc_cylihmm.numerics import lanes
-from pymc_cylihmm.numerics.compilation import OPTIONS, inlined
-from pymc_cylihmm.numerics.special import bessel
-
-# A number, an array, a symbolic tensor or lanes.
+# A number, an array, a symbolic tensor or a traced node.
 Value = Any
 
 
@@ -48,45 +42,21 @@ def backend(*values: Value) -> Backend:
     return _NUMPY
 
 
-def _elementary(name: str, of_number: Any, of_lanes: Any = None) -> Callable[[Value], Value]:
-    def function(x: Value) -> Value:
-        return getattr(backend(x), name)(x)
-
-    @overload(function, strict=False, jit_options=OPTIONS | {"forceinline": True})
-    def choose(x: Any) -> Any:
-        chosen = of_number if isinstance(x, types.Number) else of_lanes
-        return chosen and (lambda x: chosen(x))
-
-    return function
+def _function(name: str) -> Callable[..., Value]:
+    return lambda *values: getattr(backend(*values), name)(*values)
 
 
-@inlined
-def _log_i0e_of_lanes(x: Value) -> Value:
-    """To 1e-13, by Clenshaw's recurrence."""
-    twice = 2.0 * (x - _BESSEL_MIDDLE) / (x + _BESSEL_MIDDLE)
-    later = latest = lanes.splat(0.0)
-    for order in range(len(_BESSEL_SERIES) - 1, 0, -1):
-        later, latest = latest, _BESSEL_SERIES[order] - later + twice * latest
-    return lanes.log(
-        (_BESSEL_SERIES[0] - later + 0.5 * twice * latest) / lanes.sqrt(x + _BESSEL_MIDDLE)
-    )
-
-
-def _flattened_i0e(t: Value) -> Value:
-    x = _BESSEL_MIDDLE * (1 + t) / (1 - t)
-    return special.i0e(x) * np.sqrt(x + _BESSEL_MIDDLE)
-
-
-_BESSEL_MIDDLE = 8.0
-_BESSEL_SERIES = np.polynomial.chebyshev.chebinterpolate(_flattened_i0e, 32)
-
-exp = _elementary("exp", math.exp, lanes.exp)
-log = _elementary("log", math.log, lanes.log)
-sqrt = _elementary("sqrt", math.sqrt, lanes.sqrt)
-log1p = _elementary("log1p", math.log1p, inlined(lambda x: lanes.log(1.0 + x)))
+exp, log, log1p, sqrt, gammaln = map(_function, ("exp", "log", "log1p", "sqrt", "gammaln"))
+cos, sin, arctan2, floor = map(_function, ("cos", "sin", "arctan2", "floor"))
+where, maximum, minimum = map(_function, ("where", "maximum", "minimum"))
 # ``log I0(x) - x``
-log_i0e = _elementary("log_i0e", inlined(lambda x: bessel(x)[0]), _log_i0e_of_lanes)
-# In compiled code, these take no lanes.
-cos = _elementary("cos", math.cos)
-sin = _elementary("sin", math.sin)
-gammaln = _elementary("gammaln", math.lgamma)
+log_i0e = _function("log_i0e")
+
+
+def clip(value: Value, low: Value, high: Value) -> Value:
+    return minimum(maximum(value, low), high)
+
+
+def wrap(angle: Value) -> Value:
+    """The same direction in [-pi, pi)."""
+    return angle - 2 * math.pi * floor(angle / (2 * math.pi) + 0.5)

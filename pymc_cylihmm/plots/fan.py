@@ -54,12 +54,13 @@ def plot_forecast(
     history : int, optional
         The number of past rows. The default is three times the horizon, and at least 30, but
         none from before a long gap.
-    axes : two Axes, optional
+    axes : Axes, optional
+        One for each stream.
 
     Returns
     -------
     ndarray of Axes
-        Angle and magnitude, less one that was never observed.
+        Angle, magnitude and any other streams, less what was never observed.
     """
     aligned = labelled_draws(idata, name, n_states)
     forecast, track = _one_track(forecast, aligned.data, track)
@@ -75,18 +76,21 @@ def plot_forecast(
     half_step = (x[0] - window.x[-1]) / ahead[0] / 2
     edges = np.r_[x[0] - half_step, (x[:-1] + x[1:]) / 2, x[-1] + half_step]
 
-    count = len(aligned.components)
+    count = len(aligned.streams)
     if axes is None:
         axes = new_figure(10, 0.5 + 2.5 * count).subplots(count, sharex=True)
-    axes = given_axes(axes, count, "the angle and the magnitude")
-    for ax, component in zip(axes, aligned.components, strict=True):
-        window.draw(ax, component)
+    axes = given_axes(axes, count, "the streams")
+    for ax, stream in zip(axes, aligned.streams, strict=True):
+        window.draw(ax, stream)
         if ax is axes[0]:
             add_state_legend(ax, aligned, window.entries)
-        if component == "angle":
-            _draw_angle_fan(ax, edges, forecast["angle"].values, aligned.data)
+        draws = forecast[stream.name].values
+        if stream.is_circular:
+            _draw_angle_fan(ax, edges, draws, aligned.data, aligned.columns[stream.name].width)
+        elif levels := getattr(stream.family, "levels", ()):
+            _draw_chances(ax, edges, draws, levels)
         else:
-            _draw_magnitude_fan(ax, edges, forecast["magnitude"].values)
+            _draw_magnitude_fan(ax, edges, draws)
     window.set_time_axis(axes, end=edges[-1])
     return axes
 
@@ -139,10 +143,19 @@ def _draw_magnitude_fan(ax: Axes, edges: np.ndarray, draws: np.ndarray) -> None:
     )
 
 
-def _draw_angle_fan(ax: Axes, edges: np.ndarray, draws: np.ndarray, data: CylindricalData) -> None:
+def _draw_chances(ax: Axes, edges: np.ndarray, draws: np.ndarray, levels: tuple[Any, ...]) -> None:
+    """A band for each category, as thick as it is likely."""
+    for place, level in enumerate(levels):
+        half = 0.4 * np.mean(draws == level, axis=1)
+        ax.stairs(place + half, edges, baseline=place - half, fill=True, color=_BANDS[0.5])
+
+
+def _draw_angle_fan(
+    ax: Axes, edges: np.ndarray, draws: np.ndarray, data: CylindricalData, width: float
+) -> None:
     cells = np.linspace(*angle_range(data), _CELLS + 1)
     radians = draws * (2 * np.pi / FULL_TURN[data.units])
-    levels = [_density_levels(angles[~np.isnan(angles)], cells, data) for angles in radians]
+    levels = [_density_levels(angles[~np.isnan(angles)], cells, data, width) for angles in radians]
     ax.pcolormesh(
         edges,
         in_user_units(cells, data),
@@ -153,13 +166,15 @@ def _draw_angle_fan(ax: Axes, edges: np.ndarray, draws: np.ndarray, data: Cylind
     )
 
 
-def _density_levels(angles: np.ndarray, cells: np.ndarray, data: CylindricalData) -> np.ndarray:
+def _density_levels(
+    angles: np.ndarray, cells: np.ndarray, data: CylindricalData, width: float
+) -> np.ndarray:
     """For each cell of the circle, the share of the draws that lie in denser cells."""
     if len(angles) == 0:
         return np.ones(_CELLS)
     # Rounded draws are spread over their intervals, or the regions would be thin stripes.
     offsets = (np.arange(len(angles)) * (np.sqrt(5) - 1) / 2) % 1 - 0.5
-    counts = np.histogram(conventional(angles + offsets * data.angle_resolution, data), cells)[0]
+    counts = np.histogram(conventional(angles + offsets * width, data), cells)[0]
     spread = np.sqrt(2 * max(1 - abs(np.exp(1j * angles).mean()), 0))
     bandwidth = max(spread * len(angles) ** -0.2 / (cells[1] - cells[0]), 0.5)
     # Smoothing only ranks the cells, so it does not widen the regions.

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data.steps import follows_previous
-from pymc_cylihmm.families.component import Theta
-from pymc_cylihmm.families.context import context_of
+from pymc_cylihmm.families.family import Theta
+from pymc_cylihmm.families.stream import Recorded, Stream
+from pymc_cylihmm.results.angles import circular_mean
 from pymc_cylihmm.results.labelled import Labelled
-from pymc_cylihmm.stored import layout
+from pymc_cylihmm.results.passes import Passes
+from pymc_cylihmm.results.unrounding import with_plausible_steps
 from pymc_cylihmm.stored.result import evenly_spaced
 
 _MOST_DRAWS, _ROWS_PER_DRAW = 200, 8
@@ -28,31 +30,27 @@ def bin_weights(
     return np.diff(below, axis=0) @ weights[held]
 
 
-def fitted_family(aligned: Labelled, state: int, component: str) -> tuple[Any, Theta, Any]:
+def fitted_family(aligned: Labelled, state: int, stream: Stream) -> tuple[Any, Theta, Any]:
     """A family, draws of its parameters as columns, and those of the chance of zero.
 
     Where a state's rows differ in their distribution, as in a regime, each draw is for one of
     them, so that the mean of their densities is what the histogram should look like.
     """
-    stored, data, context = aligned.stored, aligned.data, None
+    stored, data, context = aligned.stored, aligned.data, {}
     emission, some = stored.emission, evenly_spaced(len(aligned.indices), _MOST_DRAWS)
     slots = aligned.slots[some, aligned.members[some, :, state].argmax(axis=1)]
     rows = np.zeros_like(some)
-    if (emission.is_conditional or stored.regimes) and aligned.sizes[:, state].any():
-        some, rows, slots = _some_rows(aligned, state, ~np.isnan(getattr(data, component)))
-    if emission.is_conditional:
-        effects = (covariate_effect(aligned, name) for name in layout.COVARIATES)
-        shift, scale = (
-            x if y is None else np.median(y, axis=0)
-            for x, y in zip((0.0, 1.0), effects, strict=True)
+    if (stream.wrappers or stored.regimes) and aligned.sizes[:, state].any():
+        some, rows, slots = _some_rows(
+            aligned, state, ~np.isnan(aligned.columns[stream.name].values)
         )
-        context = context_of(data.angle, data.magnitude, follows_previous(data), shift, scale)
-        context = context.take((rows, None))
-    *parts, p_zero = emission.split(
-        [stored.draws(x.name)[aligned.indices[some], slots, None] for x in emission.parameters]
-    )
-    family, theta = getattr(emission, component).given(parts[component == "magnitude"], context)
-    return family, theta, p_zero
+    if stream.wrappers:
+        whole = emission.context_of(
+            stream, emission.read(data, _effects(aligned)), follows_previous(data)
+        )
+        context = {name: values[rows, None] for name, values in whole.items()}
+    theta = [stored.draws(x.name)[aligned.indices[some], slots, None] for x in stream.parameters]
+    return *stream.given(theta, context), stream.split(theta)[2]
 
 
 def _some_rows(aligned: Labelled, state: int, is_seen: np.ndarray) -> np.ndarray:
@@ -68,9 +66,20 @@ def _some_rows(aligned: Labelled, state: int, is_seen: np.ndarray) -> np.ndarray
     return np.transpose(found)
 
 
-def covariate_effect(aligned: Labelled, name: str) -> np.ndarray | None:
-    """Evenly spaced draws of each row's shift or scale, if the model had one."""
-    if name not in aligned.stored:
-        return None
+def shown_values(aligned: Labelled, stream: Stream) -> Recorded:
+    """With any typical effect of covariates. Steps between rounded positions leave the lattice."""
+    stored = aligned.stored
+    if any(aligned.data.position_resolution):
+        draw = next(Passes(stored, None, (None, None), is_quiet=True)(aligned.indices[-1:]))
+        return with_plausible_steps(np.random.default_rng(0), draw).columns[stream.name]
+    return stored.emission.read(aligned.data, _effects(aligned))[stream.name]
+
+
+def _effects(aligned: Labelled) -> dict[str, np.ndarray]:
     some = aligned.indices[evenly_spaced(len(aligned.indices), _MOST_DRAWS)]
-    return aligned.stored.draws(name)[some]
+    return {
+        name: circular_mean(x[some])
+        if aligned.stored.emission[name].is_circular
+        else np.median(x[some], axis=0)
+        for name, x in aligned.stored.effects.items()
+    }

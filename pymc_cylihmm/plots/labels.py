@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.families.stream import Stream
 from pymc_cylihmm.results.angles import in_user_units
 
 # For any text that holds a user's words, in which "$" and "_" mean nothing.
@@ -41,3 +43,13 @@ def set_angle_axis(ax: Axes, data: CylindricalData) -> None:
     ax.set_yticks(ticks, labels)
     ax.set_ylim(ticks[0] - margin, ticks[-1] + margin)
     ax.set_ylabel(angle_label(data), **LITERAL)
+
+
+def stream_label(stream: Stream, data: CylindricalData) -> str:
+    return stream.name if stream.prefix else getattr(data, f"{stream.name}_name")
+
+
+def label_levels(axis: Axis, stream: Stream) -> None:
+    """Name the categories, if the stream has any."""
+    if levels := getattr(stream.family, "levels", ()):
+        axis.set_ticks(range(len(levels)), list(map(str, levels)), fontsize="small", **LITERAL)

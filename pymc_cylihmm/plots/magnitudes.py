@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.snapping import grid_of
+from pymc_cylihmm.families.stream import EFFECTS, MAGNITUDE, Recorded, Stream
+from pymc_cylihmm.families.supports import POSITIVE, Grid
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
-from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, fitted_family
-from pymc_cylihmm.plots.labels import LITERAL
+from pymc_cylihmm.plots.histograms import bin_weights, fitted_family, shown_values
+from pymc_cylihmm.plots.labels import LITERAL, stream_label
 from pymc_cylihmm.plots.states import colour_of, percentage, state_title
+from pymc_cylihmm.plots.streams import draw_stream
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored.result import Result
@@ -19,7 +20,12 @@ _TAIL = 0.001
 
 
 def plot_magnitudes(
-    idata: Result, *, name: str | None = None, n_states: int | None = None, axes: Any = None
+    idata: Result,
+    *,
+    name: str | None = None,
+    n_states: int | None = None,
+    stream: str = MAGNITUDE,
+    axes: Any = None,
 ) -> np.ndarray:
     """A histogram of each state's magnitudes, with the posterior mean of its density.
 
@@ -31,6 +37,8 @@ def plot_magnitudes(
     ----------
     idata, name, n_states
         As in `summary`.
+    stream : str
+        Show this one of the model's streams instead.
     axes : Axes, optional
         One for each state. Any beyond those are left alone.
 
@@ -40,51 +48,59 @@ def plot_magnitudes(
         One for each state.
     """
     aligned = labelled_draws(idata, name, n_states)
-    aligned.require("magnitude", "plot_magnitudes")
+    shown = aligned.stream(stream, "plot_magnitudes")
     count, columns = aligned.n_states, 1
     if axes is None:
         rows, columns = shape = grid_shape(count, 4 if count <= 16 else 6)
         axes = add_grid(new_figure(max(2.7 * columns, 4.5), 2.0 * rows + 0.7), count, shape)
     axes = given_axes(axes, count, "the states")
-    draw_magnitudes(axes, aligned, columns)
+    draw_histograms(axes, aligned, shown, columns)
     return axes
 
 
-def draw_magnitudes(axes: np.ndarray, aligned: Labelled, columns: int) -> None:
-    scale, label = np.ones(len(aligned.data)), aligned.data.magnitude_name
-    if (effect := covariate_effect(aligned, "magnitude_scale")) is not None:
-        scale, label = np.median(effect, axis=0), f"{label}\nmagnitude_scale taken out"
+def draw_histograms(axes: np.ndarray, aligned: Labelled, stream: Stream, columns: int) -> None:
+    recorded, label = shown_values(aligned, stream), stream_label(stream, aligned.data)
+    if stream.name in aligned.stored.effects:
+        label += f"\n{EFFECTS[stream.name]} taken out"
     for state, ax in enumerate(axes):
-        _draw_state(ax, aligned, state, scale)
+        (_draw_state if stream.support is POSITIVE else draw_stream)(
+            ax, aligned, state, stream, recorded
+        )
         ax.set_title(state_title(aligned, state), fontsize="medium", **LITERAL)
         ax.set_xlabel(label, **LITERAL)
-        ax.set_ylabel("" if state % columns else "density")
+        ax.set_ylabel(
+            "" if state % columns else "share" if stream.support.is_discrete else "density"
+        )
 
 
-def _draw_state(ax: Axes, aligned: Labelled, state: int, scale: np.ndarray) -> None:
-    data, half_cell = aligned.data, aligned.data.magnitude_resolution / 2
-    family, theta, p_zero = fitted_family(aligned, state, "magnitude")
+def _draw_state(
+    ax: Axes, aligned: Labelled, state: int, stream: Stream, recorded: Recorded
+) -> None:
+    values, half_cell = recorded.values, recorded.width / 2
+    scale = np.broadcast_to(recorded.effect, values.shape)
+    family, theta, p_zero = fitted_family(aligned, state, stream)
 
     def fitted_below(magnitude: np.ndarray) -> np.ndarray:
         return (p_zero + (1 - p_zero) * family.cdf(theta, magnitude)).mean(axis=0)
 
-    weights = np.where(np.isnan(data.magnitude), 0.0, aligned.probabilities[:, state])
-    n_rows, is_positive = weights.sum(), data.magnitude > 0
+    weights = np.where(np.isnan(values), 0.0, aligned.probabilities[:, state])
+    n_rows, is_positive = weights.sum(), values > 0
     weights /= n_rows or 1.0
     low, high = (
-        (np.maximum(data.magnitude + offset, 0) / scale)[is_positive]
-        for offset in (-half_cell, half_cell)
+        (np.maximum(values + offset, 0) / scale)[is_positive] for offset in (-half_cell, half_cell)
     )
     # The range holds the bulk of the fitted density, and every row that is likely in the state.
     is_likely = aligned.probabilities[is_positive, state] >= 0.1
     bulk = np.median(family.quantile(theta, np.array([_TAIL, 1 - _TAIL])), axis=0)
     reach = np.r_[bulk, low[is_likely], high[is_likely]]
-    zeros_seen = weights[data.magnitude == 0].sum()
+    zeros_seen = weights[values == 0].sum()
     # What lies below half a cell is recorded as 0, so it belongs to the bar of zeros.
-    has_zeros = "p_zero" in aligned.stored
+    has_zeros = stream.has_zeros
     floor = half_cell / np.median(scale) if has_zeros else 0.0
     start = floor if has_zeros or reach.min() < reach.max() / 5 else reach.min()
-    edges = _bin_edges(data, start, reach.max(), n_rows, is_on_grid=bool(np.all(scale == 1)))
+    edges = _bin_edges(
+        POSITIVE.grid(values, recorded.width * np.all(scale == 1)), start, reach.max(), n_rows
+    )
     heights = bin_weights(low, high, weights[is_positive], edges) / np.diff(edges)
     ax.stairs(heights, edges, fill=True, color=colour_of(state))
 
@@ -116,13 +132,11 @@ def _draw_zeros(ax: Axes, state: int, seen: float, fitted: float, width: float) 
     ax.text(0.98, 0.97, note, transform=ax.transAxes, ha="right", va="top", fontsize="small")
 
 
-def _bin_edges(
-    data: CylindricalData, start: float, stop: float, n_rows: float, *, is_on_grid: bool
-) -> np.ndarray:
-    count, cell = int(np.clip(2.5 * np.sqrt(n_rows), 12, 40)), data.magnitude_resolution
-    if not (cell and is_on_grid):
+def _bin_edges(grid: Grid, start: float, stop: float, n_rows: float) -> np.ndarray:
+    count, cell = int(np.clip(2.5 * np.sqrt(n_rows), 12, 40)), grid.width
+    if not cell:
         return np.linspace(start, max(stop, 1.001 * start), count + 1)
     width = cell * max(np.ceil((stop - start) / count / cell), 1)
-    first = grid_of(data).round(0.0, start + cell / 4)[1] - cell / 2
+    first = max(grid.snap(start + cell / 4), 0.0) - cell / 2
     edges = first + width * np.arange(max(np.ceil((stop - first) / width), 1) + 1)
     return np.maximum(edges, 0)

@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 
 from pymc_cylihmm.plots.canvas import add_grid, grid_shape, new_figure
-from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.plots.magnitudes import draw_magnitudes
+from pymc_cylihmm.plots.labels import LITERAL, stream_label
+from pymc_cylihmm.plots.magnitudes import draw_histograms
 from pymc_cylihmm.plots.roses import draw_roses
 from pymc_cylihmm.plots.window import Window
 from pymc_cylihmm.results.regimes import labelled_draws
@@ -36,16 +36,16 @@ def plot_overview(idata: Result, *, name: str | None = None, n_states: int | Non
     figure = new_figure(max(10, 1.7 * columns), roses_height + _SERIES_HEIGHT)
     halves = figure.add_gridspec(2, height_ratios=[roses_height, _SERIES_HEIGHT])
     above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-    component = aligned.components[0]
-    heading = f"{getattr(aligned.data, f'{component}_name')} by {aligned.noun}"
+    own = [each for each in aligned.streams if not each.prefix] or aligned.streams
+    heading = f"{stream_label(own[0], aligned.data)} by {aligned.noun}"
     if not (aligned.stored.regimes or aligned.stored.dynamics.is_finite):
         heading += f"; P(K = {count}) = {len(aligned.indices) / aligned.stored.n_states.size:.2f}"
     above.suptitle(heading, **LITERAL)
-    if component == "angle":
+    if own[0].is_circular and not own[0].prefix:
         draw_roses(add_grid(above, count, shape, projection="polar"), aligned)
     else:
-        draw_magnitudes(add_grid(above, count, shape), aligned, columns)
+        draw_histograms(add_grid(above, count, shape), aligned, own[0], columns)
     window, ax = Window(aligned), below.add_subplot()
-    window.draw(ax, aligned.components[-1])
+    window.draw(ax, own[-1])
     window.set_time_axis([ax])
     return figure

@@ -8,9 +8,8 @@ from matplotlib.colors import PowerNorm
 from scipy import stats
 
 from pymc_cylihmm.data.labels import NEW_NAME
-from pymc_cylihmm.families import STRENGTHS
-from pymc_cylihmm.plots.canvas import given_axes, new_figure, one_axes
-from pymc_cylihmm.plots.labels import LITERAL
+from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure, one_axes
+from pymc_cylihmm.plots.labels import LITERAL, stream_label
 from pymc_cylihmm.plots.states import colour_of, label_state_rows
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
@@ -78,23 +77,37 @@ def plot_parameters(
     -------
     ndarray of Axes
         For the parameters of the angle's family, and `mean`. With memory, the direction and
-        the mean are the observed ones. Strengths of memory and coupling follow.
+        the mean are the observed ones. Strengths of memory and coupling follow, and then the
+        same for any other streams.
     """
     aligned = labelled_draws(idata, name, n_states)
-    data, emission = aligned.data, aligned.stored.emission
-    of_angle, of_magnitude = f"mean {data.angle_name} ({data.units})", f"mean {data.magnitude_name}"
-    labels = {"mu": f"mu: {of_angle}", "observed_direction": f"observed {of_angle}"}
-    labels |= {x.name: f"{x.name}: {x.meaning}" for x in emission.angle.family.parameters[1:]}
-    labels |= {"concentration": "concentration: mean resultant length", "mean": of_magnitude}
-    labels |= {"observed_mean": f"observed {of_magnitude}"} | {name: name for name in STRENGTHS}
-    if {"observed_direction", "observed_mean"} & set(aligned.parameters):
-        del labels["mu"], labels["mean"]
-    labels = {name: label for name, label in labels.items() if name in aligned.parameters}
+    labels: dict[str, str] = {}
+    for stream, names in aligned.headline().items():
+        what = stream_label(aligned.stored.emission[stream], aligned.data)
+        meanings = {
+            x.name: f"{x.name}: {x.meaning}" for x in aligned.stored.emission[stream].parameters
+        }
+        prefix, units = aligned.stored.emission[stream].prefix, aligned.data.units
+        meanings |= {
+            f"{prefix}mu": f"{prefix}mu: mean {what} ({units})",
+            f"{prefix}observed_direction": f"observed mean {what} ({units})",
+            f"{prefix}concentration": f"{prefix}concentration: mean resultant length",
+            f"{prefix}mean": f"mean {what}",
+            f"{prefix}observed_mean": f"observed mean {what}",
+        }
+        labels |= {name: meanings.get(name, name) for name in names}
+    labels |= {name: name for name in aligned.strengths()}
     if axes is None:
-        height = 1.4 + min(0.5 * aligned.n_states, 2 + 0.2 * aligned.n_states)
-        axes = new_figure(1 + min(3 * len(labels), 14), height).subplots(
-            1, len(labels), sharey=True
+        height, (rows, columns) = (
+            1.4 + min(0.5 * aligned.n_states, 2 + 0.2 * aligned.n_states),
+            grid_shape(len(labels), 6),
         )
+        axes = add_grid(
+            new_figure(1 + min(3 * columns, 14), rows * height), len(labels), (rows, columns)
+        )
+        for ax in axes[1:]:
+            ax.sharey(axes[0])
+            ax.tick_params(labelleft=ax.get_subplotspec().is_first_col())
     axes = given_axes(axes, len(labels), ", ".join(labels))
     for ax, (parameter, label) in zip(axes, labels.items(), strict=True):
         _draw_ridges(ax, aligned, parameter)
@@ -110,7 +123,8 @@ def _draw_ridges(ax: Axes, aligned: Labelled, parameter: str) -> None:
     draws = aligned.parameters[parameter]
     medians = quantiles(draws, 0.5)
     is_log = (
-        parameter not in ("mu", "observed_direction", "concentration", *STRENGTHS)
+        not parameter.endswith(("mu", "observed_direction", "concentration", *aligned.strengths()))
+        and np.nanmin(draws) > 0
         and medians.max() > _RATIO_FOR_LOG_SCALE * medians.min() > 0
     )
     forward, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)

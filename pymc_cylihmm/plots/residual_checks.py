@@ -10,11 +10,11 @@ from scipy import special
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.steps import observed_components, on_steps, sequence_ends
+from pymc_cylihmm.data.steps import on_steps, sequence_ends
 from pymc_cylihmm.plots.canvas import given_axes, new_figure
-from pymc_cylihmm.plots.labels import LITERAL
+from pymc_cylihmm.plots.labels import LITERAL, stream_label
 from pymc_cylihmm.results.passes import Passes
-from pymc_cylihmm.results.pseudo_residuals import residuals_by_component
+from pymc_cylihmm.results.pseudo_residuals import residuals_by_stream
 from pymc_cylihmm.stored.result import Result, Stored, evenly_spaced
 
 _BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0}
@@ -31,7 +31,7 @@ def plot_residuals(
     random_seed: Any = 0,
     axes: Any = None,
 ) -> np.ndarray:
-    """Normal QQ plots and autocorrelations of the pseudo-residuals of both components.
+    """Normal QQ plots and autocorrelations of the pseudo-residuals of each stream.
 
     Under the right model, each point lies in its grey band with a probability of 95%. Lags count
     time steps, and never pair rows of different sequences.
@@ -42,24 +42,26 @@ def plot_residuals(
         As in `residuals`.
     max_lag : int
         The longest lag, in steps.
-    axes : four Axes, optional
+    axes : Axes, optional
+        Two for each stream.
 
     Returns
     -------
     ndarray of Axes
-        Of shape (2, 2): the angle above the magnitude, and QQ left of autocorrelation. A
-        component that was never observed has no row.
+        A row for each stream that was observed, with QQ left of autocorrelation.
     """
     lags = np.arange(1, check_count(max_lag, "max_lag") + 1)
     passes = Passes(Stored(idata, name), data, (angle_shift, magnitude_scale))
-    data, table = passes.data, residuals_by_component(passes, random_seed)
-    components = observed_components(passes.stored.data)
-    count = len(components)
+    data, table = passes.data, residuals_by_stream(passes, random_seed)
+    streams = passes.stored.emission.observed_in(passes.stored.data)
+    count = len(streams)
     if axes is None:
-        axes = new_figure(9, 3 * count).subplots(count, 2, width_ratios=[2, 3])
+        axes = new_figure(9, (3 if count < 4 else 2) * count).subplots(
+            count, 2, width_ratios=[2, 3]
+        )
     axes = given_axes(axes, 2 * count, "the QQ plots and autocorrelations").reshape(count, 2)
-    for (left, right), component in zip(axes, components, strict=True):
-        values, title = table[component], getattr(data, f"{component}_name")
+    for (left, right), stream in zip(axes, streams, strict=True):
+        values, title = table[stream.name], stream_label(stream, data)
         _draw_quantiles(left, np.sort(values[~np.isnan(values)]))
         _draw_autocorrelation(right, lags, *_autocorrelation(data, values, lags))
         for ax in (left, right):

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.projections.polar import PolarAxes
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.snapping import grid_of
+from pymc_cylihmm.families.stream import ANGLE
+from pymc_cylihmm.families.supports import CIRCLE
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
-from pymc_cylihmm.plots.histograms import bin_weights, covariate_effect, fitted_family
+from pymc_cylihmm.plots.histograms import bin_weights, fitted_family, shown_values
 from pymc_cylihmm.plots.labels import LITERAL, quarter_label
 from pymc_cylihmm.plots.states import colour_of, state_title
 from pymc_cylihmm.results.angles import about, circular_mean
@@ -42,7 +43,7 @@ def plot_roses(
         One for each state.
     """
     aligned = labelled_draws(idata, name, n_states)
-    aligned.require("angle", "plot_roses")
+    aligned.stream(ANGLE, "plot_roses")
     count = aligned.n_states
     if axes is None:
         rows, columns = shape = grid_shape(count, 5 if count <= 15 else 7)
@@ -56,12 +57,13 @@ def plot_roses(
 
 
 def draw_roses(axes: np.ndarray, aligned: Labelled) -> None:
-    data, shift = aligned.data, covariate_effect(aligned, "angle_shift")
-    angle = data.angle if shift is None else data.angle - circular_mean(shift)
+    data, stream = aligned.data, aligned.stored.emission[ANGLE]
+    values, _, shift = shown_values(aligned, stream)
+    angle = values - shift
     is_known, half_cell = ~np.isnan(angle), data.angle_resolution / 2
     for state, ax in enumerate(axes):
         weights = aligned.probabilities[is_known, state]
-        family, theta, _ = fitted_family(aligned, state, "angle")
+        family, theta, _ = fitted_family(aligned, state, stream)
         # The grid is finest at the mean direction, where a concentrated density has its spike.
         grid = circular_mean(theta[0][:, 0]) + np.pi * np.linspace(-1, 1, 361) ** 3
         density = np.exp(family.log_pdf(theta, grid)).mean(axis=0)
@@ -105,7 +107,7 @@ def _petal_edges(data: CylindricalData, peak: float, n_rows: float) -> np.ndarra
     fitting = [n for n in range(min(cells, 12), _MOST_PETALS + 1) if cells % n == 0]
     count = min(fitting, key=lambda n: abs(n - wanted), default=int(wanted))
     # The first petal is centred, as nearly as the grid allows, on 0.
-    start = grid_of(data).round(0.0, 0.0)[0] - cell * (cells // count // 2 + 0.5)
+    start = CIRCLE.grid(data.angle, cell).snap(0.0) % _TURN - cell * (cells // count // 2 + 0.5)
     return start + np.linspace(0, _TURN, count + 1)
 
 

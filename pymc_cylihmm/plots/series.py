@@ -27,7 +27,7 @@ def plot_series(
     rows: slice | None = None,
     axes: Any = None,
 ) -> np.ndarray:
-    """Angle and magnitude over time in the most probable state's colour, and the probabilities.
+    """Each stream over time in the most probable state's colour, and the probabilities.
 
     Each state has a lane, filled to the height of its probability. Beyond 1,000 steps, the
     probabilities are averaged in blocks. No line crosses a gap or joins two tracks.
@@ -40,24 +40,25 @@ def plot_series(
         Show one track, on its own times. By default, several tracks are laid end to end.
     rows : slice, optional
         Show ``data[rows]``, or that part of the chosen track.
-    axes : three Axes, optional
+    axes : Axes, optional
+        One for each stream, and one more.
 
     Returns
     -------
     ndarray of Axes
-        Angle, magnitude and probabilities, less a component that was never observed.
+        Angle, magnitude, any other streams and probabilities, less what was never observed.
     """
     aligned = labelled_draws(idata, name, n_states)
     window = Window(aligned, track, rows)
-    count = len(aligned.components) + 1
+    count = len(aligned.streams) + 1
     if axes is None:
-        heights = [2.0] * (count - 1) + [0.5 + 0.15 * aligned.n_states]
+        heights = [2.0 if count < 5 else 1.2] * (count - 1) + [0.5 + 0.15 * aligned.n_states]
         axes = new_figure(10, sum(heights) + 0.8).subplots(
             count, sharex=True, height_ratios=heights
         )
     axes = given_axes(axes, count, "the series and the probabilities")
-    for ax, component in zip(axes, aligned.components, strict=False):
-        window.draw(ax, component)
+    for ax, stream in zip(axes, aligned.streams, strict=False):
+        window.draw(ax, stream)
     _draw_lanes(axes[-1], window)
     window.set_time_axis(axes)
     return axes

@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.timing.timeline import last_of_each
 from pymc_cylihmm.data.tracks import Label
-from pymc_cylihmm.plots.labels import LITERAL, set_angle_axis
+from pymc_cylihmm.families.stream import Stream
+from pymc_cylihmm.plots.labels import LITERAL, label_levels, set_angle_axis, stream_label
 from pymc_cylihmm.plots.states import scatter_states
 from pymc_cylihmm.results.angles import conventional, in_user_units
 from pymc_cylihmm.results.labelled import Labelled
@@ -46,22 +47,23 @@ class Window:
         strides = np.diff(self.x)[self.continues]
         self.step_width = float(np.median(strides)) if len(strides) else 1.0
 
-    def draw(self, ax: Axes, component: str) -> None:
-        (self._draw_angles if component == "angle" else self._draw_magnitudes)(ax)
-
-    def _draw_angles(self, ax: Axes) -> None:
-        angle = in_user_units(conventional(self.data.angle, self.data), self.data)
-        scatter_states(ax, self.aligned, self.entries, self.x, angle)
-        set_angle_axis(ax, self.data)
-
-    def _draw_magnitudes(self, ax: Axes) -> None:
-        magnitude = self.data.magnitude
-        if len(magnitude) <= _MOST_JOINED:
+    def draw(self, ax: Axes, stream: Stream) -> None:
+        values = self.aligned.columns[stream.name].values[self.entries]
+        if stream.is_circular:
+            values = in_user_units(conventional(values, self.data), self.data)
+        elif len(values) <= _MOST_JOINED and not stream.support.is_discrete:
             breaks = np.flatnonzero(~self.continues) + 1
-            x, y = (np.insert(values, breaks, np.nan) for values in (self.x, magnitude))
-            ax.plot(x, y, color="0.75", linewidth=0.6)
-        scatter_states(ax, self.aligned, self.entries, self.x, magnitude)
-        ax.set_ylabel(self.data.magnitude_name, **LITERAL)
+            ax.plot(
+                *(np.insert(x, breaks, np.nan) for x in (self.x, values)),
+                color="0.75",
+                linewidth=0.6,
+            )
+        scatter_states(ax, self.aligned, self.entries, self.x, values)
+        if stream.is_circular:
+            set_angle_axis(ax, self.data)
+        if stream.prefix or not stream.is_circular:
+            ax.set_ylabel(stream_label(stream, self.data), **LITERAL)
+        label_levels(ax.yaxis, stream)
 
     def set_time_axis(self, axes: list[Axes] | np.ndarray, end: float | None = None) -> None:
         """Scale a stack of axes, with the tracks named on the first and the time on the last."""

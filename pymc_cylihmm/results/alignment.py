@@ -6,6 +6,8 @@ import numpy as np
 
 from pymc_cylihmm.data.design import Design
 from pymc_cylihmm.data.labels import name_states
+from pymc_cylihmm.families.stream import Stream
+from pymc_cylihmm.families.supports import CATEGORIES
 from pymc_cylihmm.results.angles import in_user_units, unwrap
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.matching import match_labels
@@ -28,13 +30,8 @@ class Aligned(Labelled):
         visited = np.nonzero(stored.visited[indices])[1].reshape(-1, count)
         slots, sizes = match_labels(stored.paths(indices), visited, len(stored.labels))
         super().__init__(stored, indices, slots)
-        has_magnitudes = "magnitude" in self.components
-        if stored.emission.remembers:
-            key = self.observed("magnitude" if has_magnitudes else "angle")
-        else:
-            key = (
-                self.mean_magnitude() if has_magnitudes else unwrap(self.by_column("mu"), self.data)
-            )
+        ranked = next((x for x in self.streams[:2] if not x.is_circular), self.streams[0])
+        key = self.observed(ranked) if ranked.remembers else self._centre(ranked)
         order = np.argsort(medians := np.median(key, axis=0), kind="stable")
         self.slots, self.sizes, self.ranked_by = slots[:, order], sizes[:, order], medians[order]
         self.members = np.broadcast_to(np.eye(count, dtype=bool), (len(indices), count, count))
@@ -47,40 +44,45 @@ class Aligned(Labelled):
         terms = design.whitened(design.rows.iloc[some])
         sources = self.probabilities[design.entries[some] - 1].T
         pairs = zip(self.stored_transition(), self.slopes(), strict=True)
-        slopes = [self.stored.dynamics.reported_slopes(*pair, terms, sources) for pair in pairs]
+        slopes = [self.stored.dynamics.slopes.reported(*pair, terms, sources) for pair in pairs]
         return np.array(slopes) @ design.basis.T
 
-    def observed(self, component: str) -> np.ndarray:
-        """The mean direction of each state's rows, or their mean positive magnitude."""
-        if component == "angle":
-            east, north = self.row_sums(np.cos(self.data.angle), np.sin(self.data.angle))
-            return unwrap(
-                np.where(np.hypot(east, north) > 0, np.arctan2(north, east), self.by_column("mu")),
-                self.data,
-            )
-        total, count = self.row_sums(self.data.magnitude, self.data.magnitude > 0)
-        # A state without such rows has only its parameters to go by.
-        return np.where(count > 0, total / np.maximum(count, 1), self.mean_magnitude())
+    def _centre(self, stream: Stream) -> np.ndarray:
+        if stream.is_circular:
+            return unwrap(self.by_column(stream.parameters[0].name), self.data)
+        return next(iter(self.means(stream).values()))
+
+    def observed(self, stream: Stream) -> np.ndarray:
+        """The mean of each state's rows. A state without any has only its parameters to go by."""
+        (total, count), centre = self.value_sums(stream), self._centre(stream)
+        if stream.is_circular:
+            return unwrap(np.where(abs(total) > 0, np.angle(total), centre), self.data)
+        return np.where(count > 0, total / np.maximum(count, 1), centre)
 
     @cached_property
     def family_parameters(self) -> dict[str, np.ndarray]:
-        """Those of the observed components, and the mean magnitude, as (draws, states)."""
-        families = [getattr(self.stored.emission, component) for component in self.components]
-        values = {x.name: self.by_column(x.name) for family in families for x in family.parameters}
-        if "angle" in self.components:
-            values["mu"] = in_user_units(unwrap(values["mu"], self.data), self.data)
-        if "magnitude" in self.components:
-            values["mean"] = self.mean_magnitude()
+        """Those of the observed streams, and their means, as (draws, states)."""
+        values: dict[str, np.ndarray] = {}
+        for stream in self.streams:
+            # Only the ratios of the weights of categories mean anything.
+            own = () if stream.support is CATEGORIES else stream.parameters
+            values |= {x.name: self.by_column(x.name) for x in own[: len(own) - stream.has_zeros]}
+            values |= {stream.prefix + name: x for name, x in self.means(stream).items()}
+            if stream.is_circular:
+                values[own[0].name] = in_user_units(self._centre(stream), self.data)
         return values
 
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
         """Everything reported for each state, as (draws, states)."""
         values = dict(self.family_parameters)
-        if self.stored.emission.remembers and "angle" in self.components:
-            values["observed_direction"] = in_user_units(self.observed("angle"), self.data)
-        if self.stored.emission.remembers and "magnitude" in self.components:
-            values["observed_mean"] = self.observed("magnitude")
-        if "p_zero" in self.stored:
-            values["p_zero"] = self.by_column("p_zero")
+        for stream in self.streams:
+            if stream.remembers and stream.is_circular:
+                values[stream.prefix + "observed_direction"] = in_user_units(
+                    self.observed(stream), self.data
+                )
+            elif stream.remembers:
+                values[stream.prefix + "observed_mean"] = self.observed(stream)
+            if stream.has_zeros:
+                values[stream.parameters[-1].name] = self.by_column(stream.parameters[-1].name)
         return values | self.shares_and_dwells()

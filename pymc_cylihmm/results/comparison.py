@@ -43,7 +43,7 @@ def compute_log_likelihood(idata: Result, *, name: str | None = None) -> Result:
 
 def _by_row(stored: Stored) -> tuple[str, xr.DataArray]:
     data = stored.data
-    is_observed = ~(np.isnan(data.angle) & np.isnan(data.magnitude))
+    is_observed = stored.emission.is_observed(data)
     steps, beta = step_of_row(data)[is_observed], stored.variable("beta")
     densities = np.empty((stored.n_chains * stored.n_draws, len(steps)))
     for row, each in zip(densities, Passes(stored, None, (None, None))(most=None), strict=True):

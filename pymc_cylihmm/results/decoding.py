@@ -101,9 +101,9 @@ def score(
     """
     passes = Passes(Stored(idata, name), data, (angle_shift, magnitude_scale))
     data = passes.data
-    observed = step_of_row(data)[~(np.isnan(data.angle) & np.isnan(data.magnitude))]
+    observed = step_of_row(data)[passes.stored.emission.is_observed(data)]
     if len(observed) == 0:
-        raise ValueError("There is nothing to score: every angle and magnitude is missing.")
+        raise ValueError("There is nothing to score: every value is missing.")
     total, count = np.full(len(observed), -np.inf), 0
     for each in passes():
         total, count = np.logaddexp(total, predict(*each.problem)[1][observed]), count + 1

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pymc_cylihmm.data.arguments import check_covariate
+from pymc_cylihmm.data.arguments import check_effect
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
-from pymc_cylihmm.dynamics.interface import SLOPES
-from pymc_cylihmm.finite.parameters import Parameters
+from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
+from pymc_cylihmm.families.stream import EFFECTS
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored
 
@@ -19,7 +19,9 @@ N_NEW = 8
 
 
 class Extended(NamedTuple):
-    parameters: Parameters
+    theta: np.ndarray  # by parameter and state
+    initial: np.ndarray
+    transition: np.ndarray
     slopes: np.ndarray | None  # on whitened terms, if the transitions have covariates
 
 
@@ -29,11 +31,11 @@ def extended_draws(
     """For each draw, its visited states in the order of `slots`, then new ones from the prior."""
     emission, dynamics, ends = stored.emission, stored.dynamics, sequence_ends(stored.data)
     beta, transition = stored.draws("beta"), stored.draws("transition")
-    scalars = np.zeros((len(beta), len(dynamics.all_parameters)))
-    for column, each in zip(dynamics.positions, dynamics.parameters, strict=True):
-        scalars[:, column] = stored.draws(each.name)
+    scalars = np.transpose(
+        [stored.draws(x.name) if x in dynamics.parameters else np.zeros(len(beta)) for x in SCALARS]
+    )
     paths = stored.draws(layout.PATH if layout.PATH in stored else "states")
-    by_slot = {each.name: stored.draws(each.name) for each in emission.parameters}
+    by_slot = [stored.draws(each.name) for each in emission.parameters]
     n_new, is_move = 0 if dynamics.is_finite else N_NEW, ~start_flags(ends)[1:-1]
     new_emissions = _draw_new_emissions(rng, stored, indices, n_new)
     design = None if stored.design is None else stored.design.on_steps(stored.data)
@@ -43,20 +45,18 @@ def extended_draws(
         among, path, slopes, is_drawn = np.ix_(seen, seen), paths[index], None, is_move
         if design is not None:
             fitted = stored.draws(layout.SLOPES)[index]
-            is_drawn = is_move & dynamics.were_drawn(rng, path, transition[index], fitted, design)
+            is_drawn = is_move & dynamics.slopes.were_drawn(
+                rng, path, transition[index], fitted, design
+            )
             prior = SLOPES.prior(stored.hyperparameters(index))
             new = rng.normal(prior.first, prior.second, (n_new, *fitted.shape[1:]))
-            slopes = np.concatenate([dynamics.slopes_among(fitted, seen), new])
+            slopes = np.concatenate([dynamics.slopes.among(fitted, seen), new])
         counts = len(ends), _count_moves(path, is_drawn, stored.n_slots)[among]
         initial, matrix = dynamics.with_new_states(
             rng, scalars[index], beta[index, seen], transition[index][among], counts, n_new
         )
-        by_state: dict[str, Any] = {
-            name: np.r_[values[index, seen], new_emissions[position, :, column]]
-            for column, (name, values) in enumerate(by_slot.items())
-        }
-        parameters = Parameters(initial=initial, transition=matrix, **emission.choices | by_state)
-        yield Extended(parameters, slopes)
+        theta = np.hstack([[values[index, seen] for values in by_slot], new_emissions[position].T])
+        yield Extended(theta, initial, matrix, slopes)
 
 
 def _count_moves(path: np.ndarray, is_counted: np.ndarray, n_slots: int) -> np.ndarray:
@@ -68,21 +68,22 @@ def _draw_new_emissions(
     rng: Generator, stored: Stored, indices: np.ndarray, count: int
 ) -> np.ndarray:
     """Not compiled, which would take longer than these few draws."""
-    thetas, emission = np.empty((len(indices), count, len(stored.emission.all_parameters))), None
-    for index, of_draw in zip(indices, thetas, strict=True):
-        if emission is None or layout.HYPERPARAMETERS in stored:
-            emission = stored.emission.with_priors(stored.hyperparameters(index))
+    parameters, priors = stored.emission.parameters, list[Any]()
+    thetas = np.empty((len(indices), count, len(parameters)))
+    for index, of_draw in zip(indices if count else (), thetas, strict=False):
+        if not priors or layout.HYPERPARAMETERS in stored:
+            priors = [each.prior(stored.hyperparameters(index)) for each in parameters]
         for theta in of_draw:
-            emission.draw_from_prior(rng, theta)
+            theta[:] = [each.draw_value(rng) for each in priors]
     return thetas
 
 
-def covariate_draws(
+def effect_draws(
     stored: Stored, given: tuple[ArrayLike | None, ...], n_rows: int
-) -> list[np.ndarray]:
-    """The shift and the scale of new rows in every draw; a scalar per draw if there is none."""
-    n_draws, results = stored.n_chains * stored.n_draws, []
-    for name, values, neutral in zip(layout.COVARIATES, given, (0.0, 1.0), strict=True):
+) -> dict[str, np.ndarray]:
+    """From the shift and the scale of new rows: each stream's effect, by draw and row."""
+    n_draws, results = stored.n_chains * stored.n_draws, {}
+    for (stream, name), values in zip(EFFECTS.items(), given, strict=True):
         if (name in stored) != (values is not None):
             raise ValueError(
                 f"The model was fitted with {name}, so the new rows need it too: pass {name}= with "
@@ -91,14 +92,13 @@ def covariate_draws(
                 else f"The model was fitted without {name}. Leave it out here too."
             )
         if values is None:
-            results.append(np.full(n_draws, neutral))
             continue
         array = np.asarray(values, float)
-        check_covariate(name, array, n_rows)
+        check_effect(name, array, n_rows)
         if array.shape[:-1] not in ((), (stored.n_chains, stored.n_draws)):
             raise ValueError(
                 f"{name} must have the shape ({n_rows},) or "
                 f"{(stored.n_chains, stored.n_draws, n_rows)}, not {array.shape}."
             )
-        results.append(np.broadcast_to(array.reshape(-1, n_rows), (n_draws, n_rows)))
+        results[stream] = np.broadcast_to(array.reshape(-1, n_rows), (n_draws, n_rows))
     return results

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from pymc_cylihmm.data.labels import NEW_NAME, NEW_STATE, Name
-from pymc_cylihmm.data.steps import observed_components, sequence_ends
+from pymc_cylihmm.data.steps import sequence_ends
 from pymc_cylihmm.dynamics.markov import stationary
+from pymc_cylihmm.families.stream import Stream
+from pymc_cylihmm.results.matching import count_labels
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
@@ -33,7 +35,8 @@ class Labelled:
 
     def __init__(self, stored: Stored, indices: np.ndarray, slots: np.ndarray) -> None:
         self.stored, self.data, self.indices, self.slots = stored, stored.data, indices, slots
-        self.paths, self.components = stored.paths(indices), observed_components(self.data)
+        self.paths, self.streams = stored.paths(indices), stored.emission.observed_in(self.data)
+        self.columns = stored.emission.read(self.data)
 
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
@@ -57,10 +60,19 @@ class Labelled:
         """A variable with one value for each slot, as (draws, columns)."""
         return self.stored.draws(name)[self.indices[:, None], self.slots]
 
-    def mean_magnitude(self) -> np.ndarray:
-        family = self.stored.emission.magnitude.family
+    def means(self, stream: Stream) -> dict[str, np.ndarray]:
+        """Those of the family, without the stream's prefix."""
+        theta = stream.split([self.by_column(each.name) for each in stream.parameters])[0]
         with np.errstate(over="ignore"):
-            return family.mean([self.by_column(each.name) for each in family.parameters])
+            return stream.family.means(theta)
+
+    def value_sums(self, stream: Stream) -> tuple[np.ndarray, np.ndarray]:
+        """Of the values other than zeros, with angles as unit vectors; and their number."""
+        flag, values = stream.known(self.columns[stream.name])
+        if not stream.is_circular:
+            return self.row_sums(flag * values)[0], self.row_sums(flag)[0]
+        east, north, count = self.row_sums(flag * np.cos(values), flag * np.sin(values), flag)
+        return east + 1j * north, count
 
     def row_sums(self, *by_row: np.ndarray) -> list[np.ndarray]:
         """A missing value adds nothing."""
@@ -72,7 +84,7 @@ class Labelled:
 
     def slopes(self) -> np.ndarray:
         draws, dynamics = self.stored.draws(layout.SLOPES)[self.indices], self.stored.dynamics
-        return np.array(list(map(dynamics.slopes_among, draws, self.slots)))
+        return np.array(list(map(dynamics.slopes.among, draws, self.slots)))
 
     def column_transition(self) -> np.ndarray:
         if self.stored.design is None:
@@ -108,12 +120,31 @@ class Labelled:
         new = NEW_NAME if isinstance(self.names[0], str) else NEW_STATE
         return np.array([*self.names, new])[positions]
 
-    def require(self, component: str, purpose: str) -> None:
-        if component not in self.components:
+    def stream(self, name: str, purpose: str) -> Stream:
+        if name not in (streams := {each.name: each for each in self.streams}):
             raise ValueError(
-                f"The fitted data have no {component}s, so there is nothing for {purpose} to "
-                "show. Use plot_overview or plot_series."
+                f"The fitted data have no {name}s, so there is nothing for {purpose} to show. "
+                f"Their streams are {list(streams)}; plot_series shows all of them."
             )
+        return streams[name]
+
+    def headline(self) -> dict[str, list[str]]:
+        """By stream, the few of `parameters` that say most: a centre, and an angle's spread."""
+        found = {}
+        for stream in self.streams:
+            names = ["observed_mean", *self.means(stream)]
+            if stream.is_circular:
+                shapes = (each.name for each in stream.family.parameters[1:])
+                names = ["observed_direction", "mu", *shapes, "concentration"]
+            present = [stream.prefix + x for x in names if stream.prefix + x in self.parameters]
+            is_observed = present[0] == stream.prefix + names[0]
+            found[stream.name] = present[:1] + present[1 + is_observed :]
+        return found
+
+    def strengths(self) -> list[str]:
+        """The names of those of memory and coupling."""
+        names = (x.name for each in self.streams for x in each.split(each.parameters)[1])
+        return sorted((name for name in names if name in self.parameters), key="coupling".__eq__)
 
     def transition(self) -> np.ndarray:
         """(draws, labels, labels + 1); the last column leads to states not visited.
@@ -152,12 +183,8 @@ class Labelled:
     @cached_property
     def counts_by_chain(self) -> np.ndarray:
         """How many draws give each row each label: (chains, rows, labels)."""
-        counts = np.zeros((len(self.chains), self.n_states, len(self.data)), np.int32)
-        labels = np.arange(self.n_states, dtype=np.int8)[:, None]
-        for of_chain, draws in zip(counts, self.chains, strict=True):
-            for draw in draws:
-                of_chain += self.label_of_slot(draw).take(self.paths[draw]) == labels
-        return counts.transpose(0, 2, 1)
+        labelled = ((self.label_of_slot(i).take(self.paths[i]) for i in x) for x in self.chains)
+        return np.array([count_labels(each, self.n_states, len(self.data)) for each in labelled])
 
     @cached_property
     def probabilities(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Match the labels of paths that visit the same number of states (the ECR algorithm)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -24,9 +24,8 @@ def match_labels(
     sample = [paths[i] for i in some]
     pivot = _as_states(sample[-1], slots[-1])
     for _ in range(_PIVOT_ROUNDS):
-        pivot = _count_states(sample, _assign(sample, slots[some], pivot, n_fixed)[0]).argmax(
-            axis=1
-        )
+        states = map(_as_states, sample, _assign(sample, slots[some], pivot, n_fixed)[0])
+        pivot = count_labels(states, slots.shape[1], len(pivot)).argmax(axis=1)
     return _assign(paths, slots, pivot, n_fixed)
 
 
@@ -37,10 +36,10 @@ def _as_states(path: np.ndarray, slots: np.ndarray) -> np.ndarray:
     return states.take(path)
 
 
-def _count_states(paths: Sequence[np.ndarray], slots: np.ndarray) -> np.ndarray:
-    """How many paths are in each state at each step: shape (steps, states)."""
-    counts = np.zeros((slots.shape[1], len(paths[0])), np.int32)
-    for path, labels in zip(paths, slots.astype(np.int8), strict=True):
+def count_labels(paths: Iterable[np.ndarray], n_labels: int, n_steps: int) -> np.ndarray:
+    """How many paths have each label at each step: shape (steps, labels)."""
+    counts, labels = np.zeros((n_labels, n_steps), np.int32), np.arange(n_labels, dtype=np.int8)
+    for path in paths:
         counts += path == labels[:, None]
     return counts.T
 

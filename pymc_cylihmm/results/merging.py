@@ -38,7 +38,9 @@ class _Lumping:
     def __init__(self, aligned: Aligned) -> None:
         count, stored = aligned.n_states, aligned.stored
         tables = []
-        for each in Passes(stored, None, (None, None))(aligned.indices, aligned.slots, _DRAWS):
+        for each in Passes(stored, None, (None, None), is_quiet=True)(
+            aligned.indices, aligned.slots, _DRAWS
+        ):
             steps = _some_steps(len(each.problem[0]))
             tables.append(each.problem[0][steps, :count])
         self._is_start = each.problem[3][steps] | (np.diff(steps, prepend=-2) > 1)

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.record import from_record, to_record
+from pymc_cylihmm.data.report import listing, warn_caller
 from pymc_cylihmm.data.steps import check_same_step, sequence_ends, start_flags
-from pymc_cylihmm.finite.likelihood import emission_table
-from pymc_cylihmm.finite.parameters import Parameters
-from pymc_cylihmm.results.extension import covariate_draws, extended_draws
-from pymc_cylihmm.stored import layout
+from pymc_cylihmm.families.stream import EFFECTS, OWN_STREAMS
+from pymc_cylihmm.finite.likelihood import Densities
+from pymc_cylihmm.results.extension import effect_draws, extended_draws
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 _FEWEST_DRAWS, _STEPS_IN_ALL = 40, 400_000
@@ -23,9 +23,8 @@ class Pass(NamedTuple):
     """One draw, ready to filter a series."""
 
     position: int  # among the draws that were asked for
-    parameters: Parameters
-    shift: np.ndarray
-    scale: np.ndarray
+    theta: np.ndarray
+    densities: Densities
     problem: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # for `predict` and `smooth`
 
 
@@ -37,17 +36,22 @@ class Passes:
         stored: Stored,
         data: CylindricalData | None,
         covariates: tuple[ArrayLike | None, ...],
+        *,
+        is_quiet: bool = False,
     ) -> None:
         self.stored = stored
         if data is None:
             self.data = stored.data
             covariates = tuple(
                 stored.variable(name).values if given is None and name in stored else given
-                for name, given in zip(layout.COVARIATES, covariates, strict=True)
+                for name, given in zip(EFFECTS.values(), covariates, strict=True)
             )
         else:
             self.data = _like_the_fit(check_data(data, "data"), stored)
-        self._shift, self._scale = covariate_draws(stored, covariates, len(self.data))
+        self._effects = effect_draws(stored, covariates, len(self.data))
+        self.densities = Densities(stored.emission, self.data)
+        if not is_quiet:
+            _warn_of_children(stored)
         self._design = None if stored.design is None else stored.design.on_steps(self.data)
 
     def __call__(
@@ -59,7 +63,9 @@ class Passes:
         ends = sequence_ends(self.data)
         if indices is None:
             indices = np.arange(len(self.stored.visited))
-        affordable = max(_STEPS_IN_ALL // ends[-1], _FEWEST_DRAWS)
+        affordable = max(
+            _STEPS_IN_ALL // (ends[-1] * (1 + 9 * self.densities.has_cells)), _FEWEST_DRAWS
+        )
         most = len(indices) if most is None else min(affordable, most)
         some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
         # Seeding the unvisited states from the draws makes the result a function of its arguments.
@@ -72,24 +78,43 @@ class Passes:
             indices[some],
             None if slots is None else slots[some],
         )
-        for position, index, (draw, slopes) in zip(some, indices[some], draws, strict=True):
-            shift, scale = self._shift[index], self._scale[index]
-            table = emission_table(draw, self.data, shift, scale)
-            matrices = dynamics.matrices(draw.transition, slopes, self._design)
-            yield Pass(position, draw, shift, scale, (table, draw.initial, matrices, is_start))
+        for position, index, draw in zip(some, indices[some], draws, strict=True):
+            effects = {name: values[index] for name, values in self._effects.items()}
+            densities = (
+                Densities(self.stored.emission, self.data, effects) if effects else self.densities
+            )
+            matrices = dynamics.matrices(draw.transition, draw.slopes, self._design)
+            problem = densities.by_step(draw.theta), draw.initial, matrices, is_start
+            yield Pass(position, draw.theta, densities, problem)
+
+
+def _warn_of_children(stored: Stored) -> None:
+    if children := stored.children:
+        warn_caller(
+            f"The model's states also explain {listing(children)}, which a result cannot evaluate. "
+            "So this is computed as if that had not been observed, and tells the states apart less "
+            "well. To have it count, make it a covariate of the data and name it in streams=."
+        )
 
 
 def _like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:
     """New data with the fit's rounding, which a few rows are too few to show."""
     check_same_step(data, stored.data)
     description, rows = to_record(data)
-    for key in ("angle_resolution", "magnitude_resolution"):
+    for key in (f"{name}_resolution" for name in OWN_STREAMS):
         description[key] = description[key] or getattr(stored.data, key)
-    zeros = data.row[data.magnitude == 0]
-    if len(zeros) and "p_zero" not in stored and not description["magnitude_resolution"]:
-        raise ValueError(
-            f"The new data have magnitude 0 in rows {zeros[:10].tolist()}, but the fitted data had "
-            "none, so the model gives zero no probability. Mark them as missing, or fit data that "
-            "include zeros."
+    data = from_record(data.angle, data.magnitude, description, rows)
+    data = data._with_position_resolution(stored.data.position_resolution)
+    for stream, (values, width, _) in zip(
+        stored.emission.streams, stored.emission.read(data).values(), strict=True
+    ):
+        is_explained = (
+            stream.has_zeros or width or (any(data.position_resolution) and not stream.prefix)
         )
-    return from_record(data.angle, data.magnitude, description, rows)
+        if stream.support.tilt and not is_explained and len(zeros := data.row[values == 0]):
+            raise ValueError(
+                f"The new data have {stream.name} 0 in rows {zeros[:10].tolist()}, but the fitted "
+                "data had none, so the model gives zero no probability. Mark them as missing, or "
+                "fit data that include zeros."
+            )
+    return data

@@ -11,17 +11,20 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.tracing import for_the_user, row_frame
 from pymc_cylihmm.dynamics.smoothing import predict
-from pymc_cylihmm.families.context import Context
-from pymc_cylihmm.finite.likelihood import by_distinct_rows, component_tables, contexts
-from pymc_cylihmm.finite.parameters import emission_of
+from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE, Recorded, Stream
+from pymc_cylihmm.families.wrapper import Context, Coupling
+from pymc_cylihmm.finite.likelihood import Densities
 from pymc_cylihmm.results.angles import about, circular_mean
-from pymc_cylihmm.results.passes import Pass, Passes
+from pymc_cylihmm.results.passes import Passes
+from pymc_cylihmm.results.unrounding import with_plausible_steps
 from pymc_cylihmm.stored.result import Result, Stored
 
 # A probability this near 0 or 1 is rounding error; it is reported as a residual of 7.9.
 _RESOLUTION = 1e-15
 # Distribution functions are costly, and vary little between draws.
-_MOST_DRAWS = 50
+_MOST_DRAWS, _ROWS_IN_ALL, _FEWEST_DRAWS = 50, 500_000, 8
+# A state less likely than this in every row adds nothing that a residual could show.
+_NEGLIGIBLE = 1e-4
 
 
 def residuals(
@@ -45,91 +48,91 @@ def residuals(
     idata, data, name, index, magnitude_scale, angle_shift
         As in `decode`.
     random_seed : int or numpy.random.Generator
-        Zeros and rounded values get a uniform place within the probability that they cover.
+        Zeros, counts, labels and rounded values get a uniform place within the probability
+        that they cover.
 
     Returns
     -------
     DataFrame
-        Rows as in `decode`, with `angle` and `magnitude`; NaN where the value is missing.
+        Rows as in `decode`, with `angle`, `magnitude` and any other stream. NaN if missing.
     """
     stored = Stored(idata, name)
     passes = Passes(stored, data, (angle_shift, magnitude_scale))
-    frame = row_frame(passes.data, residuals_by_component(passes, random_seed))
+    frame = row_frame(passes.data, residuals_by_stream(passes, random_seed))
     return for_the_user(passes.data, frame, index)
 
 
-def residuals_by_component(passes: Passes, random_seed: Any) -> dict[str, np.ndarray]:
-    data, fitted = passes.data, passes.stored.data.angle
-    centre = float(circular_mean(fitted[~np.isnan(fitted)]))
+def residuals_by_stream(passes: Passes, random_seed: Any) -> dict[str, np.ndarray]:
+    data, emission = passes.data, passes.stored.emission
+    fitted, steps = emission.read(passes.stored.data), step_of_row(passes.data)
     # A child stream, which is unrelated to data simulated from the same seed.
     rng = np.random.default_rng(random_seed).spawn(1)[0]
-    angle_place, magnitude_place = rng.random((2, len(data)))
-    sums = np.zeros((4, len(data)))
-    for each in passes(most=_MOST_DRAWS):
-        weights = np.exp(predict(*each.problem)[0][step_of_row(data)])
-        below, calm = _magnitude_levels(each, data, magnitude_place)
-        # An angle is only seen when it is not calm, which makes calm states less likely.
-        moving = weights * np.where((data.magnitude > 0)[:, None], 1 - calm, 1.0)
-        if passes.stored.emission.choices["coupled"]:
-            moving = _given_the_magnitude(each, data, weights)
-        around = _angle_levels(each, data, centre, angle_place)
-        sums += [table.sum(axis=1) for table in (moving * around, moving, weights * below, weights)]
-    levels = {"angle": sums[0] / sums[1], "magnitude": sums[2] / sums[3]}
-    if data.angle_resolution:
+    places, true = rng.random((len(emission.streams), len(data))), None
+    sums = np.zeros((len(emission.streams), 2, len(data)))
+    for each in passes(most=int(np.clip(_ROWS_IN_ALL // len(data), _FEWEST_DRAWS, _MOST_DRAWS))):
+        weights, densities = np.exp(predict(*each.problem)[0][steps]), each.densities
+        matters = weights.max(axis=0) > _NEGLIGIBLE
+        weights, theta = weights[:, matters], each.theta[:, matters]
+        if densities.has_cells:
+            densities = true = true or with_plausible_steps(rng, each)
+        for stream, place, (below, mass) in zip(emission.streams, places, sums, strict=True):
+            given = (
+                _given_the_magnitude(densities, theta, weights) if stream.name == ANGLE else weights
+            )
+            low, high = _levels(densities, stream, theta, fitted[stream.name].values)
+            below += np.sum(given * (low + place[:, None] * (high - low)), axis=1)
+            mass += given.sum(axis=1)
+    found = {}
+    for stream, (below, mass) in zip(emission.streams, sums, strict=True):
+        _, width, _ = (recorded := passes.densities.columns[stream.name])
         # An interval across the cut wraps round.
-        levels["angle"] %= 1
-    bounded = {key: np.clip(value, _RESOLUTION, 1 - _RESOLUTION) for key, value in levels.items()}
-    return {key: special.ndtri(value) for key, value in bounded.items()}
+        level = below / mass % 1 if stream.is_circular and width else below / mass
+        level = np.clip(level, _RESOLUTION, 1 - _RESOLUTION)
+        found[stream.name] = np.where(np.isnan(recorded.values), np.nan, special.ndtri(level))
+    return found
 
 
-def _given_the_magnitude(each: Pass, data: CylindricalData, weights: np.ndarray) -> np.ndarray:
-    """A coupled angle's distribution is known given the magnitude, so the states' must be too."""
-    table = component_tables(each.parameters, data, each.shift, each.scale)[1]
-    with np.errstate(divide="ignore"):
-        return special.softmax(np.log(weights) + table, axis=1)
-
-
-def _angle_levels(
-    each: Pass, data: CylindricalData, centre: float, place: np.ndarray
+def _given_the_magnitude(
+    densities: Densities, theta: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """For each row and state, the probability from the cut to the angle."""
-    (emission, theta), half_width = emission_of(each.parameters), data.angle_resolution / 2
-    own = emission.split(theta)[0]
+    """The states' weights, given what an angle's distribution takes as known."""
+    emission, magnitude = densities.emission, densities.emission[MAGNITUDE]
+    if any(isinstance(each, Coupling) for each in emission[ANGLE].wrappers):
+        with np.errstate(divide="ignore"):
+            return special.softmax(np.log(weights) + densities.of_stream(magnitude, theta), axis=1)
 
-    context = contexts(emission, data, each.shift, each.scale)[0]
+    def calm(recorded: Recorded, context: Context) -> np.ndarray:
+        bound = np.full(recorded.values.shape, recorded.width / 2) / recorded.effect
+        return magnitude.cdf(emission.split(theta)[MAGNITUDE], bound, context)
 
-    def winding(angle: np.ndarray, *of_rows: np.ndarray) -> np.ndarray:
-        family, values = emission.angle.given(own, Context(*of_rows))
-        return family.winding(values, angle)
-
-    def up_to(angle: np.ndarray) -> np.ndarray:
-        return by_distinct_rows(winding, angle - each.shift, *context, missing=np.nan)
-
-    angle = about(data.angle, centre)
-    level = up_to(angle - half_width)
-    if half_width:
-        level += place[:, None] * (up_to(angle + half_width) - level)
-    return level - up_to(np.full(len(data), centre - np.pi))
+    # An angle is only seen when it is not calm, which makes calm states less likely.
+    values, width, _ = densities.columns[MAGNITUDE]
+    if not (width or magnitude.has_zeros):
+        return weights
+    return weights * np.where(
+        (values > 0)[:, None], 1 - densities.tabulate(magnitude, calm, 0.0), 1.0
+    )
 
 
-def _magnitude_levels(
-    each: Pass, data: CylindricalData, place: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each row and state, the probability up to the magnitude, and that of a calm."""
-    (emission, theta), half_width = emission_of(each.parameters), data.magnitude_resolution / 2
-    _, own, p_zero = emission.split(theta)
+def _levels(
+    densities: Densities, stream: Stream, theta: np.ndarray, fitted: np.ndarray
+) -> np.ndarray:
+    """For each row and state, the probabilities below a value's interval and up to its end."""
+    own, support = densities.emission.split(theta)[stream.name], stream.support
+    centre = float(circular_mean(fitted)) if stream.is_circular else 0.0
 
-    context = contexts(emission, data, each.shift, each.scale)[1]
+    def levels(recorded: Recorded, context: Context) -> np.ndarray:
+        def up_to(bound: Any) -> np.ndarray:
+            return stream.cdf(own, support.without(recorded.effect, bound), context)
 
-    def cdf(magnitude: np.ndarray, *of_rows: np.ndarray) -> np.ndarray:
-        family, values = emission.magnitude.given(own, Context(*of_rows))
-        return family.cdf(values, magnitude)
+        values = about(recorded.values, centre) if stream.is_circular else recorded.values
+        high = up_to(values + recorded.width / 2)
+        reach = 0.5 if support.is_discrete else recorded.width / 2
+        low = up_to(values - reach) if reach else high
+        if support.tilt:
+            low = np.where(values > 0, np.maximum(low, stream.split(own)[2]), 0.0)
+        return np.array([low, high]) - (
+            up_to(np.full((1, 1), centre - np.pi)) if stream.is_circular else 0.0
+        )
 
-    def up_to(magnitude: np.ndarray) -> np.ndarray:
-        positive = by_distinct_rows(cdf, magnitude / each.scale, *context, missing=np.nan)
-        return p_zero + (1 - p_zero) * positive
-
-    high = up_to(data.magnitude + half_width)
-    low = up_to(np.maximum(data.magnitude - half_width, 0)) if half_width else high
-    low = np.where((data.magnitude == 0)[:, None], 0.0, low)
-    return low + place[:, None] * (high - low), up_to(np.full(len(data), half_width))
+    return densities.tabulate(stream, levels, np.nan)

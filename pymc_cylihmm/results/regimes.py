@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from pymc_cylihmm.data.steps import sequence_ends
+from pymc_cylihmm.families.family import AngleFamily
+from pymc_cylihmm.families.stream import MAGNITUDE, Stream
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.angles import in_user_units, unwrap
 from pymc_cylihmm.results.labelled import Labelled, long_run_shares
@@ -41,7 +43,7 @@ class Regimes(Labelled):
     def _sums(self, by_column: np.ndarray) -> np.ndarray:
         return np.where(self.members, by_column[..., None], 0.0).sum(axis=1)
 
-    def _means(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def _means(self, values: np.ndarray | float, weights: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):
             return self._sums(np.where(weights > 0, values * weights, 0.0)) / self._sums(weights)
 
@@ -55,28 +57,34 @@ class Regimes(Labelled):
 
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
-        emission, data, values = self.stored.emission, self.data, {}
-        p_zero = self.by_column("p_zero") if "p_zero" in self.stored else 0.0 * self.column_sizes
-        positive = self.column_sizes * (1 - p_zero)
-        if emission.is_conditional:
-            # The parameters then say how a row differs from the last, not what the rows are like.
-            columns = np.cos(data.angle), np.sin(data.angle), ~np.isnan(data.angle)
-            east, north, angles = map(self._sums, self.row_sums(*columns))
-            total, count = map(self._sums, self.row_sums(data.magnitude, data.magnitude > 0))
-            with np.errstate(invalid="ignore"):
-                vector, mean = (east + 1j * north) / angles, total / count
-        else:
-            theta = [self.by_column(each.name) for each in emission.angle.parameters]
-            vector = self._means(emission.angle.resultant(theta) * np.exp(1j * theta[0]), positive)
-            mean = self._means(self.mean_magnitude(), positive)
-        if "angle" in self.components:
-            values["mu"] = in_user_units(unwrap(np.angle(vector), data), data)
-            values["concentration"] = np.abs(vector)
-        if "magnitude" in self.components:
-            values["mean"] = mean
-        if "p_zero" in self.stored:
-            values["p_zero"] = self._means(p_zero, self.column_sizes)
+        values: dict[str, np.ndarray] = {}
+        for stream in self.streams:
+            own = self._of_stream(stream)
+            if stream.is_circular:
+                direction = in_user_units(unwrap(np.angle(own["mean"]), self.data), self.data)
+                own = {"mu": direction, "concentration": np.abs(own["mean"])}
+            if stream.has_zeros:
+                own["p_zero"] = self._means(self._zeros(stream), self.column_sizes)
+            values |= {stream.prefix + name: each for name, each in own.items()}
         return values | self.shares_and_dwells()
+
+    def _zeros(self, stream: Stream) -> np.ndarray | float:
+        return self.by_column(stream.parameters[-1].name) if stream.has_zeros else 0.0
+
+    def _of_stream(self, stream: Stream) -> dict[str, np.ndarray]:
+        """The mean of an angle is a vector."""
+        if stream.remembers or (self.stored.emission.streams[0].wrappers and not stream.prefix):
+            # The parameters then say how a row differs from the last, not what the rows are like.
+            total, count = map(self._sums, self.value_sums(stream))
+            with np.errstate(invalid="ignore"):
+                return {"mean": total / count}
+        # A calm has no angle either.
+        calms = self._zeros(stream if stream.prefix else self.stored.emission[MAGNITUDE])
+        means, family = self.means(stream), stream.family
+        if isinstance(family, AngleFamily):
+            theta = [self.by_column(each.name) for each in stream.parameters]
+            means = {"mean": family.resultant(theta) * np.exp(1j * theta[0])}
+        return {name: self._means(x, self.column_sizes * (1 - calms)) for name, x in means.items()}
 
     def staying(self, state: int, n_steps: int) -> np.ndarray:
         """A stay begins as the rows of other regimes and the starts lead into this one."""

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored.groups import new_result
 from pymc_cylihmm.stored.result import Result, Stored, block_names
 
 
@@ -54,20 +56,10 @@ def relabel(
         if each.name in stored:
             variables[stored.prefix + each.name] = (), stored.draws(each.name)[aligned.indices]
 
-    coordinates: dict[Any, Any] = {}
-    for variable in _user_variables(stored, var_names):
-        values = variable.values.reshape(-1, *variable.shape[2:])[aligned.indices]
-        dims = list(variable.dims[2:])
-        if (axis := _slot_axis(variable, stored, var_names)) is not None:
-            if stored.regimes is not None:
-                continue
-            slots = np.expand_dims(
-                aligned.slots, tuple(1 + i for i in range(len(dims)) if i != axis)
-            )
-            values, dims[axis] = np.take_along_axis(values, slots, axis + 1), "state"
-        coordinates |= {dim: variable[dim].values for dim in dims if dim in variable.coords}
-        variables[str(variable.name)] = tuple(dims), values
-
+    of_user, coordinates = aligned_variables(aligned, var_names), dict[Any, Any]()
+    for dims, _ in of_user.values():
+        coordinates |= {x: idata.posterior[x].values for x in dims if x in idata.posterior.coords}
+    variables |= of_user
     if stored.design is not None and isinstance(aligned, Aligned):
         values, coordinates["term"] = aligned.coefficients(stored.design), stored.design.terms
         by_move = (("state", "next_state", "term"), values)
@@ -84,11 +76,30 @@ def relabel(
         | {"chain": chains, "draw": np.arange(positions.shape[1])}
         | {"state": states, "next_state": states},
     )
-    if "mu" in aligned.parameters:
-        posterior[stored.prefix + "mu"].attrs["units"] = stored.data.units
+    for stream in filter(lambda each: each.is_circular, aligned.streams):
+        posterior[stored.prefix + stream.prefix + "mu"].attrs["units"] = stored.data.units
     if isinstance(idata, xr.DataTree):
         return xr.DataTree.from_dict({"posterior": posterior})
-    return type(idata)(posterior=posterior)
+    return new_result({"posterior": posterior})
+
+
+def aligned_variables(
+    aligned: Labelled, var_names: Sequence[str] | None
+) -> dict[str, tuple[Any, np.ndarray]]:
+    """The user's own, each with its dimensions after that of the aligned draws."""
+    stored, variables = aligned.stored, {}
+    for variable in _user_variables(stored, var_names):
+        values = variable.values.reshape(-1, *variable.shape[2:])[aligned.indices]
+        dims = list(variable.dims[2:])
+        if (axis := _slot_axis(variable, stored, var_names)) is not None:
+            if stored.regimes is not None:
+                continue
+            slots = np.expand_dims(
+                aligned.slots, tuple(1 + i for i in range(len(dims)) if i != axis)
+            )
+            values, dims[axis] = np.take_along_axis(values, slots, axis + 1), "state"
+        variables[str(variable.name)] = tuple(dims), values
+    return variables
 
 
 def _user_variables(stored: Stored, var_names: Sequence[str] | None) -> list[xr.DataArray]:

@@ -58,8 +58,9 @@ def summary(idata: Result, *, name: str | None = None, n_states: int | None = No
     Returns
     -------
     DataFrame
-        Indexed by state and parameter: those of the two families, with `mu` in the data's
-        units; the `mean` of the positive magnitudes; `p_zero`, if zeros occur; the `share` of
+        Indexed by state and parameter: those of each stream's family, with `mu` in the data's
+        units and any other stream's name in front;
+        the `mean` of the positive magnitudes; `p_zero`, if zeros occur; the `share` of
         rows; and `dwell`, the expected stay in steps. With memory, `mu` and `mean` are where a
         state draws its values to, and `observed_direction` and `observed_mean` are those of its
         rows, which then order the states. The columns are `median`, `lower` and
@@ -134,10 +135,10 @@ def coefficients(
             "Coefficients belong to states, not to regimes. Pass the result from before pool, or "
             "see the effect on the regimes with transitions(at=) or plot_covariate."
         )
-    draws, outcomes = aligned.coefficients(design), dynamics.outcomes(aligned.n_states)
+    draws, outcomes = aligned.coefficients(design), dynamics.slopes.outcomes(aligned.n_states)
     rows = {
         (state, aligned.names[outcomes[state, outcome]], term): draws[:, state, outcome, column]
-        for state, outcome in np.argwhere(dynamics.has_slopes(aligned.n_states))
+        for state, outcome in np.argwhere(dynamics.slopes.is_free(aligned.n_states))
         for column, term in enumerate(design.terms)
     }
     return _describe(aligned, rows, ["destination", "term"])

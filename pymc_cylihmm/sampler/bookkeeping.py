@@ -3,42 +3,47 @@
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.emission import N_PARAMETERS
-from pymc_cylihmm.families.rows import MOST_FEATURES
+from pymc_cylihmm.dynamics.states import States
+from pymc_cylihmm.families.part import copy
 from pymc_cylihmm.numerics.compilation import compiled, inlined
 from pymc_cylihmm.numerics.lanes import LANES, load, store
+from pymc_cylihmm.numerics.structs import Matrix, Path
 from pymc_cylihmm.numerics.variates import draw_index
-from pymc_cylihmm.sampler.structures import Series, States
+from pymc_cylihmm.sampler import work
+from pymc_cylihmm.sampler.structures import Kernel
 
 
 @inlined
-def add_features(sums: np.ndarray, row: int, features: np.ndarray, t: int) -> None:
+def add_features(sums: Matrix, row: int, features: Matrix, t: int) -> None:
     width = features.shape[1]
-    for block in range(0, MOST_FEATURES, LANES):
-        if block == 0 or block < width:
-            offset = np.int64(row) * MOST_FEATURES + block
-            store(sums, offset, load(sums, offset) + load(features, t * width + block))
+    first = np.int64(row) * width
+    store(sums, first, load(sums, first) + load(features, t * width))
+    for block in range(LANES, width, LANES):
+        store(sums, first + block, load(sums, first + block) + load(features, t * width + block))
 
 
 @compiled
-def recount(states: States, series: Series, path: np.ndarray) -> None:
+def recount(kernel: Kernel, states: States, path: Path) -> None:
     """Sum each state's features, and count its steps, starts and transitions."""
+    sums, moves, starts = states.sums, states.moves, states.starts
+    features, is_start = kernel.emitter.features, kernel.rules.is_start
     for k in range(states.count):
-        for feature in range(MOST_FEATURES):
-            states.sums[k, feature] = 0.0
-        states.starts[k] = 0.0
+        for feature in range(sums.shape[1]):
+            sums[k, feature] = 0.0
+        starts[k] = 0.0
         for target in range(states.count):
-            states.moves[k, target] = 0.0
+            moves[k, target] = 0.0
     for t in range(len(path)):
-        add_features(states.sums, path[t], series.features, t)
-        if series.is_start[t]:
-            states.starts[path[t]] += 1.0
+        add_features(sums, path[t], features, t)
+        if is_start[t]:
+            starts[path[t]] += 1.0
         else:
-            states.moves[path[t - 1], path[t]] += 1.0
+            moves[path[np.uint64(t - 1)], path[t]] += 1.0
     for k in range(states.count):
-        states.size[k] = states.starts[k]
+        states.size[k] = starts[k]
         for source in range(states.count):
-            states.size[k] += states.moves[source, k]
+            states.size[k] += moves[source, k]
+    kernel.work += work.PER_STEP * len(path)
 
 
 @compiled
@@ -47,10 +52,16 @@ def copy_state(source: States, old: int, target: States, new: int) -> None:
     target.weight[new] = source.weight[old]
     target.slot[new] = source.slot[old]
     target.transition[new, new] = source.transition[old, old]
-    for i in range(source.n_slopes):
-        target.slopes[new, i] = source.slopes[old, i]
-    for parameter in range(N_PARAMETERS):
-        target.emission[new, parameter] = source.emission[old, parameter]
+    copy(source.slopes[old], target.slopes[new], source.slopes.shape[1])
+    copy(source.emission[old], target.emission[new], source.emission.shape[1])
+
+
+@compiled
+def copy_states(source: States, target: States) -> None:
+    target.count = source.count
+    copy(source.scalars, target.scalars, len(source.scalars))
+    for k in range(source.count + 1):
+        copy_state(source, k, target, k)
 
 
 @compiled

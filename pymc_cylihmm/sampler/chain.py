@@ -1,131 +1,174 @@
-"""The Python face of the compiled sampler: the buffers for one series, and calls into them."""
+"""The Python face of the compiled sampler: one chain on one series."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.data.labels import UNKNOWN
-from pymc_cylihmm.data.steps import start_flags
-from pymc_cylihmm.dynamics.interface import Dynamics
-from pymc_cylihmm.dynamics.smoothing import predict
-from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.laws import hyperparameter_names
-from pymc_cylihmm.families.rounding import cells_of
-from pymc_cylihmm.numerics.compilation import announcing_compilation
-from pymc_cylihmm.numerics.records import new_record
-from pymc_cylihmm.sampler.schedule import PLAIN, Schedule, suited
-from pymc_cylihmm.sampler.structures import (
-    STATES,
-    TALLY,
-    Draw,
-    Model,
-    Series,
-    Tally,
-    new_draw,
-    new_model,
-)
-from pymc_cylihmm.sampler.sweep import Buffers, Request, run_sweeps
-from pymc_cylihmm.sampler.workspace import new_workspace
+from pymc_cylihmm.data.steps import on_steps, sequence_ends, start_flags
+from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Dynamics
+from pymc_cylihmm.families import assembling, cells
+from pymc_cylihmm.families.emission import Columns, Effects, Emission
+from pymc_cylihmm.families.positions import Track, move_positions
+from pymc_cylihmm.families.rounding import impute
+from pymc_cylihmm.families.stream import Recorded
+from pymc_cylihmm.sampler.allocating import new_kernel
+from pymc_cylihmm.sampler.hamiltonian import leap, log_posterior
+from pymc_cylihmm.sampler.schedule import Schedule, suited
+from pymc_cylihmm.sampler.split_merge import split_or_merge
+from pymc_cylihmm.sampler.structures import Draw
+from pymc_cylihmm.sampler.sweep import run_sweeps
+from pymc_cylihmm.stored.description import Description
 
 # Compiled code cannot be interrupted, so one call draws paths over about this many steps.
 _STEPS_PER_CALL = 1_000_000
+_FIRST_SCALARS = (1.0, 1.0, 0.5)
+
+Snapshot = dict[str, np.ndarray]
 
 
 class Chain:
-    """Advances `draw` for one series. Only `draw` carries over between calls."""
+    """Advances `draw`, once it has priors, observations and a start."""
 
     def __init__(
-        self, ends: np.ndarray, n_slots: int, model: Model, design: np.ndarray | None = None
+        self,
+        emission: Emission,
+        dynamics: Dynamics,
+        ends: np.ndarray,
+        n_slots: int,
+        design: np.ndarray | None = None,
     ) -> None:
-        n_steps = int(ends[-1])
-        self.model, self.known = model, np.full(n_steps, UNKNOWN)
-        self.design = np.empty((n_steps, 0)) if design is None else np.array(design, order="C")
-        n_terms, empty = self.design.shape[1], np.empty((0, 0))
-        self.draw: Draw = new_draw(model, n_steps, n_slots, n_terms)
-        self._series = Series(empty, start_flags(ends), empty, self.design, n_slots)
-        work = new_workspace(n_steps, n_slots, n_terms)
-        self._buffers = Buffers(new_record(STATES), np.empty(n_steps, np.uint8), work)
-        self._run_sweeps = run_sweeps.variant(model.classes)
-
-    @property
-    def n_states(self) -> int:
-        return int(np.count_nonzero(self.draw.weights[:-1]))
+        self.emission, self.dynamics, self.n_slots = emission, dynamics, n_slots
+        self.known = np.full(int(ends[-1]), UNKNOWN)
+        self.design = np.empty((len(self.known), 0)) if design is None else design
+        self.kernel = new_kernel(emission, dynamics, start_flags(ends), n_slots, self.design)
+        self.draw: Draw = self.kernel.draw
+        self._schedule: Schedule | None = None
 
     def variables(self) -> dict[str, np.ndarray]:
         """Views of the draw, named and ordered as the variables of a model block."""
-        (emission, dynamics, _), draw = self.model, self.draw
-        scalars = zip(dynamics.parameters, dynamics.positions, strict=True)
-        views = {each.name: draw.scalars[position, ...] for each, position in scalars}
+        draw = self.draw
+        views = {x.name: draw.scalars[SCALARS.index(x), ...] for x in self.dynamics.parameters}
         views |= {"beta": draw.weights, "transition": draw.transition}
-        if dynamics.is_varying:
-            outcomes = dynamics.outcomes(self._series.n_slots)
-            views["slopes"] = draw.slopes.reshape(*outcomes.shape, self.design.shape[1])
-        by_slot = zip(emission.parameters, draw.emission, strict=False)
+        if self.dynamics.slopes:
+            views["slopes"] = draw.slopes.reshape(self.n_slots, -1, self.design.shape[1])
+        by_slot = zip(self.emission.parameters, draw.emission, strict=True)
         return views | {"path": draw.path} | {each.name: row for each, row in by_slot}
 
-    def observe(
-        self,
-        angle: np.ndarray,
-        magnitude: np.ndarray,
-        angle_width: float = 0.0,
-        magnitude_width: float | np.ndarray = 0.0,
-    ) -> None:
-        """Set the observations of every step, and the widths of the intervals they stand for."""
-        features = self.model.emission.features_of(angle, magnitude, ~self._series.is_start[:-1])
-        self._series = self._series._replace(features=features)
-        self._cells = cells_of(angle, magnitude, angle_width, magnitude_width)
+    def set_priors(self, values: dict[str, float], idle: dict[str, float] | None = None) -> None:
+        """`idle` holds the hyperparameters that differ in slots without a state."""
+        self.hyperparameters = values
+        assembling.set_priors(self.kernel.emitter, self.emission, values, idle or {})
+        for each in self.dynamics.all_parameters:
+            self.kernel.rules.priors[(*SCALARS, SLOPES).index(each)] = each.prior(values)
+
+    def observe(self, columns: Columns, track: Track | None = None) -> None:
+        """Each stream's values at every step, and the positions if those were rounded."""
+        kernel, self.columns = (
+            self.kernel,
+            columns if track is None else cells.with_true_steps(columns, track),
+        )
+        follows = ~kernel.rules.is_start[:-1]
+        assembling.observe(kernel.emitter, self.emission, self.columns, columns, follows)
+        kernel.is_rounded, kernel.has_track = (
+            any(x.width for x in columns.values()),
+            track is not None,
+        )
+        if kernel.is_rounded:
+            kernel.impute = impute
+        if track is not None:
+            kernel.track, kernel.move_positions = track, move_positions
+
+    @contextmanager
+    def holding_rounded_values(self) -> Iterator[None]:
+        """For starts, which compare draws on the same values and need not be exact."""
+        kernel, before = self.kernel, (self.kernel.is_rounded, self.kernel.has_track)
+        kernel.is_rounded = kernel.has_track = False
+        try:
+            yield
+        finally:
+            kernel.is_rounded, kernel.has_track = before
 
     def set_known(self, slots: np.ndarray) -> None:
         """Keep some steps in given slots. Any slots are as likely as others, so that is exact."""
         self.known = slots
-        self.set_child_table(np.zeros((len(slots), self._series.n_slots)))
+        self.set_child_table(np.zeros((len(slots), self.n_slots)))
 
     def set_child_table(self, table: np.ndarray) -> None:
         """Add other variables' log-likelihood, by step and slot, to the emissions'."""
         table, steps = np.array(table, float, order="C"), np.flatnonzero(self.known != UNKNOWN)
         table[steps] += np.where(self.known[steps, None] == range(table.shape[1]), 0.0, -np.inf)
-        self._series = self._series._replace(child_table=table)
+        self.kernel.child_table = table
 
     def start(self, rng: Generator, slots: np.ndarray) -> None:
         """Take a path, and draw parameters that suit it."""
-        draw, dynamics = self.draw, self.model.dynamics
+        draw, dynamics = self.draw, self.dynamics
         draw.path[:] = np.where(self.known == UNKNOWN, slots, self.known)
-        draw.weights[:] = dynamics.even_weights(np.isin(range(len(draw.transition)), draw.path))
-        draw.scalars[:] = dynamics.first_scalars()
+        draw.weights[:] = dynamics.even_weights(np.bincount(draw.path, None, self.n_slots) > 0)
+        draw.scalars[:] = np.multiply(_FIRST_SCALARS, [x in dynamics.parameters for x in SCALARS])
         draw.transition[:] = draw.slopes[:] = 0.0
-        self._run(rng, Request(PLAIN, 0, from_path_alone=True, tally=np.zeros(1, TALLY)[0]))
+        run_sweeps(rng, self.kernel, 0, True)
 
-    def load(self, draw: Draw) -> None:
-        for target, source in zip(self.draw, draw, strict=True):
-            target[...] = source
+    def snapshot(self) -> Snapshot:
+        return {name: getattr(self.draw, name).copy() for name in Draw.__annotations__}
 
-    def rough_evidence(self) -> float:
-        """Of a finite chain's last sweep: its likelihood with the path summed out, at the mean."""
-        messages, count = self._buffers.work.messages, self._series.n_slots
-        shape = len(self.draw.path), messages.trellis["width"]
-        table = messages.table[: np.prod(shape)].reshape(shape)[:, :count]
-        chances = self.draw.weights[:-1], self.draw.transition[:, :-1]
-        return float(predict(table, *chances, self._series.is_start)[1].sum())
+    def load(self, snapshot: Snapshot) -> None:
+        for name, value in snapshot.items():
+            getattr(self.draw, name)[...] = value
 
-    def advance(self, rng: Generator, schedule: Schedule, n_sweeps: int) -> Tally:
-        tally, schedule = np.zeros(1, TALLY)[0], suited(schedule, self.model.dynamics)
-        paths = 1 + schedule.passes * (1 + int(schedule.boosts.max(initial=0)))
-        per_call = max(_STEPS_PER_CALL // (len(self.draw.path) * paths), 1)
-        for done in range(0, n_sweeps, per_call):
-            self._run(rng, Request(schedule, min(per_call, n_sweeps - done), False, tally))
-        return tally
+    def refresh(self) -> None:
+        """Read a draw that was set from outside. Only its unused slots change."""
+        run_sweeps(np.random.default_rng(0), self.kernel, 0, False)
 
-    def _run(self, rng: Generator, request: Request) -> None:
-        observed = self._series, self._cells
-        self._run_sweeps(rng, self.draw, self.model, *observed, self._buffers, request)
+    def log_posterior(self, point: np.ndarray | None = None) -> float:
+        """Of a finite chain with the path summed out: after its last sweep, or at a point."""
+        if point is not None:
+            self.kernel.marginal.point[:] = point
+        return log_posterior(self.kernel, point is None)
+
+    def prepare(self, schedule: Schedule, *, with_gradient: bool = False) -> None:
+        """Take up these moves, and compile or load those that are new."""
+        if schedule is not self._schedule:
+            self._schedule, moves, kernel = schedule, suited(schedule, self.dynamics), self.kernel
+            for name, value in moves._asdict().items():
+                setattr(kernel, name, value)
+            if moves.split_chance:
+                kernel.split_or_merge = split_or_merge
+            if moves.hamiltonian:
+                kernel.leap = leap
+            rounds = 1 + moves.passes * (
+                1 + int(moves.boosts.max(initial=0)) + 9 * moves.hamiltonian
+            )
+            self._per_call = max(_STEPS_PER_CALL // (len(self.known) * rounds), 1)
+            run_sweeps.compile()
+        if with_gradient:
+            log_posterior.compile()
+
+    def advance(self, rng: Generator, schedule: Schedule, n_sweeps: int) -> None:
+        """The kernel's counts are then of these sweeps, but for its work, which adds up."""
+        self.prepare(schedule)
+        kernel = self.kernel
+        kernel.tried[:] = kernel.accepted[:] = kernel.refused = kernel.diverged = 0
+        for done in range(0, n_sweeps, self._per_call):
+            run_sweeps(rng, kernel, min(self._per_call, n_sweeps - done), False)
 
 
-def compile_sampler(emission: Emission, dynamics: Dynamics) -> None:
-    """Compile a model's sampler or load it from disk, by running it on one step."""
-    names = hyperparameter_names(*emission.all_parameters, *dynamics.all_parameters)
-    model = new_model(emission, dynamics, dict.fromkeys(names, 1.0))
-    if run_sweeps.variant(model.classes).is_ready:
-        return
-    chain = Chain(np.array([1]), 1, model, np.ones((1, 1)))
-    chain.observe(np.ones(1), np.ones(1))
-    with announcing_compilation():
-        chain.start(np.random.default_rng(0), np.zeros(1, int))
+def new_chain(description: Description, effects: Effects) -> Chain:
+    """With its observations and known states. It still needs priors and a start."""
+    data, known = description.data, description.known
+    parts = description.emission, description.dynamics, sequence_ends(data), description.n_slots
+    chain = Chain(*parts, description.terms_by_step())
+    if known is not None:
+        chain.set_known(on_steps(data, known.codes, fill=UNKNOWN))
+    observe(chain, description, effects)
+    return chain
+
+
+def observe(chain: Chain, description: Description, effects: Effects) -> None:
+    data, columns = description.data, {}
+    for name, (values, width, effect) in chain.emission.read(data, effects).items():
+        by_step = on_steps(data, effect, fill=1.0) if np.ndim(effect) else effect
+        columns[name] = Recorded(on_steps(data, values), width, by_step)
+    chain.observe(columns, cells.new_track(data) if cells.is_rounded(data) else None)

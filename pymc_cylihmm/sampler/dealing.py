@@ -8,17 +8,15 @@ ask how likely it was to deal the sides that exist.
 
 import math
 
-import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.dynamics.interface import WIDEST
-from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.rows import MOST_FEATURES
+from pymc_cylihmm.dynamics.states import WIDEST
+from pymc_cylihmm.families.emitter import estimate_state, fill_contrasts, set_column
 from pymc_cylihmm.numerics.compilation import compiled
 from pymc_cylihmm.numerics.variates import draw_index
+from pymc_cylihmm.sampler import work
 from pymc_cylihmm.sampler.bookkeeping import add_features
-from pymc_cylihmm.sampler.structures import Series
-from pymc_cylihmm.sampler.workspace import Deal, Sides
+from pymc_cylihmm.sampler.structures import Deal, Kernel
 
 _EDGE = WIDEST - 1
 _UNDEALT = 2
@@ -33,88 +31,87 @@ _SUREST = 40.0
 
 
 @compiled
-def deal(
-    rng: Generator,
-    path: np.ndarray,
-    series: Series,
-    emission: Emission,
-    work: Deal,
-    n_states: int,
-    second: int,
-) -> float:
-    """Deal ``work.times`` into ``work.dealt``; return the log probability of the outcome.
+def deal(rng: Generator, kernel: Kernel, second: int) -> float:
+    """Deal the gathered steps; return the log probability of the outcome.
 
     If ``second`` is a state, the outcome is not drawn: side 1 is where the path is in that state.
     """
-    sides, order = work.sides, work.order
+    sides, order, emitter = kernel.deal, kernel.deal.order, kernel.emitter
     size, repeats = sides.size, _REPEATS if rng.random() < 0.5 else 0
-    _pool(path, series, work, n_states)
-    n_blocks = (size + _BLOCK - 1) // _BLOCK
+    kernel.work += (repeats + 1) * size * (work.PER_DEAL + 2 * work.PER_OPERATION * emitter.cost)
+    _pool(kernel)
+    n_blocks, length = (size + _BLOCK - 1) // _BLOCK, _BLOCK
     for i in range(n_blocks):
         j = draw_index(rng, i + 1)
         order[i] = order[j]
         order[j] = i
+    _forget(sides, kernel.states.count)
+    for side in range(2):
+        add_features(sides.sums, side, emitter.features, sides.times[sides.anchor[side]])
 
     log_probability = 0.0
     for repeat in range(repeats + 1):
-        forced = second if repeat == repeats else -1
-        if repeat == 0:
-            _forget(sides, n_states)
-            for side in range(2):
-                add_features(sides.sums, side, series.features, work.times[sides.anchor[side]])
-        _refit(emission, work, n_states)
-        if repeat > 0:
-            _forget(sides, n_states)
+        forced, log_probability, turn = second if repeat == repeats else -1, 0.0, 0
         for i in range(size):
-            work.dealt[i] = _UNDEALT
-        log_probability, next_refit = 0.0, 1
-        for turn in range(n_blocks if repeat == 0 else 1):
-            if turn == next_refit:
-                _refit(emission, work, n_states)
-                next_refit += 1 + turn // 2
-            start = order[turn] * _BLOCK if repeat == 0 else 0
-            stop = min(start + _BLOCK, size) if repeat == 0 else size
-            log_probability += _deal_block(rng, path, series, emission, work, start, stop, forced)
-            _absorb(path, series, work, start, stop)
+            sides.dealt[i] = _UNDEALT
+        while turn < n_blocks:
+            _refit(kernel)
+            if repeat > 0:
+                _forget(sides, kernel.states.count)
+            last, queued = min(turn + 1 + turn // 2, n_blocks), 0
+            for block in range(turn, last):
+                for i in range(order[block] * length, min((order[block] + 1) * length, size)):
+                    sides.queue[queued], queued = sides.times[i], queued + 1
+            fill_contrasts(emitter, sides.queue[:queued], sides.contrasts)
+            queued = 0
+            for block in range(turn, last):
+                start, stop = order[block] * length, min((order[block] + 1) * length, size)
+                log_probability += _deal_block(rng, kernel, start, stop, queued - start, forced)
+                _absorb(kernel, start, stop)
+                queued += stop - start
+            turn = last
+        # A repeat deals all steps as one block.
+        n_blocks, length, order[0] = 1, size, 0
     return log_probability
 
 
 @compiled
-def _joins_previous(series: Series, work: Deal, i: int) -> bool:
+def _joins_previous(kernel: Kernel, i: int) -> bool:
     """Whether the step at position ``i`` directly follows the one at ``i - 1``."""
-    if i == 0 or i == work.sides.size:
+    times = kernel.deal.times
+    if i == 0 or i == kernel.deal.size:
         return False
-    return work.times[i - 1] + 1 == work.times[i] and not series.is_start[work.times[i]]
+    return times[i - 1] + 1 == times[i] and not kernel.rules.is_start[times[i]]
 
 
 @compiled
-def _before(path: np.ndarray, series: Series, t: int) -> int:
-    return _EDGE if series.is_start[t] else int(path[t - 1])
+def _before(kernel: Kernel, t: int) -> int:
+    return _EDGE if kernel.rules.is_start[t] else int(kernel.path[t - 1])
 
 
 @compiled
-def _after(path: np.ndarray, series: Series, t: int) -> int:
-    return _EDGE if series.is_start[t + 1] else int(path[t + 1])
+def _after(kernel: Kernel, t: int) -> int:
+    return _EDGE if kernel.rules.is_start[t + 1] else int(kernel.path[t + 1])
 
 
 @compiled
-def _pool(path: np.ndarray, series: Series, work: Deal, n_states: int) -> None:
-    sides = work.sides
+def _pool(kernel: Kernel) -> None:
+    sides, n_states = kernel.deal, kernel.states.count
     share = 1.0 / (sides.size + 1)
     sides.pooled_within = share
     for k in range(n_states):
         sides.pooled[k] = share
     for i in range(sides.size):
-        if _joins_previous(series, work, i + 1):
+        if _joins_previous(kernel, i + 1):
             sides.pooled_within += share
         else:
-            sides.pooled[_after(path, series, work.times[i])] += share
+            sides.pooled[_after(kernel, sides.times[i])] += share
 
 
 @compiled
-def _forget(sides: Sides, n_states: int) -> None:
+def _forget(sides: Deal, n_states: int) -> None:
     for side in range(2):
-        for feature in range(MOST_FEATURES):
+        for feature in range(sides.sums.shape[1]):
             sides.sums[side, feature] = 0.0
         for k in range(n_states):
             sides.entering[k, side] = sides.leaving[k, side] = 0.0
@@ -122,29 +119,29 @@ def _forget(sides: Sides, n_states: int) -> None:
 
 
 @compiled
-def _absorb(path: np.ndarray, series: Series, work: Deal, start: int, stop: int) -> None:
+def _absorb(kernel: Kernel, start: int, stop: int) -> None:
     """Add a dealt block to the counts."""
-    sides, dealt = work.sides, work.dealt
+    sides, dealt = kernel.deal, kernel.deal.dealt
     for i in range(start, stop):
-        t, side = work.times[i], int(dealt[i])
-        add_features(sides.sums, side, series.features, t)
-        if not _joins_previous(series, work, i):
-            sides.entering[_before(path, series, t), side] += 1.0
+        t, side = sides.times[i], int(dealt[i])
+        add_features(sides.sums, side, kernel.emitter.features, t)
+        if not _joins_previous(kernel, i):
+            sides.entering[_before(kernel, t), side] += 1.0
         elif dealt[i - 1] != _UNDEALT:
             sides.within[dealt[i - 1], side] += 1.0
-        if not _joins_previous(series, work, i + 1):
-            sides.leaving[_after(path, series, t), side] += 1.0
+        if not _joins_previous(kernel, i + 1):
+            sides.leaving[_after(kernel, t), side] += 1.0
         elif i + 1 == stop and dealt[stop] != _UNDEALT:
             sides.within[side, dealt[stop]] += 1.0
 
 
 @compiled
-def _refit(emission: Emission, work: Deal, n_states: int) -> None:
+def _refit(kernel: Kernel) -> None:
     """Turn the counts into the model that deals the next blocks."""
-    sides = work.sides
+    sides, n_states = kernel.deal, kernel.states.count
     for side in range(2):
-        emission.estimate_state(sides.sums[side], sides.emission)
-        emission.set_column(work.coefficients, side, sides.emission)
+        estimate_state(kernel.emitter, sides.sums[side], sides.theta)
+        set_column(kernel.emitter, side, sides.theta)
         moves = _POOLING + sides.within[side, 0] + sides.within[side, 1]
         for k in range(n_states):
             moves += sides.leaving[k, side]
@@ -162,30 +159,26 @@ def _refit(emission: Emission, work: Deal, n_states: int) -> None:
 
 @compiled
 def _deal_block(
-    rng: Generator,
-    path: np.ndarray,
-    series: Series,
-    emission: Emission,
-    work: Deal,
-    start: int,
-    stop: int,
-    second: int,
+    rng: Generator, kernel: Kernel, start: int, stop: int, shift: int, second: int
 ) -> float:
-    """Forward filtering and backward sampling, in terms of the odds on side 1."""
-    sides, dealt, filtered, moving = work.sides, work.dealt, work.filtered, work.sides.moving
+    """Forward filtering and backward sampling, in terms of the odds on side 1.
+
+    A step's contrast is `shift` places after its position.
+    """
+    sides, path, children = kernel.deal, kernel.path, kernel.child_table
+    dealt, filtered, moving = sides.dealt, sides.filtered, sides.moving
     odds = 1.0
     for i in range(start, stop):
-        t = work.times[i]
-        if not _joins_previous(series, work, i):
-            odds = sides.entry_odds[_before(path, series, t)]
+        t = sides.times[i]
+        if not _joins_previous(kernel, i):
+            odds = sides.entry_odds[_before(kernel, t)]
         elif i > start:
             odds = (moving[0, 1] + odds * moving[1, 1]) / (moving[0, 0] + odds * moving[1, 0])
         elif dealt[i - 1] != _UNDEALT:
             odds = moving[dealt[i - 1], 1] / moving[dealt[i - 1], 0]
-        contrast = emission.row_density(work.coefficients, 1, series.features, t)
-        contrast -= emission.row_density(work.coefficients, 0, series.features, t)
-        if len(series.child_table) > 0:
-            contrast += series.child_table[t, sides.slot[1]] - series.child_table[t, sides.slot[0]]
+        contrast = sides.contrasts[i + shift]
+        if len(children) > 0:
+            contrast += children[t, sides.slot[1]] - children[t, sides.slot[0]]
         if math.isnan(contrast):
             contrast = 0.0
         odds *= math.exp(max(-_SUREST, min(contrast, _SUREST)))
@@ -195,12 +188,12 @@ def _deal_block(
 
     log_probability, probability = 0.0, 1.0
     for i in range(stop - 1, start - 1, -1):
-        t, odds = work.times[i], filtered[i]
+        t, odds = sides.times[i], filtered[i]
         if i == sides.anchor[0] or i == sides.anchor[1]:
             dealt[i] = i == sides.anchor[1]
             continue
-        if not _joins_previous(series, work, i + 1):
-            odds *= sides.exit_odds[_after(path, series, t)]
+        if not _joins_previous(kernel, i + 1):
+            odds *= sides.exit_odds[_after(kernel, t)]
         elif dealt[i + 1] != _UNDEALT:
             odds *= moving[1, dealt[i + 1]] / moving[0, dealt[i + 1]]
         dealt[i] = path[t] == second if second >= 0 else rng.random() * (1.0 + odds) < odds

@@ -6,77 +6,75 @@ and draw a path among them. The transition matrix is stale afterwards.
 
 import math
 
-import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.rows import OWN_FEATURES
-from pymc_cylihmm.numerics.compilation import compiled, spliced
+from pymc_cylihmm.dynamics.states import GAMMA, States
+from pymc_cylihmm.families.emitter import draw_state, fill_table, set_column
+from pymc_cylihmm.numerics.compilation import compiled
 from pymc_cylihmm.numerics.lanes import padded
+from pymc_cylihmm.numerics.structs import Flags, Floats, Path
 from pymc_cylihmm.numerics.variates import fill_uniform
+from pymc_cylihmm.sampler import work
 from pymc_cylihmm.sampler.bookkeeping import copy_state, draw_free_slot, recount
 from pymc_cylihmm.sampler.messages import Rule, sample_path
 from pymc_cylihmm.sampler.runs import forbid_unstable, merge_steps, spread_over_steps, sum_by_run
-from pymc_cylihmm.sampler.structures import UNSLICED, Model, Series, States, Tally
+from pymc_cylihmm.sampler.structures import UNSLICED, Kernel, Trellis
 from pymc_cylihmm.sampler.umbrella import boost_of, weight_of
-from pymc_cylihmm.sampler.workspace import Messages, Runs, Trellis, Workspace
+
+# Without slices, the threshold is gamma times a factor that is log-uniform in this range. With
+# gamma in it, few unvisited states are heavier, whatever the prior. A finite chain's gamma is 0.
+_LIGHTEST, _HEAVIEST = 0.001, 0.01
 
 
-@spliced
-def update_path(
-    rng: Generator,
-    states: States,
-    path: np.ndarray,
-    series: Series,
-    model: Model,
-    workspace: Workspace,
-    tally: Tally,
-    sliced: bool,
-    boosts: np.ndarray,
-) -> None:
+@compiled
+def update_path(rng: Generator, kernel: Kernel, sliced: bool, boosts: Floats) -> None:
     """Propose a path from its conditional; only the umbrella and the slots can turn it down."""
-    needed_weight = rng.random() * weight_of(boosts, states)
-    visited, work, runs = states.count, workspace.messages, workspace.runs
+    states, path, rules = kernel.states, kernel.path, kernel.rules
+    visited, trellis, runs = states.count, kernel.trellis, kernel.runs
+    needed_weight, is_varying = rng.random() * weight_of(boosts, states), len(rules.design) > 0
     if sliced:
-        lowest_start, lowest_move = _draw_slices(rng, states, path, series.is_start, work.slices)
+        lowest_start, lowest_move = _draw_slices(rng, states, path, rules.is_start, trellis.slices)
     else:
         # The draw without slices leaves alone the states that are lighter than this.
-        lowest_start, lowest_move = model.dynamics.draw_threshold(rng, states), math.inf
-    while _rest_exceeds(states, lowest_start, lowest_move):
-        model.dynamics.add_state(rng, states)
-        states.slot[states.count - 1] = -1
-    _choose_reachable(states, visited, lowest_start, lowest_move, work.trellis.is_chosen)
+        factor = _LIGHTEST * (_HEAVIEST / _LIGHTEST) ** rng.random()
+        lowest_start, lowest_move = states.scalars[GAMMA] * factor, math.inf
+    while not rules.keeps_all and _rest_exceeds(states, lowest_start, lowest_move):
+        rules.add_state(rng, rules, states)
+    _choose_reachable(states, visited, lowest_start, lowest_move, trellis.is_chosen)
 
-    allowed, accepted = _build_trellis(rng, states, visited, series, model.emission, work), False
+    allowed, accepted = _build_trellis(rng, kernel, visited), False
     if allowed:
-        n_rows = merge_steps(series.is_start, work, runs) if sliced else len(path)
-        _tabulate(states, series, model.emission, work, runs, n_rows)
+        n_rows = merge_steps(rules.is_start, trellis, runs) if sliced else len(path)
+        _tabulate(kernel, n_rows)
         if sliced:
-            forbid_unstable(work, runs, n_rows)
+            forbid_unstable(trellis, runs, n_rows)
         else:
-            _pin_light_states(states, path, work, lowest_start)
-        is_start = runs.is_start[: n_rows + 1] if sliced else series.is_start
-        sample_path(rng, is_start, work, Rule(sliced, model.dynamics, states, series.design))
+            _pin_light_states(states, path, trellis, lowest_start)
+        if is_varying:
+            rules.fill_chances(rules, states, trellis.state[: trellis.count])
+        is_start = runs.is_start[: n_rows + 1] if sliced else rules.is_start
+        sample_path(rng, is_start, trellis, Rule(sliced, is_varying, rules))
         if sliced:
-            spread_over_steps(work.proposal, runs.of_step)
-        n_visited, weight = _size_up(work.trellis, work.proposal, boosts)
-        allowed = n_visited <= series.n_slots
+            spread_over_steps(trellis.proposal, runs.of_step)
+        n_visited, weight = _size_up(trellis, boosts)
+        allowed = n_visited <= kernel.n_slots
         accepted = allowed and weight > needed_weight
+        kernel.work += work.of_path(n_rows, trellis.count, trellis.width, is_varying)
     if accepted:
-        _adopt(rng, states, path, series, work, model.dynamics.is_finite)
+        _adopt(rng, kernel)
     else:
         for k in range(visited + 1, states.count + 1):
             states.weight[visited] += states.weight[k]
         states.count = visited
-    tally.refused += not allowed
+    kernel.refused += not allowed
     if not sliced:
-        tally.tried[UNSLICED] += 1
-        tally.accepted[UNSLICED] += accepted
+        kernel.tried[UNSLICED] += 1
+        kernel.accepted[UNSLICED] += accepted
 
 
 @compiled
 def _draw_slices(
-    rng: Generator, states: States, path: np.ndarray, is_start: np.ndarray, slices: np.ndarray
+    rng: Generator, states: States, path: Path, is_start: Flags, slices: Floats
 ) -> tuple[float, float]:
     """Draw every slice; return the lowest at a start and the lowest at a transition."""
     lowest_start, lowest_move = 1.0, 1.0
@@ -102,7 +100,7 @@ def _rest_exceeds(states: States, lowest_start: float, lowest_move: float) -> bo
 
 @compiled
 def _choose_reachable(
-    states: States, visited: int, lowest_start: float, lowest_move: float, chosen: np.ndarray
+    states: States, visited: int, lowest_start: float, lowest_move: float, chosen: Flags
 ) -> None:
     for k in range(states.count):
         chosen[k] = k < visited or states.weight[k] > lowest_start
@@ -117,23 +115,21 @@ def _choose_reachable(
 
 
 @compiled
-def _build_trellis(
-    rng: Generator, states: States, visited: int, series: Series, emission: Emission, work: Messages
-) -> bool:
+def _build_trellis(rng: Generator, kernel: Kernel, visited: int) -> bool:
     """Pack the chosen states for message passing, unless there are too many."""
-    trellis, has_children = work.trellis, len(series.child_table) > 0
+    states, trellis, has_children = kernel.states, kernel.trellis, len(kernel.child_table) > 0
     # Another variable's likelihood is known per slot, so then every candidate needs one.
-    limit = series.n_slots if has_children else len(work.table) // len(work.proposal)
+    limit = kernel.n_slots if has_children else len(trellis.table) // len(kernel.path)
     count = 0
     for k in range(states.count):
         if trellis.is_chosen[k]:
             if count == limit:
                 return False
             if k >= visited:
-                emission.draw_from_prior(rng, states.emission[k])
+                draw_state(rng, kernel.emitter, states.emission[k], False)
                 if has_children:
-                    states.slot[k] = draw_free_slot(rng, states, series.n_slots)
-            emission.set_column(trellis.coefficients, count, states.emission[k])
+                    states.slot[k] = draw_free_slot(rng, states, kernel.n_slots)
+            set_column(kernel.emitter, count, states.emission[k])
             trellis.state[count] = k
             count += 1
     width = padded(count)
@@ -145,31 +141,33 @@ def _build_trellis(
             is_real = row < count and column < count
             moving = states.transition[k, trellis.state[column]] if is_real else 0.0
             trellis.forward[row * width + column] = trellis.backward[column * width + row] = moving
+            trellis.fixed[row * width + column] = moving
     return True
 
 
 @compiled
-def _tabulate(
-    states: States, series: Series, emission: Emission, work: Messages, runs: Runs, n_rows: int
-) -> None:
+def _tabulate(kernel: Kernel, n_rows: int) -> None:
     """Each candidate's log-likelihood by step, or by run if there are fewer rows than steps."""
-    trellis, features = work.trellis, series.features
-    if emission.is_additive and len(series.child_table) == 0 and n_rows < len(features):
-        sum_by_run(runs.of_step, features, runs.features, OWN_FEATURES)
+    states, trellis, runs, emitter = kernel.states, kernel.trellis, kernel.runs, kernel.emitter
+    features = emitter.features
+    if emitter.is_additive and len(kernel.child_table) == 0 and n_rows < len(features):
+        sum_by_run(runs.of_step, features, runs.features, features.shape[1])
         features = runs.features[:n_rows]
-    emission.fill_table(features, trellis.coefficients, trellis.count, work.table)
-    for t in range(len(series.child_table)):
+    fill_table(emitter, features, trellis.count, trellis.table)
+    per_row = emitter.cost * trellis.count + emitter.n_linear * trellis.width
+    kernel.work += len(features) * work.PER_OPERATION * per_row
+    for t in range(len(kernel.child_table)):
         for column in range(trellis.count):
             slot = states.slot[trellis.state[column]]
-            work.table[t * trellis.width + column] += series.child_table[t, slot]
+            trellis.table[t * trellis.width + column] += kernel.child_table[t, slot]
     if n_rows < len(features):
-        sum_by_run(runs.of_step, work.table, work.table, trellis.width)
+        sum_by_run(runs.of_step, trellis.table, trellis.table, trellis.width)
 
 
 @compiled
-def _pin_light_states(states: States, path: np.ndarray, work: Messages, threshold: float) -> None:
+def _pin_light_states(states: States, path: Path, trellis: Trellis, threshold: float) -> None:
     """A visited state no heavier than the threshold keeps its steps, and gains none."""
-    trellis, table, width = work.trellis, work.table, work.trellis.width
+    table, width = trellis.table, trellis.width
     for column in range(trellis.count):
         if states.weight[trellis.state[column]] <= threshold:
             for t in range(len(path)):
@@ -180,9 +178,9 @@ def _pin_light_states(states: States, path: np.ndarray, work: Messages, threshol
 
 
 @compiled
-def _size_up(trellis: Trellis, proposal: np.ndarray, boosts: np.ndarray) -> tuple[int, float]:
+def _size_up(trellis: Trellis, boosts: Floats) -> tuple[int, float]:
     """Count each candidate's proposed steps; return how many have any, and the umbrella weight."""
-    sizes = trellis.size
+    sizes, proposal = trellis.size, trellis.proposal
     for column in range(trellis.count):
         sizes[column] = 0
     for t in range(len(proposal)):
@@ -195,20 +193,13 @@ def _size_up(trellis: Trellis, proposal: np.ndarray, boosts: np.ndarray) -> tupl
 
 
 @compiled
-def _adopt(
-    rng: Generator,
-    states: States,
-    path: np.ndarray,
-    series: Series,
-    work: Messages,
-    keeps_all: bool,
-) -> None:
+def _adopt(rng: Generator, kernel: Kernel) -> None:
     """Take the path that has been sized up, and forget the states that it does not visit."""
-    trellis = work.trellis
+    states, path, trellis = kernel.states, kernel.path, kernel.trellis
     kept, column, rest = 0, 0, states.weight[states.count]
     for k in range(states.count):
         is_candidate = column < trellis.count and trellis.state[column] == k
-        if is_candidate and (keeps_all or trellis.size[column] > 0):
+        if is_candidate and (kernel.rules.keeps_all or trellis.size[column] > 0):
             copy_state(states, k, states, kept)
             trellis.new_state[column] = kept
             kept += 1
@@ -218,7 +209,7 @@ def _adopt(
     states.count, states.weight[kept] = kept, rest
     for k in range(kept):
         if states.slot[k] < 0:
-            states.slot[k] = draw_free_slot(rng, states, series.n_slots)
+            states.slot[k] = draw_free_slot(rng, states, kernel.n_slots)
     for t in range(len(path)):
-        path[t] = trellis.new_state[work.proposal[t]]
-    recount(states, series, path)
+        path[t] = trellis.new_state[trellis.proposal[t]]
+    recount(kernel, states, path)

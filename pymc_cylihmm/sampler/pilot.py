@@ -4,11 +4,10 @@ Surplus starting clusters turn into copies of a real state. Copies with thousand
 longer to fade than any tuning lasts, while in a short series they soon merge or die.
 """
 
-import copy
-
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.families.stream import Recorded
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.schedule import Schedule
 from pymc_cylihmm.sampler.start import cluster
@@ -19,39 +18,46 @@ _MOVES = Schedule(passes=2, unsliced=True, split_chance=0.5)
 _NEW_PATH = Schedule(beam=False, passes=1, unsliced=True)
 
 
-def start_from_pilot(
-    rng: Generator,
-    chain: Chain,
-    n_clusters: int,
-    angle: np.ndarray,
-    magnitude: np.ndarray,
-    angle_width: float,
-    magnitude_width: np.ndarray,
-) -> None:
-    """Start `chain`, which observes these values, from the end of a pilot run."""
-    is_observed = ~(np.isnan(angle) & np.isnan(magnitude))
+def sample_of(rng: Generator, chain: Chain, count: int, length: int) -> tuple[Chain, np.ndarray]:
+    """A chain on some stretches of another's series, and their steps."""
+    is_observed = ~np.all([np.isnan(each.values) for each in chain.columns.values()], axis=0)
     order = np.argsort(~is_observed, kind="stable")
     # One stretch from each equal part of the observed steps, so that no season is left out.
-    part = max(int(is_observed.sum()) // _STRETCHES, _STRETCH_LENGTH)
-    firsts = part * np.arange(_STRETCHES) + rng.integers(
-        part - _STRETCH_LENGTH + 1, size=_STRETCHES
+    part = max(int(is_observed.sum()) // count, length)
+    firsts = part * np.arange(count) + rng.integers(part - length + 1, size=count)
+    steps = order[(firsts[:, None] + np.arange(length)).ravel()]
+    ends = length * np.arange(1, count + 1)
+    pilot = Chain(chain.emission, chain.dynamics, ends, chain.n_slots, chain.design[steps])
+    pilot.set_priors(chain.hyperparameters)
+    pilot.observe(
+        {
+            name: Recorded(values[steps], width, effect[steps] if np.ndim(effect) else effect)
+            for name, (values, width, effect) in chain.columns.items()
+        }
     )
-    steps = order[(firsts[:, None] + np.arange(_STRETCH_LENGTH)).ravel()]
+    if len(chain.kernel.child_table):
+        pilot.known, pilot.kernel.child_table = chain.known[steps], chain.kernel.child_table[steps]
+    return pilot, steps
 
-    ends = _STRETCH_LENGTH * np.arange(1, _STRETCHES + 1)
-    pilot = Chain(ends, len(chain.draw.transition), chain.model, chain.design[steps])
-    pilot.observe(angle[steps], magnitude[steps], angle_width, magnitude_width[steps])
-    pilot.start(rng, cluster(rng, angle[steps], magnitude[steps], n_clusters))
+
+def take_over(rng: Generator, chain: Chain, pilot: Chain, steps: np.ndarray) -> None:
+    """Any path that visits the pilot's states will do, since it is drawn afresh at once."""
+    path = np.full(len(chain.known), pilot.draw.weights[:-1].argmax())
+    path[steps] = pilot.draw.path
+    chain.load(pilot.snapshot() | {"path": path})
+    chain.kernel.work += pilot.kernel.work
+    with chain.holding_rounded_values():
+        chain.advance(rng, _NEW_PATH, 1)
+
+
+def start_from_pilot(rng: Generator, chain: Chain, n_clusters: int) -> None:
+    pilot, steps = sample_of(rng, chain, _STRETCHES, _STRETCH_LENGTH)
+    pilot.start(rng, cluster(rng, pilot.emission, pilot.columns, n_clusters))
     pilot.advance(rng, _MOVES, _SWEEPS)
     # A passing state would become a large copy too, while a missing one is soon split off.
     late = []
     for _ in range(_LATE_DRAWS):
         pilot.advance(rng, _MOVES, _SWEEPS // _LATE_DRAWS)
-        late.append(copy.deepcopy(pilot.draw))
-    leanest = min(reversed(late), key=lambda draw: np.count_nonzero(draw.weights[:-1]))
-
-    # Any path that visits the pilot's states will do, since it is drawn afresh at once.
-    path = np.full(len(angle), leanest.weights[:-1].argmax())
-    path[steps] = leanest.path
-    chain.load(leanest._replace(path=path))
-    chain.advance(rng, _NEW_PATH, 1)
+        late.append(pilot.snapshot())
+    pilot.load(min(reversed(late), key=lambda draw: np.count_nonzero(draw["weights"][:-1])))
+    take_over(rng, chain, pilot, steps)

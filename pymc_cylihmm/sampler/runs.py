@@ -17,13 +17,14 @@ from pymc_cylihmm.numerics.lanes import (
     splat,
     store,
 )
-from pymc_cylihmm.sampler.workspace import Messages, Runs
+from pymc_cylihmm.numerics.structs import Flags, Ints, Path
+from pymc_cylihmm.sampler.structures import Runs, Trellis
 
 
 @compiled
-def merge_steps(is_start: np.ndarray, work: Messages, runs: Runs) -> int:
-    """Find the runs, leave each one's first slice in ``work.slices``, and count them."""
-    trellis, likeliest_switch = work.trellis, 0.0
+def merge_steps(is_start: Flags, trellis: Trellis, runs: Runs) -> int:
+    """Find the runs, leave each one's first slice in ``trellis.slices``, and count them."""
+    likeliest_switch = 0.0
     for source in range(trellis.count):
         for target in range(trellis.count):
             if source != target:
@@ -32,21 +33,21 @@ def merge_steps(is_start: np.ndarray, work: Messages, runs: Runs) -> int:
 
     count, first, highest = 0, 0, -1.0
     for t in range(len(runs.of_step)):
-        level = work.slices[t]
+        level = trellis.slices[t]
         opens = is_start[t] | (level < likeliest_switch)
         count += opens
         first, highest = t if opens else first, -1.0 if opens else max(highest, level)
         last = np.uint64(count - 1)
         runs.of_step[t], runs.first_step[last], runs.highest_slice[last] = last, first, highest
     for run in range(count):
-        work.slices[run] = work.slices[runs.first_step[run]]
+        trellis.slices[run] = trellis.slices[runs.first_step[run]]
         runs.is_start[run] = is_start[runs.first_step[run]]
     runs.is_start[count] = True
     return count
 
 
 @compiled
-def sum_by_run(of_step: np.ndarray, by_step: np.ndarray, by_run: np.ndarray, width: int) -> None:
+def sum_by_run(of_step: Ints, by_step: np.ndarray, by_run: np.ndarray, width: int) -> None:
     """Sum rows of whole lanes. The two arrays may be one."""
     for block in range(0, width, LANES):
         sums, previous = splat(0.0), -1
@@ -58,20 +59,20 @@ def sum_by_run(of_step: np.ndarray, by_step: np.ndarray, by_run: np.ndarray, wid
 
 
 @compiled
-def forbid_unstable(work: Messages, runs: Runs, n_runs: int) -> None:
+def forbid_unstable(trellis: Trellis, runs: Runs, n_runs: int) -> None:
     """Rule out, in the table, the states whose chance of staying fails a slice inside a run."""
-    trellis, width, staying = work.trellis, work.trellis.width, work.trellis.scratch
+    width, staying = trellis.width, trellis.scratch
     for column in range(width):
         staying[column] = trellis.forward[column * width + column]
     for block in range(0, width, LANES):
         for run in range(n_runs):
             passes = exceeds(load(staying, block), load_splat(runs.highest_slice, run))
             offset = run * width + block
-            store(work.table, offset, load(work.table, offset) + (1.0 - passes) * LOG_ZERO)
+            store(trellis.table, offset, load(trellis.table, offset) + (1.0 - passes) * LOG_ZERO)
 
 
 @compiled
-def spread_over_steps(proposal: np.ndarray, of_step: np.ndarray) -> None:
+def spread_over_steps(proposal: Path, of_step: Ints) -> None:
     """Turn a state for each run into one for each step."""
     for t in range(len(proposal) - 1, -1, -1):
-        proposal[t] = proposal[of_step[t]]
+        proposal[t] = proposal[np.uint64(of_step[t])]

@@ -16,9 +16,15 @@ class Schedule(NamedTuple):
     unsliced: bool = False  # whether a round draws a path without slices
     split_chance: float = 0.0  # that it tries a split or a merge
     boosts: np.ndarray = np.zeros(0)  # what a state adds to the umbrella's weight, by its size
+    # That a round makes a state's updates that read single rows. They cost several paths, and
+    # nearly forget the old parameters.
+    slow_chance: float = 0.2
+    hamiltonian: bool = False  # whether a finite chain's round begins with a Hamiltonian move
 
 
 PLAIN = Schedule()
+# The slow updates still reach what the Hamiltonian move is not fitted to.
+HAMILTONIAN_MOVES = Schedule(slow_chance=0.05, hamiltonian=True)
 
 # Classes of small states, by their number of steps, and the most that each is boosted. A state
 # needs about this many steps to pay for its parameters, however long the series is.
@@ -40,8 +46,10 @@ _ODDS_AGAINST_SPLIT, _ODDS_WHILE_TUNING = 9.0, 1.0
 def suited(schedule: Schedule, dynamics: Dynamics) -> Schedule:
     """Less the moves that do not apply. A path without slices takes the beam's place."""
     if dynamics.is_finite:
-        return Schedule(beam=False, passes=schedule.beam + schedule.passes, unsliced=True)
-    if dynamics.is_varying and schedule.beam:
+        passes, kept = schedule.beam + schedule.passes, schedule[-2:]
+        return Schedule(False, passes, True, 0.0, PLAIN.boosts, *kept)
+    schedule = schedule._replace(hamiltonian=False)
+    if dynamics.slopes and schedule.beam:
         return schedule._replace(beam=False, passes=max(schedule.passes, 1), unsliced=True)
     return schedule
 
@@ -60,16 +68,21 @@ def update_mean_counts(mean: tuple[float, ...], path: np.ndarray, n_seen: int) -
 
 
 def mean_counts_of(paths: np.ndarray) -> tuple[float, ...]:
-    return tuple(np.mean([count_by_size(path) for path in paths], axis=0).tolist())
+    """From paths by chain and draw. A size that any chain holds on to is boosted in none."""
+    by_chain = np.mean([[count_by_size(path) for path in chain] for chain in paths], axis=1)
+    return tuple(np.maximum(by_chain.mean(axis=0), by_chain.max(axis=0) / 2).tolist())
 
 
 @functools.lru_cache(maxsize=8)
-def schedule_for(mean_counts: tuple[float, ...], n_steps: int, is_tuning: bool = False) -> Schedule:
+def schedule_for(
+    mean_counts: tuple[float, ...] | None, n_steps: int, is_tuning: bool = False
+) -> Schedule:
     """The default moves, given the posterior mean of `count_by_size`.
 
     A class adds its boost times its mean count to the mean length of a pass. So sizes that are
     rare, and hard to cross, are boosted most, and a small state that is always there costs little.
     """
+    mean_counts = mean_counts or (1.0,) * len(_SIZE_EDGES)
     count, height = sum(mean_counts), min(LONG_SERIES / n_steps, 1.0)
     has_many = count > _MANY_STATES
     umbrella = height * (_HIGH_UMBRELLA if has_many else _LOW_UMBRELLA)

@@ -1,50 +1,116 @@
-"""The start of a finite chain: the best of several short runs.
+"""The start of a finite chain: a search for its best mode.
 
 No move there adds or removes a state, so a chain that begins at a poor mode may never leave it.
+Short runs from many guesses compete. The winner is then challenged by guesses made from it, in
+which one state gives up its rows and another is cut in two, until none does better.
 """
 
-import copy
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
+from scipy.ndimage import uniform_filter1d
+from scipy.stats import rankdata
 
-from pymc_cylihmm.sampler.chain import Chain
-from pymc_cylihmm.sampler.schedule import PLAIN
-from pymc_cylihmm.sampler.start import cluster, to_known
+from pymc_cylihmm.families.stream import Recorded
+from pymc_cylihmm.sampler.chain import Chain, Snapshot
+from pymc_cylihmm.sampler.pilot import sample_of, take_over
+from pymc_cylihmm.sampler.schedule import Schedule
+from pymc_cylihmm.sampler.start import to_known
 
-# The runs that go on at each stage, and their sweeps there.
-_STAGES = ((12, 25), (3, 100))
+_MOVES = Schedule(slow_chance=0.5)
+# The sweeps of each heat, after which a third of the runs go on.
+_HEATS = (12, 25, 50)
+_GUESSES_PER_STATE, _MOST_GUESSES, _MOST_CHALLENGES = 5, 24, 5
+# A challenger must gain this much in log density, which is about the noise of one draw's.
+_CLEAR_GAIN = 5.0
+# States persist, so guesses also use means over these numbers of steps.
+_WINDOWS = (1, 5, 25)
+_STRETCHES, _STRETCH_LENGTH = 40, 400
+
+Scored = tuple[float, Snapshot]
 
 
-def start_from_search(
-    rng: Generator, chain: Chain, angle: np.ndarray, magnitude: np.ndarray
-) -> None:
-    draws = []
-    for attempt in range(_STAGES[0][0]):
-        labels = _guess(rng, angle, magnitude, len(chain.draw.transition), attempt)
-        chain.start(rng, to_known(labels, chain.known))
-        draws.append(copy.deepcopy(chain.draw))
-    for count, sweeps in _STAGES:
-        scored = []
-        for draw in draws[:count]:
+def start_from_search(rng: Generator, chain: Chain) -> None:
+    if len(chain.known) > 2 * _STRETCHES * _STRETCH_LENGTH:
+        pilot, steps = sample_of(rng, chain, _STRETCHES, _STRETCH_LENGTH)
+        start_from_search(rng, pilot)
+        return take_over(rng, chain, pilot, steps)
+    count, views = chain.n_slots, _views(chain)
+    chain.start(rng, np.zeros(len(chain.known), int))
+    if count == 1:
+        return None
+    # All runs see one draw of any rounded values, from a single broad state.
+    chain.advance(rng, Schedule(beam=False), 1)
+    n_guesses = min(_GUESSES_PER_STATE * count - 1, _MOST_GUESSES)
+    with chain.holding_rounded_values():
+        best = _race(
+            rng, chain, lambda: to_known(_guess(rng, views, count), chain.known), n_guesses
+        )
+        for _ in range(_MOST_CHALLENGES if count > 2 else 0):
+            score, path = best[0], best[1]["path"]
+            challenger = _race(rng, chain, partial(_vary, rng, views, path, count), n_guesses)
+            best = max(best, challenger, key=lambda each: each[0])
+            if not best[0] > score + _CLEAR_GAIN:
+                break
+    return chain.load(best[1])
+
+
+def _race(rng: Generator, chain: Chain, guess: Callable[[], np.ndarray], count: int) -> Scored:
+    runs: list[Scored] = []
+    for _ in range(count):
+        chain.start(rng, guess())
+        runs.append((0.0, chain.snapshot()))
+    for sweeps in _HEATS:
+        for index, (_, draw) in enumerate(runs):
             chain.load(draw)
-            chain.advance(rng, PLAIN, sweeps)
-            scored.append((chain.rough_evidence(), copy.deepcopy(chain.draw)))
-        draws = [draw for _, draw in sorted(scored, key=lambda pair: -pair[0])]
-    chain.load(draws[0])
+            chain.advance(rng, _MOVES, sweeps)
+            runs[index] = chain.log_posterior(), chain.snapshot()
+        runs = sorted(runs, key=lambda each: -each[0])[: -(-len(runs) // 3)]
+    return runs[0]
 
 
-def _guess(
-    rng: Generator, angle: np.ndarray, magnitude: np.ndarray, count: int, attempt: int
-) -> np.ndarray:
-    """In turn: clusters of both components, bands of the magnitude, and bands of either."""
-    if attempt % 3 == 0:
-        return cluster(rng, angle, np.log(np.where(magnitude > 0, magnitude, np.nan)), count, 60)
-    values = magnitude
-    if np.isnan(magnitude).all() or (attempt % 6 == 2 and not np.isnan(angle).all()):
-        values = (angle - rng.choice(angle[~np.isnan(angle)].tolist() or [0.0])) % (2 * np.pi)
-    ranks = values.argsort(kind="stable").argsort() / max(np.sum(~np.isnan(values)), 1)
-    edges = rng.dirichlet(np.full(count, 3.0)).cumsum()[:-1]
-    return np.where(
-        np.isnan(values), rng.integers(count, size=len(ranks)), edges.searchsorted(ranks)
+def _views(chain: Chain) -> np.ndarray:
+    """Standardised ranks of what may tell states apart, by window, quantity and step."""
+    quantities = []
+    for stream in chain.emission.streams:
+        values, _, effect = chain.columns[stream.name]
+        plain = stream.support.without(effect, values)
+        if stream.is_circular:
+            offsets = plain - np.arctan2(np.nansum(np.sin(plain)), np.nansum(np.cos(plain)))
+            quantities += [np.cos(offsets), np.sin(offsets)]
+        else:
+            quantities.append(plain)
+        if stream.remembers:
+            x = stream.support.coordinate(stream.known(Recorded(values, 0.0, effect)).values)
+            quantities.append(
+                np.cos(np.diff(x, prepend=0.0) / (1.0 if stream.is_circular else 4.0))
+            )
+    # Rounded, so that noise from a change of unit breaks no tie.
+    ranks = rankdata(np.array(quantities, np.float32), axis=1, nan_policy="omit")
+    centred = np.nan_to_num(ranks - (np.sum(~np.isnan(ranks), axis=1, keepdims=True) + 1) / 2)
+    views = np.array([uniform_filter1d(centred, window) for window in _WINDOWS])
+    return views / np.maximum(views.std(axis=2, keepdims=True), 1e-9)
+
+
+def _guess(rng: Generator, views: np.ndarray, count: int) -> np.ndarray:
+    """The nearest of some random steps, in one window and with random weights."""
+    points = rng.choice(views) * rng.exponential(size=(views.shape[1], 1))
+    centres = points[:, rng.integers(points.shape[1], size=count)].T
+    return np.argmax(centres @ points - 0.5 * np.sum(centres**2, axis=1, keepdims=True), axis=0)
+
+
+def _vary(rng: Generator, views: np.ndarray, path: np.ndarray, count: int) -> np.ndarray:
+    sizes = np.bincount(path, minlength=count)
+    freed = rng.choice(count, p=(odds := 1 / np.sqrt(sizes + 1.0)) / odds.sum())
+    others = np.delete(np.arange(count), freed)
+    means = np.array([np.bincount(path, each, count) for each in views[0]]) / np.maximum(sizes, 1)
+    distances = np.sum((means[:, others] - means[:, [freed]]) ** 2, axis=0)
+    labels = np.where(
+        path == freed, others[np.argmin(distances * rng.exponential(size=count - 1))], path
     )
+    steps = np.flatnonzero(labels == labels[rng.integers(len(labels))])
+    side = rng.standard_normal(views.shape[1]) @ rng.choice(views)[:, steps]
+    labels[steps[side > np.quantile(side, rng.uniform(0.5, 0.95))]] = freed
+    return labels

@@ -5,6 +5,8 @@ from numpy.random import Generator
 from scipy.optimize import linear_sum_assignment
 
 from pymc_cylihmm.data.labels import UNKNOWN
+from pymc_cylihmm.families.emission import Columns, Emission
+from pymc_cylihmm.families.stream import Recorded, Stream
 
 # Medoids are found among this many steps, so that no matrix grows with the series.
 _SUBSAMPLE = 300
@@ -12,26 +14,26 @@ _SUBSAMPLE = 300
 STARTING_CLUSTERS = (2, 8, 5, 12, 3, 10, 4, 7, 6, 9, 11, 1)
 
 
-def cluster(
-    rng: Generator, angle: np.ndarray, magnitude: np.ndarray, count: int, among: int = _SUBSAMPLE
-) -> np.ndarray:
+def cluster(rng: Generator, emission: Emission, columns: Columns, count: int) -> np.ndarray:
     """Label every step from 0. Tied data can give fewer than ``count`` labels."""
-    is_observed = ~(np.isnan(angle) & np.isnan(magnitude))
+    values = np.array([_comparable(each, columns[each.name]) for each in emission.streams])
+    is_observed, n_steps = ~np.isnan(values).all(axis=0), values.shape[1]
     observed = np.flatnonzero(is_observed)
     if len(observed) == 0:
-        return np.arange(len(angle)) * min(count, len(angle)) // len(angle)
-    known = magnitude[~np.isnan(magnitude)]
-    scaled = magnitude / (np.ptp(known) if len(known) and np.ptp(known) > 0 else 1.0)
+        return np.arange(n_steps) * min(count, n_steps) // n_steps
 
     def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        circular = 1 - np.abs(np.abs(angle[first] - angle[second]) % (2 * np.pi) / np.pi - 1)
-        linear = np.abs(scaled[first] - scaled[second])
-        # As in Gower's coefficient, the mean is over the components that both steps have.
-        mean = (np.fmax(circular, linear) + np.fmin(circular, linear)) / 2
+        total = shared = 0.0
+        for stream, row in zip(emission.streams, values, strict=True):
+            apart = np.abs(row[first] - row[second])
+            apart = 1 - np.abs(apart % (2 * np.pi) / np.pi - 1) if stream.is_circular else apart
+            total, shared = total + np.nan_to_num(apart), shared + ~np.isnan(apart)
+        # As in Gower's coefficient, the mean is over the streams that both steps have.
+        mean = np.where(shared, total / np.maximum(shared, 1), 0.5)
         # Rounding keeps ties tied, so that the unit of the magnitude cannot break them.
-        return np.round(np.nan_to_num(mean, nan=0.5) * 2.0**30)
+        return np.round(mean * 2.0**30)
 
-    sample = rng.choice(observed, min(len(observed), among), replace=False)
+    sample = rng.choice(observed, min(len(observed), _SUBSAMPLE), replace=False)
     medoids = sample[find_medoids(distance(sample[:, None], sample), min(count, len(sample)))]
     labels, nearest = np.zeros(len(observed), int), np.full(len(observed), np.inf)
     for label, medoid in enumerate(medoids):
@@ -41,6 +43,12 @@ def cluster(
     # A step with nothing observed joins the last one before it.
     labels = labels[np.maximum(np.cumsum(is_observed) - 1, 0)]
     return np.unique(labels, return_inverse=True)[1]
+
+
+def _comparable(stream: Stream, recorded: Recorded) -> np.ndarray:
+    values = stream.support.without(recorded.effect, recorded.values)
+    known = values[~np.isnan(values)]
+    return values if stream.is_circular or len(known) == 0 else values / (np.ptp(known) or 1.0)
 
 
 def to_known(labels: np.ndarray, known: np.ndarray) -> np.ndarray:

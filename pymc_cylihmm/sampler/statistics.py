@@ -4,23 +4,29 @@ from typing import Any
 
 import numpy as np
 
-from pymc_cylihmm.sampler.structures import MOVES, UNSLICED, Tally
+from pymc_cylihmm.sampler.structures import MOVES, UNSLICED, Kernel
 
 # No such move is ever tried, but programs may read these.
 _RETIRED = dict.fromkeys(("birth_acceptance", "death_acceptance"), np.nan)
+DIVERGING = "diverging"
 STATISTICS = {
     "n_states": np.int64,
     "emission_logp": np.float64,
     "sweeps": np.int64,
     "unsliced_paths": np.int64,
     "refused_paths": np.int64,
+    "work": np.float64,
 } | dict.fromkeys((*(f"{move}_acceptance" for move in MOVES), *_RETIRED), np.float64)
 
 
-def statistics_of(n_states: int, tally: Tally, n_sweeps: int) -> dict[str, Any]:
-    tries = tally["tried"].tolist()
-    counts = zip(tally["accepted"].tolist(), tries, strict=True)
+def statistics_of(kernel: Kernel, n_sweeps: int) -> dict[str, Any]:
+    tries = kernel.tried.tolist()
+    counts = zip(kernel.accepted.tolist(), tries, strict=True)
     rates = [accepted / tried if tried else np.nan for accepted, tried in counts]
     rounds = round(tries[UNSLICED] / n_sweeps)
-    values = n_states, tally["log_likelihood"], n_sweeps, rounds, tally["refused"], *rates
-    return dict(zip(STATISTICS, values, strict=False)) | _RETIRED
+    values = kernel.states.count, kernel.log_likelihood, n_sweeps, rounds, kernel.refused
+    return (
+        dict(zip(STATISTICS, (*values, kernel.work, *rates), strict=False))
+        | _RETIRED
+        | {DIVERGING: kernel.diverged > 0}
+    )

@@ -1,97 +1,144 @@
-"""What a chain is made of: its model, its series, its states and its stored draw.
+"""What a chain is made of, as compiled code sees it. Python allocates all of it once."""
 
-States are numbered compactly here, visited ones first. Each visited state also owns a *slot*,
-its position in the stored draw, which it keeps for as long as the path visits it.
-"""
+from __future__ import annotations
 
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable
 
-import numpy as np
+from numpy.random import Generator
 
-from pymc_cylihmm.dynamics.interface import CAPACITY, TRANSITION_FIELDS, WIDEST, Dynamics
-from pymc_cylihmm.families.emission import N_PARAMETERS, Emission
-from pymc_cylihmm.families.rows import MOST_FEATURES
+from pymc_cylihmm.dynamics.states import Rules, States
+from pymc_cylihmm.families.emitter import Emitter
+from pymc_cylihmm.families.positions import Track
+from pymc_cylihmm.numerics.structs import Flags, Floats, Ints, Matrix, Path, Slots, Struct
 
-# Arrays come first in each record and fill whole lanes, so that they stay on cache lines.
-STATES = np.dtype(
-    [
-        *TRANSITION_FIELDS,
-        ("emission", float, (CAPACITY, N_PARAMETERS)),
-        ("slot", np.int64, CAPACITY),  # -1 until a state needs one
-        ("sums", float, (WIDEST, MOST_FEATURES)),  # of the features along the path
-        ("size", float, WIDEST),  # the steps that the path spends in each state
-    ],
-    align=True,
-)
-
-MOVES = ("split", "merge", "unsliced")
-SPLIT, MERGE, UNSLICED = range(len(MOVES))
-TALLY = np.dtype(
-    [
-        ("tried", np.int64, len(MOVES)),
-        ("accepted", np.int64, len(MOVES)),
-        ("refused", np.int64),  # path updates that the number of slots turned down
-        ("log_likelihood", float),  # of the observations, given the path
-    ]
-)
-
-# Numba passes a NumPy record by reference, and reads its fields as attributes.
-States: TypeAlias = Any
-Tally: TypeAlias = Any
+MOVES = ("split", "merge", "unsliced", "hamiltonian")
+SPLIT, MERGE, UNSLICED, HAMILTONIAN = range(len(MOVES))
+# A step this unlikely could hang on terms that have underflowed, so scaling will not do.
+UNDERFLOW_RISK = 1e-100
+# A filter rescales only once its mass is this far from 1, since every step would wait for that.
+DRIFT = 1e-20
 
 
-class Model(NamedTuple):
-    """The two seams, with their priors."""
-
-    emission: Emission
-    dynamics: Dynamics
-    idle: Emission  # fills the slots that hold no state
-
-    @property
-    def classes(self) -> tuple[type, ...]:
-        """They fix the types of everything in the model."""
-        laws = (each.law for each in self.emission.all_parameters)
-        return *self.emission.classes, *laws, type(self.dynamics)
-
-
-def new_model(
-    emission: Emission,
-    dynamics: Dynamics,
-    hyperparameters: dict[str, float],
-    idle: dict[str, float] | None = None,
-) -> Model:
-    active = emission.with_priors(hyperparameters)
-    in_idle_slots = emission.with_priors(hyperparameters | idle) if idle else active
-    return Model(active, dynamics.with_priors(hyperparameters), in_idle_slots)
-
-
-class Series(NamedTuple):
-    """The observations, as the sampler sees them."""
-
-    features: np.ndarray  # (steps, features); rounded values are imputed in place
-    is_start: np.ndarray  # (steps + 1,), true where a sequence starts and past the end
-    child_table: np.ndarray  # (steps, slots) log-likelihoods of other variables, or no rows
-    design: np.ndarray  # (steps, terms); no terms without covariates on the transitions
-    n_slots: int
-
-
-class Draw(NamedTuple):
+class Draw(Struct):
     """One draw as it is stored: by slot, with zero weights for the slots it does not visit."""
 
-    path: np.ndarray  # (steps,) int8
-    weights: np.ndarray  # (slots + 1,); the last entry is the mass of all unvisited states
-    transition: np.ndarray  # (slots, slots + 1)
-    emission: np.ndarray  # (parameters, slots)
-    scalars: np.ndarray  # of the dynamics
-    slopes: np.ndarray  # (slots, outcomes * terms)
+    path: Slots
+    weights: Floats  # the last entry is the mass of all unvisited states
+    transition: Matrix  # and so is the last column
+    emission: Matrix  # by parameter and slot
+    scalars: Floats
+    slopes: Matrix  # by slot, and by outcome and then term
 
 
-def new_draw(model: Model, n_steps: int, n_slots: int, n_terms: int) -> Draw:
-    return Draw(
-        path=np.zeros(n_steps, np.int8),
-        weights=np.zeros(n_slots + 1),
-        transition=np.zeros((n_slots, n_slots + 1)),
-        emission=np.zeros((len(model.emission.all_parameters), n_slots)),
-        scalars=np.zeros(len(model.dynamics.all_parameters)),
-        slopes=np.zeros((n_slots, model.dynamics.outcomes(n_slots).shape[1] * n_terms)),
-    )
+class Trellis(Struct):
+    """The candidate states of a path update, and its messages."""
+
+    count: int
+    width: int  # `count` rounded up to whole lanes: the length of the rows below
+    state: Ints  # the state behind each candidate
+    initial: Floats
+    forward: Floats  # the transition matrix
+    backward: Floats  # its transpose
+    fixed: Floats  # what covariates turn into each step's matrix
+    table: Floats  # log-likelihoods by step
+    filtered: Floats
+    slices: Floats
+    uniforms: Floats
+    proposal: Path
+    scratch: Floats
+    is_chosen: Flags  # whether each instantiated state is a candidate
+    size: Ints  # each candidate's steps in the proposal
+    new_state: Ints  # and its number once the proposal is adopted
+
+
+class Runs(Struct):
+    """Stretches of steps in which the slices allow no change of state."""
+
+    features: Matrix  # summed over each run
+    is_start: Flags
+    highest_slice: Floats  # among a run's later steps; negative if it has none
+    first_step: Ints
+    of_step: Ints
+
+
+class Deal(Struct):
+    """The two sides of a split. Neighbours are states; the last stands for a sequence's edge."""
+
+    size: int  # the number of steps to deal
+    times: Ints  # those steps
+    dealt: Path  # the side of each
+    filtered: Floats  # and its forward odds
+    order: Ints  # of the blocks
+    queue: Ints  # the steps that one fit of the sides deals
+    contrasts: Floats  # and their log odds on side 1
+    anchor: Ints  # the position, among the steps, that each side must hold
+    slot: Ints
+    sums: Matrix
+    theta: Floats
+    entering: Matrix  # counts of moves from a neighbour to a side
+    leaving: Matrix  # from a side to a neighbour
+    within: Matrix  # from side to side
+    moves: Floats  # all from each side, with the pooled ones
+    moving: Matrix
+    entry_odds: Floats  # the proposal's odds on side 1 after each neighbour
+    exit_odds: Floats  # and before it
+    pooled: Floats  # the share of the merged state's moves that go to a neighbour
+    pooled_within: float
+
+
+class Marginal(Struct):
+    """A finite chain's parameters as a point on the real line, with the path summed out."""
+
+    point: Floats  # each state's emission parameters, and then the transitions
+    gradient: Floats
+    momentum: Floats
+    factor: Matrix  # turns momenta into velocities; a row of zeros holds a coordinate still
+    step: float
+    most_leaps: int
+    # By state and step.
+    likelihoods: Matrix
+    forward: Matrix
+    smoothed: Matrix
+    rows: Matrix
+    log_likelihood: float
+
+
+class Kernel(Struct):
+    draw: Draw
+    emitter: Emitter
+    rules: Rules
+    child_table: Matrix  # other variables' log-likelihoods by step and slot, or no rows
+    track: Track
+    n_slots: int
+
+    states: States
+    path: Path  # by state, where the draw's is by slot
+    trial: States  # what a move proposes
+    trellis: Trellis
+    runs: Runs
+    deal: Deal
+    marginal: Marginal
+
+    # As in `Schedule`.
+    beam: bool
+    passes: int
+    unsliced: bool
+    split_chance: float
+    boosts: Floats
+    slow_chance: float
+    hamiltonian: bool
+
+    # Each is compiled only for a chain that needs it.
+    is_rounded: bool
+    impute: Callable[[Generator, Emitter, Matrix, Path, int, int], None]
+    has_track: bool
+    move_positions: Callable[[Generator, Emitter, Track, Path, int, int], None]
+    split_or_merge: Callable[[Generator, Kernel, Floats], None]
+    leap: Callable[[Generator, Kernel], None]
+
+    tried: Floats  # by move
+    accepted: Floats
+    refused: int  # path updates that the number of slots turned down
+    diverged: int
+    log_likelihood: float  # of the observations, given the path
+    work: float  # see `work.py`

@@ -4,14 +4,15 @@ import numpy as np
 
 from pymc_cylihmm.numerics.compilation import compiled
 from pymc_cylihmm.numerics.lanes import LANES, bounded_exp, load, maximum, padded, splat, store
-from pymc_cylihmm.sampler.workspace import DRIFT, UNDERFLOW_RISK, Messages
+from pymc_cylihmm.numerics.structs import Flags
+from pymc_cylihmm.sampler.structures import DRIFT, UNDERFLOW_RISK, Trellis
 
 
 @compiled
-def sample_two(is_start: np.ndarray, work: Messages) -> bool:
+def sample_two(is_start: Flags, trellis: Trellis) -> bool:
     """False, with nothing drawn, if the filter could underflow."""
-    trellis, table, n_steps = work.trellis, work.table, len(is_start) - 1
-    firsts, seconds = work.filtered, work.filtered[padded(n_steps) :]
+    table, n_steps = trellis.table, len(is_start) - 1
+    firsts, seconds = trellis.filtered, trellis.filtered[padded(n_steps) :]
     for t in range(n_steps):
         firsts[t] = table[np.uint64(t * LANES + 1)] - table[np.uint64(t * LANES)]
     for at in range(0, n_steps, LANES):
@@ -39,11 +40,11 @@ def sample_two(is_start: np.ndarray, work: Messages) -> bool:
     for back in range(n_steps):
         # Both outcomes are drawn, so that no step waits for the one after it.
         t = np.uint64(n_steps - 1 - back)  # type: ignore[assignment]
-        first, second = firsts[t] * work.uniforms[t], seconds[t] * (1.0 - work.uniforms[t])
+        first, second = firsts[t] * trellis.uniforms[t], seconds[t] * (1.0 - trellis.uniforms[t])
         outcomes = (first * stay_first < second * leave_second) * 1
         outcomes |= (first * leave_first < second * stay_second) * 2
         state = outcomes >> state & 1
         if is_start[t + np.uint64(1)]:
             state = (first < second) * 1
-        work.proposal[t] = state
+        trellis.proposal[t] = state
     return True

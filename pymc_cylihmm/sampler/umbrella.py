@@ -5,20 +5,19 @@ after each round with probability ``1 / w``. The points at which a chain so stop
 their own, whose stationary distribution is the unweighted posterior.
 """
 
-import numpy as np
-
+from pymc_cylihmm.dynamics.states import States
 from pymc_cylihmm.numerics.compilation import compiled
-from pymc_cylihmm.sampler.structures import States
+from pymc_cylihmm.numerics.structs import Floats
 
 
 @compiled
-def boost_of(boosts: np.ndarray, size: float) -> float:
+def boost_of(boosts: Floats, size: float) -> float:
     """What a state that holds this many steps adds to the weight."""
     return boosts[int(size)] if size < len(boosts) else 0.0
 
 
 @compiled
-def weight_of(boosts: np.ndarray, states: States) -> float:
+def weight_of(boosts: Floats, states: States) -> float:
     weight = 1.0
     for k in range(states.count):
         weight += boost_of(boosts, states.size[k])

@@ -4,21 +4,31 @@ import math
 
 import numpy as np
 
-from pymc_cylihmm.stored import layout
+from pymc_cylihmm.families.stream import EFFECTS
+from pymc_cylihmm.stored import advice, layout
 from pymc_cylihmm.stored.dependence import clear_autocorrelations
 from pymc_cylihmm.stored.mixing import ess, r_hat
+from pymc_cylihmm.stored.modes import describe_modes
 from pymc_cylihmm.stored.result import Result, Stored
 
-HIGHEST_R_HAT = 1.05
+# Above the first, chains disagree. Above the second, a run some times as long will not mend that.
+HIGHEST_R_HAT, HOPELESS_R_HAT = 1.05, 1.15
 _LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
-_TRY_MEMORY = "Fit again with memory=True, which needs far fewer states for a smooth series."
+_MOST_LENGTHENING = 10
+_MOST_DIVERGENT = 0.05
 # A series that fills this many slots is more likely smooth than rich in regimes.
 _MANY_SLOTS = 32
 _EARLY_ENDS = {
     layout.BUDGET_SPENT: "The budget was spent",
     layout.INTERRUPTED: "Sampling was interrupted",
+    layout.FAILED: "Sampling failed",
 }
-_PLAIN_NAMES = {"n_states": "the number of states", "emission_logp": "the fit to the data"}
+_PLAIN_NAMES = {
+    "n_states": "the number of states",
+    "emission_logp": "the fit to the data",
+    "alpha": "how the states follow each other (alpha)",
+    "gamma": "how readily states appear (gamma)",
+}
 
 
 def label_free(stored: Stored) -> dict[str, np.ndarray]:
@@ -45,52 +55,110 @@ def explain_failed_check(error: Exception) -> str:
 
 
 def find_problems(stored: Stored) -> list[str]:
-    """What the user should know before reading the result, in plain words."""
-    misfits, blames_memory = _misfits(stored)
-    problems = []
-    quantities = label_free(stored)
+    """What the user should know before reading the result, and what to do next: one message."""
+    quantities, is_learnt = label_free(stored), not stored.dynamics.is_finite
     r_hats = {name: r_hat(chains) for name, chains in quantities.items()}
     sizes = {name: ess(chains) for name, chains in quantities.items()}
     worst, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
-    remedy = _TRY_MEMORY if blames_memory else _remedy(stored, sizes[scarcest])
-    if r_hats[worst] > HIGHEST_R_HAT:
-        modes = [int(np.bincount(chain).argmax()) for chain in stored.n_states]
-        counts = f"; their most frequent numbers of states are {modes}"
-        counts *= not stored.dynamics.is_finite
-        problems.append(
-            f"The chains disagree on {_PLAIN_NAMES.get(worst, worst)} (R-hat {r_hats[worst]:.2f}"
-            f"{counts}), so the result may depend on where they started. {remedy}"
+    highest, lowest = r_hats[worst], sizes[scarcest]
+    finding, remedy = "", _lengthen(stored, lowest)
+    if highest > HIGHEST_R_HAT:
+        name = "n_states" if r_hats["n_states"] > HIGHEST_R_HAT else worst
+        fewest, most = np.quantile(stored.n_states, [0.025, 0.975], method="nearest")
+        counts = f"; they hold {fewest} to {most} states" * bool(most > fewest)
+        finding = (
+            f"The chains disagree on {_PLAIN_NAMES.get(name, name)} (R-hat {r_hats[name]:.2f}"
+            f"{counts}), so the result depends on where they started."
         )
-    if not sizes[scarcest] >= _LOWEST_ESS:
-        size = "too few draws to tell" if np.isnan(sizes[scarcest]) else f"{sizes[scarcest]:.0f}"
-        problems.append(
+    elif not lowest >= _LOWEST_ESS:
+        size = "too few draws to tell" if np.isnan(lowest) else f"{lowest:.0f}"
+        finding = (
             f"The effective sample size (ESS) for {_PLAIN_NAMES.get(scarcest, scarcest)} is low "
-            f"({size}), so probabilities and intervals are rough. {remedy}"
+            f"({size}), so probabilities and intervals are rough."
         )
-    if not problems and (cause := _EARLY_ENDS.get(_stopped(stored))):
-        problems.append(
+    elif cause := _EARLY_ENDS.get(_stopped(stored)):
+        finding = (
             f"{cause} before the run had converged, though the chains roughly agree (R-hat "
-            f"{r_hats[worst]:.2f}, ESS {sizes[scarcest]:.0f}; the summary has each parameter's). "
-            f"{remedy}"
+            f"{highest:.2f}, ESS {lowest:.0f}; the summary has each parameter's)."
         )
-    return [f"{stored.name}: {each}" if stored.name else each for each in misfits + problems]
+    has_had_time = _stopped(stored) in (layout.BUDGET_SPENT, layout.UNSETTLED)
+    is_stuck = highest > HOPELESS_R_HAT and has_had_time
+    if is_learnt:
+        parts = _of_learnt(stored, finding, remedy, is_stuck)
+    elif finding and (modes := describe_modes(stored)):
+        parts = [modes, advice.longer_step(stored)]
+    else:
+        parts = (
+            [finding, remedy, advice.longer_step(stored) * is_stuck]
+            if finding
+            else _divergences(stored)
+        )
+    message = " ".join(filter(None, parts))
+    return [f"{stored.name}: {message}" if stored.name else message] * bool(message)
+
+
+def _of_learnt(stored: Stored, finding: str, remedy: str, is_stuck: bool) -> list[str]:
+    refused = stored.statistic("refused_paths")
+    is_full = np.any(stored.n_states == stored.n_slots) or (
+        refused is not None and refused.mean() > 0.01
+    )
+    bound = (
+        f"The sampler reached max_states={stored.n_slots}, and the draws are exact only "
+        "under that bound."
+    )
+    if is_full and stored.n_slots < _MANY_SLOTS:
+        return [
+            finding,
+            bound,
+            "Fit again with a larger max_states (up to 127).",
+            remedy * bool(finding),
+        ]
+    correlations = {} if stored.emission.remembers else clear_autocorrelations(stored)
+    step, memory = advice.longer_step(stored), advice.memory(stored, correlations)
+    if is_stuck or is_full:
+        verdict = "The number of states has not settled, so do not report these states."
+        return [
+            finding,
+            bound * bool(is_full),
+            verdict,
+            step or memory,
+            advice.scan(stored, bool(step or memory)),
+        ]
+    return [finding, remedy * bool(finding), (step or memory) * bool(correlations)]
+
+
+def _divergences(stored: Stored) -> list[str]:
+    statistics = getattr(stored.idata, "sample_stats", {})
+    if stored.prefix or "diverging" not in statistics:
+        return []
+    share = statistics["diverging"].values.sum() / statistics["sweeps"].values.sum()
+    return [
+        f"{share:.0%} of the Hamiltonian moves diverged. The other moves keep the draws exact, but "
+        "a state may be nearly empty, or collapsed onto a few values. Look at cy.summary(idata), "
+        "and try one state fewer."
+    ] * bool(share > _MOST_DIVERGENT)
 
 
 def _stopped(stored: Stored) -> str:
     return stored.idata.posterior.attrs.get(layout.STOPPED, "")
 
 
-def why_not_extensible(stored: Stored) -> str:
-    """Empty if the result holds all that is needed to carry its chains on."""
+def is_of_fit(stored: Stored) -> bool:
+    """Whether the result says all that there is to say of its model."""
+    inputs = any(name in stored for name in (layout.HYPERPARAMETERS, *EFFECTS.values()))
+    others = set(stored.idata.posterior.data_vars) - stored.own_names
+    return not (stored.prefix or inputs or others or len(stored.idata.observed_data.data_vars) > 1)
+
+
+def why_not_extensible(stored: Stored, has_model: bool = False) -> str:
+    """Empty if all is there that is needed to carry the chains on."""
     if stored.regimes is not None:
         return "This result is pooled. Extend the one that it was pooled from, then pool again."
-    inputs = any(name in stored for name in (layout.HYPERPARAMETERS, *layout.COVARIATES))
-    others = set(stored.idata.posterior.data_vars) - stored.own_names
-    if stored.prefix or inputs or others or len(stored.idata.observed_data.data_vars) > 1:
+    if not (has_model or is_of_fit(stored)):
         return (
-            "extend takes results of fit. This one is from a model of your own, or has variables "
-            "added to it, and does not say how to sample them. Run pm.sample again with a larger "
-            'beam={"thin": ...}.'
+            "This result is from a model of your own, or has variables added to it, and does not "
+            "say how to sample them. Call extend inside that model's block: with model: "
+            "idata = cy.extend(idata)."
         )
     if stored.statistic("sweeps") is None:
         return (
@@ -100,39 +168,26 @@ def why_not_extensible(stored: Stored) -> str:
     return ""
 
 
-def _misfits(stored: Stored) -> tuple[list[str], bool]:
-    """Signs that the model does not suit the series, and whether memory is the remedy."""
-    problems, could_remember = [], not stored.emission.remembers
-    if correlations := clear_autocorrelations(stored) if could_remember else {}:
-        found = " and ".join(f"{value:.2f} for the {name}" for name, value in correlations.items())
-        problems.append(
-            f"Within a state, the residuals are autocorrelated ({found}), which this model can "
-            f"follow only by changing state. {_TRY_MEMORY}"
-        )
-    blames_memory, refused = bool(correlations), stored.statistic("refused_paths")
-    is_refusing = refused is not None and refused.mean() > 0.01
-    if not stored.dynamics.is_finite and (np.any(stored.n_states == stored.n_slots) or is_refusing):
-        remedy = "For the unbounded one, fit again with a larger max_states (up to 127)."
-        if could_remember and stored.n_slots >= _MANY_SLOTS:
-            remedy, blames_memory = _TRY_MEMORY, True
-        elif could_remember:
-            remedy += " A smooth series needs memory=True instead."
-        problems.append(
-            f"The sampler reached max_states={stored.n_slots}. The draws are exact for a model "
-            f"with at most that many states. {remedy}"
-        )
-    return problems, blames_memory
-
-
-def _remedy(stored: Stored, lowest_ess: float) -> str:
+def _lengthen(stored: Stored, lowest_ess: float) -> str:
+    sweeps, where = (
+        stored.statistic("sweeps"),
+        "" if is_of_fit(stored) else ", inside the model block",
+    )
     if _stopped(stored):
-        return "Carry the run on with extend(idata)."
-    sweeps = stored.statistic("sweeps")
-    other = "" if why_not_extensible(stored) else " Or carry this run on with extend(idata)."
+        return f"Carry the run on with idata = cy.extend(idata){where}."
+    other = (
+        "" if why_not_extensible(stored, True) else f" Or carry it on with cy.extend(idata){where}."
+    )
     if sweeps is None or np.isnan(lowest_ess):
         return f"Run longer chains: raise thin, which takes no more memory, or draws.{other}"
     thin, factor = int(sweeps.max()), max(math.ceil(_COMFORTABLE_ESS / lowest_ess), 2)
+    if factor > _MOST_LENGTHENING:
+        call = "cy.fit(data)" if is_of_fit(stored) else "cy.sample()"
+        return (
+            f"This run had a fixed length. {call}, without draws, tune and thin, goes on "
+            "for as long as it helps."
+        )
     return (
-        f"Run longer chains: raise thin from {thin} to {factor * thin} or more, which takes "
-        f"{factor} times as long and no more memory.{other}"
+        f"Run longer chains: raise thin from {thin} to {factor * thin}, which takes no more "
+        f"memory.{other}"
     )

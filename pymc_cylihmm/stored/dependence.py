@@ -1,9 +1,10 @@
 """How much a row resembles the one before it in the same state, which the default model denies."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from pymc_cylihmm.data.steps import follows_previous
-from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 _DRAWS = 5
@@ -12,7 +13,7 @@ _LEAST_CORRELATION, _LEAST_SCORE = 0.2, 5.0
 
 
 def clear_autocorrelations(stored: Stored) -> dict[str, float]:
-    """Those at lag 1 of each component's residuals given the path, where they are clear.
+    """Those at lag 1 of the residuals of angle and magnitude given the path, where they are clear.
 
     That must be so in every chain, since one that is stuck with too few states shows them too.
     """
@@ -22,22 +23,20 @@ def clear_autocorrelations(stored: Stored) -> dict[str, float]:
 
 
 def _of_chain(stored: Stored, chain: int) -> dict[str, float]:
-    data, indices = stored.data, chain * stored.n_draws + evenly_spaced(stored.n_draws, _DRAWS)
-    found: dict[str, list[tuple[float, int]]] = {"angle": [], "magnitude": []}
-    follows = follows_previous(data)[1:]
+    emission, data, found = stored.emission, stored.data, defaultdict(list)
+    indices, follows = (
+        chain * stored.n_draws + evenly_spaced(stored.n_draws, _DRAWS),
+        follows_previous(data)[1:],
+    )
     for index, path in zip(indices, stored.paths(indices), strict=True):
-        shift, scale = (
-            stored.variable(name).values[divmod(index, stored.n_draws)] if name in stored else plain
-            for name, plain in zip(layout.COVARIATES, (0.0, 1.0), strict=True)
-        )
-        logarithms = np.log(np.where(data.magnitude > 0, data.magnitude, np.nan) / scale)
-        angle = data.angle - shift
-        directions = np.arctan2(
-            _state_means(np.sin(angle), path), _state_means(np.cos(angle), path)
-        )
-        stays = follows & (path[1:] == path[:-1])
-        for name, values in (("angle", np.sin(angle - directions)), ("magnitude", logarithms)):
-            found[name].append(_correlation(values, path, stays))
+        columns = emission.read(data, {name: x[index] for name, x in stored.effects.items()})
+        for stream in emission.streams[:2]:
+            flag, plain = stream.known(columns[stream.name])
+            values = np.where(flag, stream.support.coordinate(plain), np.nan)
+            if stream.is_circular:
+                sines, cosines = (_state_means(f(values), path) for f in (np.sin, np.cos))
+                values = np.sin(values - np.arctan2(sines, cosines))
+            found[stream.name].append(_correlation(values, path, follows & (path[1:] == path[:-1])))
     means = {name: np.mean(pairs, axis=0) for name, pairs in found.items()}
     return {
         name: correlation

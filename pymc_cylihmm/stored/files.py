@@ -1,6 +1,8 @@
 """Open results, and write them so that a file is either whole or absent."""
 
+import io
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +11,7 @@ from pathlib import Path
 import arviz as az
 import xarray as xr
 
-from pymc_cylihmm.stored.result import Result
+from pymc_cylihmm.stored.result import Result, Stored, block_names
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
@@ -20,9 +22,29 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             tree.load()
-    except (OSError, ValueError) as error:
-        raise ValueError(f"{path} is not a saved result ({error}). {remedy}") from None
-    return tree if int(az.__version__.split(".")[0]) >= 1 else az.from_datatree(tree)
+    except Exception as error:  # HDF5 fails in many ways on a damaged file
+        raise ValueError(
+            f"{path} is damaged, or is not a saved result ({error}). {remedy}"
+        ) from None
+    idata = tree if int(az.__version__.split(".")[0]) >= 1 else az.from_datatree(tree)
+    try:
+        for name in block_names(idata):
+            Stored(idata, name).check_whole()
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return idata
+
+
+def check_writable(path: Path) -> None:
+    """Before the work whose outcome is to go there."""
+    try:
+        if path.is_dir():
+            raise IsADirectoryError("it is a folder")
+        with tempfile.TemporaryFile(dir=path.parent) as file:
+            file.write(b"0")
+    except OSError as error:
+        cause = error.strerror or error
+        raise OSError(f"{path} cannot be written: {cause}. Choose another place.") from None
 
 
 @contextmanager
@@ -31,12 +53,16 @@ def atomically(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".{uuid.uuid4().hex}.partial{path.suffix}")
     try:
         yield partial
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())  # or a power cut could leave the new name on no content
         os.replace(partial, path)
+    except OSError as error:
+        raise OSError(f"{path} could not be written: {error.strerror or error}.") from None
     finally:
         partial.unlink(missing_ok=True)
 
 
-def write_netcdf(idata: Result, path: Path) -> None:
+def save_result(idata: Result, path: Path) -> None:
     """Compressed, since most slots of a draw are zeros."""
     tree = idata if isinstance(idata, xr.DataTree) else idata.to_datatree()
     encoding = {
@@ -47,4 +73,8 @@ def write_netcdf(idata: Result, path: Path) -> None:
         }
         for node in tree.children.values()
     }
-    tree.to_netcdf(path, engine="h5netcdf", encoding=encoding)
+    # HDF5 crashes the process on a full disk, so it writes to memory only.
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    with atomically(path) as partial:
+        partial.write_bytes(content.getbuffer())

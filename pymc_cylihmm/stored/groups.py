@@ -1,5 +1,6 @@
 """Take a result apart and make another like it, under either major version of ArviZ."""
 
+import arviz as az
 import xarray as xr
 
 from pymc_cylihmm.stored.result import Result
@@ -10,6 +11,11 @@ def groups_of(idata: Result) -> dict[str, xr.Dataset]:
     if isinstance(idata, xr.DataTree):
         return {name: node.to_dataset() for name, node in idata.children.items()}
     return {name: idata[name].copy() for name in idata.groups()}
+
+
+def new_result(groups: dict[str, xr.Dataset]) -> Result:
+    is_tree = int(az.__version__.split(".")[0]) >= 1
+    return xr.DataTree.from_dict(groups) if is_tree else az.InferenceData(**groups)
 
 
 def result_like(idata: Result, groups: dict[str, xr.Dataset]) -> Result:

@@ -1,6 +1,8 @@
 """The names under which a model block stores itself in a result. See docs/format.md."""
 
-FORMAT_VERSION = 2
+from pymc_cylihmm.families.stream import EFFECTS
+
+FORMAT_VERSION = 3
 
 # Variables of the group `constant_data`, after the block's prefix. The version's only
 # coordinate holds the settings as JSON: a coordinate is the one place where `pm.sample` keeps text.
@@ -15,17 +17,21 @@ PATH = "path"
 REGIME = "regime"
 SLOPES = "slopes"
 HYPERPARAMETERS = "hyperparameters"
-COVARIATES = ("angle_shift", "magnitude_scale")
 
 # Statistics by which a result shows that `BeamStep` made it.
 STATISTICS = ("n_states", "emission_logp", "sweeps", "unsliced_paths", "refused_paths")
 # A statistic of this name, followed by that of a user's variable, holds its axis over slots.
 SLOT_AXIS = "slot_axis_of_"
+# One of this name, followed by that of a user's variable, says that it depends on the states.
+CHILD = "has_child_"
 ANY_AXIS = -1  # the variable is per-state if it has an axis of that length
 
 # Attributes of the posterior of a run in stages: each chain's sweeps, and why there were no more.
 TOTAL_SWEEPS, STOPPED = "total_sweeps", "stopped"
 CONVERGED, BUDGET_SPENT, INTERRUPTED, UNCHECKED = "converged", "budget", "interrupted", "unchecked"
+UNSETTLED, FAILED = "unsettled", "failed"
+TOTAL_WORK, EXTRA_MOVES = "total_work", "extra_moves"
+LOG_LIKELIHOODS = "chain_log_likelihoods"  # with a fixed number of states, when last compared
 
 # Besides the parameters of the emission and of the dynamics.
 COMMON_NAMES = (
@@ -37,5 +43,5 @@ COMMON_NAMES = (
     REGIME,
     SLOPES,
     HYPERPARAMETERS,
-    *COVARIATES,
+    *EFFECTS.values(),
 )

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +12,13 @@ import xarray as xr
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.design import Design
-from pymc_cylihmm.data.labels import Name
+from pymc_cylihmm.data.labels import Known, Name
 from pymc_cylihmm.data.record import from_record
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
-from pymc_cylihmm.families import choose_emission
-from pymc_cylihmm.families.laws import hyperparameter_names
+from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.families.stream import EFFECTS
 from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.description import Description
 
 # What `pm.sample` returns: an InferenceData under ArviZ 0.x, a DataTree under 1.x.
 Result = Any
@@ -55,8 +58,9 @@ class Stored:
                 f"The result has format version {version.values.item()}, and this release reads "
                 f"up to {layout.FORMAT_VERSION}. Upgrade pymc_cylihmm."
             )
-        self._settings = json.loads(version[self.prefix + layout.SETTINGS].values.item())
-        self.observed_name: str = self._settings["observed"]
+        with self._reading("settings"):
+            self._settings = json.loads(version[self.prefix + layout.SETTINGS].values.item())
+            self.observed_name: str = self._settings["observed"]
         self._version = version.values.item()
         self._refuse_other_samplers()
         self.n_chains, self.n_draws = self.variable("beta").shape[:2]
@@ -64,11 +68,30 @@ class Stored:
         # Format 1 knew one model, which is still the default.
         model = self._settings.get("model", {})
         self.dynamics = choose_dynamics("stickiness" in self)
-        if "dynamics" in model:
-            self.dynamics = DYNAMICS[model["dynamics"]["name"]](model["dynamics"]["sticky"])
         # The states in the first slots have these names.
         self.labels: list[Name] = self._settings.get("labels", [])
-        self.emission = choose_emission(**model.get("emission", {}), has_zeros="p_zero" in self)
+        with self._reading("settings"):
+            if "dynamics" in model:
+                self.dynamics = DYNAMICS[model["dynamics"]["name"]](model["dynamics"]["sticky"])
+            self.emission = choose_emission(**model.get("emission", {}), has_zeros="p_zero" in self)
+
+    @contextmanager
+    def _reading(self, part: str) -> Iterator[None]:
+        try:
+            yield
+        except (LookupError, AttributeError, TypeError, ValueError) as error:
+            raise ValueError(
+                f"The result is damaged: its {part} cannot be read ({type(error).__name__}: "
+                f"{error}). Use a whole copy of it, or fit again."
+            ) from None
+
+    def check_whole(self) -> None:
+        for name in (
+            "states",
+            "transition",
+            *(each.name for each in self.description.emission.parameters),
+        ):
+            self.variable(name)
 
     def __contains__(self, name: str) -> bool:
         return (
@@ -79,7 +102,7 @@ class Stored:
 
     def _is_fixed(self, name: str) -> bool:
         """`pm.do` turns what it sets into data."""
-        is_input = name in (layout.HYPERPARAMETERS, *layout.COVARIATES)
+        is_input = name in (layout.HYPERPARAMETERS, *EFFECTS.values())
         return is_input and self.prefix + name in self.idata.constant_data
 
     @cached_property
@@ -128,6 +151,15 @@ class Stored:
             if name.startswith(mark)
         }
 
+    @property
+    def children(self) -> list[str]:
+        """The user's variables that depend on the states. Older results list all that could."""
+        mark = self.prefix + layout.CHILD
+        if self._version >= 3 and self._statistics:
+            return [name.removeprefix(mark) for name in self._statistics if name.startswith(mark)]
+        blocks = {Stored(self.idata, name).observed_name for name in block_names(self.idata)}
+        return [str(name) for name in self.idata.observed_data.data_vars if name not in blocks]
+
     def variable(self, name: str) -> xr.DataArray:
         if self._is_fixed(name):
             fixed = self.idata.constant_data[self.prefix + name]
@@ -160,9 +192,11 @@ class Stored:
 
     @cached_property
     def data(self) -> CylindricalData:
-        angle, magnitude = self.idata.observed_data[self.observed_name].values.T
-        rows = self.idata.constant_data[self.prefix + layout.ROWS].values
-        return from_record(angle, magnitude, self._settings["data"], rows)
+        with self._reading("observed_data"):
+            angle, magnitude = self.idata.observed_data[self.observed_name].values.T[:2]
+        with self._reading(f"constant_data[{self.prefix + layout.ROWS!r}]"):
+            rows = self.idata.constant_data[self.prefix + layout.ROWS].values
+            return from_record(angle, magnitude, self._settings["data"], rows)
 
     @cached_property
     def regimes(self) -> dict[str, Any] | None:
@@ -174,7 +208,7 @@ class Stored:
 
     @cached_property
     def design(self) -> Design | None:
-        if not self.dynamics.is_varying:
+        if not self.dynamics.slopes:
             return None
         design = Design(self._settings["formula"], self.data)
         if design.terms != self._settings["terms"]:
@@ -183,6 +217,22 @@ class Stored:
                 f"now gives {design.terms}. Use the version of formulaic that made it."
             )
         return design
+
+    @cached_property
+    def description(self) -> Description:
+        with self._reading(layout.KNOWN):
+            codes = (
+                self.idata.constant_data[self.prefix + layout.KNOWN].values if self.labels else None
+            )
+        known = None if codes is None else Known(self.labels, codes)
+        return Description(
+            self.data, self.emission, self.dynamics, self.n_slots, self.design, known
+        )
+
+    @cached_property
+    def effects(self) -> dict[str, np.ndarray]:
+        """Those of covariates on each stream that has any, by draw and row."""
+        return {stream: self.draws(name) for stream, name in EFFECTS.items() if name in self}
 
     @cached_property
     def visited(self) -> np.ndarray:
@@ -197,10 +247,10 @@ class Stored:
     def hyperparameters(self, index: int) -> dict[str, float]:
         """Those of one draw."""
         if layout.HYPERPARAMETERS not in self:
-            return self._settings["hyperparameters"]
-        names = hyperparameter_names(*self.emission.all_parameters, *self.dynamics.all_parameters)
+            with self._reading("hyperparameters"):
+                return self._settings["hyperparameters"]
         values = self.variable(layout.HYPERPARAMETERS).values[divmod(index, self.n_draws)]
-        return dict(zip(names, values.tolist(), strict=True))
+        return dict(zip(self.description.hyperparameter_names, values.tolist(), strict=True))
 
     @property
     def own_names(self) -> set[str]:

@@ -7,7 +7,7 @@ from scipy import special
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.dynamics import DYNAMICS
-from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.families.choosing import choose_emission
 from pymc_cylihmm.model.priors import resolve
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for

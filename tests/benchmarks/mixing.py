@@ -11,7 +11,7 @@ from scipy import stats
 import pymc_cylihmm as cy
 from pymc_cylihmm.data.steps import sequence_ends
 from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.families.choosing import choose_emission
 from pymc_cylihmm.fitting.fit import DEFAULT_TUNE
 from pymc_cylihmm.model.priors import resolve
 from pymc_cylihmm.sampler.chain import Chain, compile_sampler

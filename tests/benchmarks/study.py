@@ -14,7 +14,7 @@ import pandas as pd
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.families import choose_emission
+from pymc_cylihmm.families.choosing import choose_emission
 from pymc_cylihmm.sampler.chain import compile_sampler
 from pymc_cylihmm.stored.files import atomically
 from tests.benchmarks.scoring import score_fit

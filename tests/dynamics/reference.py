@@ -12,7 +12,7 @@ from tests.families.reference import HYPERPARAMETERS as H
 
 def design_for(dynamics, length):
     return np.column_stack([np.ones(length), 1.5 * np.sin(2.0 * np.arange(length))])[
-        :, : 2 * dynamics.is_varying
+        :, : 2 * bool(dynamics.slopes)
     ]
 
 
@@ -25,7 +25,7 @@ def draw_finite(rng, dynamics, count, design, size):
     alpha = rng.gamma(H["alpha_shape"], 1 / H["alpha_rate"], size)
     sticking = rng.beta(H["sticky_a"], H["sticky_b"], size) * dynamics.sticky
     weights, slopes = rng.dirichlet(np.ones(count), size), draw_slopes(rng, size, count, count)
-    if dynamics.is_varying:
+    if dynamics.slopes:
         slopes *= 1 - np.eye(count)[..., None]
         matrices = special.softmax(np.einsum("njkm,tm->ntjk", slopes, design), axis=-1)
         return np.zeros((size, 3)), weights, matrices, slopes

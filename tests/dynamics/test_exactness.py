@@ -12,7 +12,7 @@ from tests.enumeration import SPREAD, Enumeration, partition_features, partition
 from tests.families.reference import HYPERPARAMETERS as H
 from tests.fits import exact_data
 from tests.monte_carlo import assert_matches
-from tests.sampler.chains import SCHEDULES, THIN, new_chain, sample_paths
+from tests.sampler.chains import SCHEDULES, THIN, moves_for, new_chain, sample_paths
 from tests.sampler.joint import N_FINITE, check_prior_is_kept
 from tests.sampler.test_enumeration import CASES
 
@@ -25,7 +25,7 @@ PRIOR_ERROR = 0.002
 def prior_of(dynamics, design, starts):
     if dynamics.is_finite:
         return reference.finite_prior(dynamics, N_FINITE, design, starts)
-    return reference.holding_prior(design, starts) if dynamics.is_varying else None
+    return reference.holding_prior(design, starts) if dynamics.slopes else None
 
 
 def keeps_labels(steps):
@@ -43,9 +43,8 @@ def check_enumeration(dynamics, case, schedules, known=None):
     options |= {"max_states": N_FINITE} if dynamics.is_finite else {}
     for name in schedules:
         rng = np.random.default_rng(1)
-        paths = sample_paths(
-            rng, new_chain(rng, *series, H, **options), SCHEDULES[name], 10_000, THIN[name]
-        )
+        chain = new_chain(rng, *series, H, **options)
+        paths = sample_paths(rng, chain, moves_for(chain, name), 10_000, THIN[name])
         assert_matches(partition_features(paths), exact, PRIOR_ERROR * dynamics.is_finite)
 
 
@@ -67,12 +66,12 @@ def test_known_states_are_a_condition_on_the_posterior():
 def test_the_sampler_is_exact(name):
     dynamics = DYNAMICS[name]()
     check_enumeration(dynamics, "complete", ["all"] if dynamics.is_finite else SCHEDULES)
-    check_enumeration(dynamics, "rounded" if dynamics.is_varying else "sticky", ["all"])
+    check_enumeration(dynamics, "rounded" if dynamics.slopes else "sticky", ["all"])
     check_enumeration(dynamics, "zeros, missing, sequences", ["all"], KNOWN)
     check_prior_is_kept("exact", "all", dynamics=dynamics)
     if not dynamics.is_finite:
         check_prior_is_kept("exact", "split-merge", dynamics=dynamics)
-    if not dynamics.is_varying:
+    if not dynamics.slopes:
         check_prior_is_kept("sticky and rounded", "all", dynamics=dynamics)
 
 
@@ -82,9 +81,9 @@ def test_a_blocks_prior_draws_follow_the_prior(name):
     data = exact_data(
         np.arange(5), np.ones(5), track=[0, 0, 0, 1, 1], covariates={"z": [0, 1, 5, 0, 2]}
     )
-    options = {"transition_formula": "z"} if dynamics.is_varying else {}
+    options = {"transition_formula": "z"} if dynamics.slopes else {}
     options |= {"n_states": N_FINITE} if dynamics.is_finite else {"max_states": 5}
-    slopes = {x: H[x] for x in ("slope_location", "slope_spread") if dynamics.is_varying}
+    slopes = {x: H[x] for x in ("slope_location", "slope_spread") if dynamics.slopes}
     with pm.Model():
         priors = cy.Priors(**slopes | ({} if name == "logit" else SPREAD))
         block = cy.CylindricalIHMM("x", observed=data, priors=priors, **options)

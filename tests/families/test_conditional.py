@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.families import choose_emission
-from pymc_cylihmm.finite.likelihood import component_tables
+from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.finite.likelihood import Densities
 from tests.families import conditional, conformance, reference
 from tests.families.test_conformance import PAIRS
 from tests.monte_carlo import assert_follows
@@ -39,8 +39,9 @@ def test_the_densities_are_the_stated_ones(pair, options, widths):
         magnitude_resolution=widths[1],
     )
     expected = conditional.tables(emission, theta, ANGLE, MAGNITUDE, widths, (0, 7, 9))
-    found = np.exp(component_tables(given(emission, theta), data, 0.0, 1.0))
+    found = np.exp([Densities(emission, data).of_stream(each, theta) for each in emission.streams])
     found[0, ~np.isnan(ANGLE)] *= widths[0] or 1.0
+    found[1, np.greater(MAGNITUDE, 0)] *= widths[1] or 1.0
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-9)
 
 
@@ -50,18 +51,20 @@ def test_simulated_rows_follow_the_row_before(pair, options):
     emission = choose_emission(*pair, has_zeros=True, typical_magnitude=1.7, **options)
     theta = reference.spread_over(emission.parameters, 3)[:, 1:2]
     data = cy.simulate(given(emission, theta), 4000, random_seed=0)[0]
-    (of_angle, of_magnitude, _), x, y = emission.split(theta), data.angle, data.magnitude
+    (of_angle, of_magnitude, _), x, y = reference.split(emission, theta), data.angle, data.magnitude
 
-    own = conditional.angle_parameters(emission.angle, of_angle, x[:-1], y[1:])
-    levels = reference.winding(emission.angle.family, own, np.nan_to_num(x[1:])) % 1
-    own, level, moved, power = conditional.magnitude_map(emission.magnitude, of_magnitude, y[:-1])
+    own = conditional.angle_parameters(emission["angle"], of_angle, x[:-1], y[1:])
+    levels = reference.winding(emission["angle"].family, own, np.nan_to_num(x[1:])) % 1
+    own, level, moved, power = conditional.magnitude_map(
+        emission["magnitude"], of_magnitude, y[:-1]
+    )
     back = level * (y[1:] / moved) ** power
     for is_after_calm in (False, True):
         rows = (y[1:] > 0) & ((y[:-1] == 0) == is_after_calm)
         assert rows.sum() > 100
         assert_follows(levels[rows], "uniform")
         assert_follows(
-            reference.scipy("cdf", emission.magnitude.family, own, back[rows]), "uniform"
+            reference.scipy("cdf", emission["magnitude"].family, own, back[rows]), "uniform"
         )
 
 

@@ -5,10 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from pymc_cylihmm.families import FAMILIES, choose_emission, families_of
-from pymc_cylihmm.families.emission import ZERO
-from pymc_cylihmm.families.generic import MOST_PARAMETERS
-from pymc_cylihmm.families.rounding import impute_angle
+from pymc_cylihmm.families.choosing import FAMILIES, choose_emission, families_of
+from pymc_cylihmm.families.stream import ZERO
 from pymc_cylihmm.model.priors import DEFAULTS
 from tests.enumeration import SPREAD, Enumeration
 from tests.families import conformance, reference
@@ -17,10 +15,10 @@ from tests.sampler.joint import WIDTHS, check_prior_is_kept
 from tests.sampler.test_enumeration import CASES
 
 _ANGLES, _MAGNITUDES = map(families_of, ("angle", "magnitude"))
-# Each pair takes half a minute to compile, so there are only as many as hold every family.
+# As many pairs as hold every family.
 _CYCLED = zip(itertools.cycle(_ANGLES), itertools.cycle(_MAGNITUDES))
 PAIRS = list(itertools.islice(_CYCLED, max(len(_ANGLES), len(_MAGNITUDES))))
-PARAMETERS = list(dict.fromkeys([ZERO, *(x for family in FAMILIES for x in family.parameters)]))
+PARAMETERS = list(dict.fromkeys([ZERO, *(x for family in FAMILIES for x in family().parameters)]))
 
 
 @pytest.mark.parametrize("check", conformance.FORMULA_CHECKS)
@@ -43,9 +41,8 @@ def test_rounded_values_under_steep_densities(name, points):
     conformance.check_rounded_values((_ANGLES | _MAGNITUDES)[name](), points)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [*_ANGLES.values(), *_MAGNITUDES.values()])
 def test_shared_names_of_hyperparameters_share_their_defaults(family):
-    assert len(family.parameters) <= MOST_PARAMETERS
     for each in family.parameters:
         assert each.defaults == tuple(DEFAULTS[name] for name in each.hyperparameters)
 
@@ -88,6 +85,6 @@ def test_the_sampler_is_exact(pair):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_density_beyond_floating_point_is_an_error_and_no_endless_search(rng):
-    family = choose_emission("wrapped_cauchy").angle
+    family = choose_emission("wrapped_cauchy")["angle"].family
     with pytest.raises(FloatingPointError, match="beyond floating point"):
-        impute_angle(rng, family, (-np.inf, 1.0, 0.0), 0.0, 1.0, 0.8)
+        conformance.imputed(rng, family, (0.0, 1.0), 1.0, 0.8)

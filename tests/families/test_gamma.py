@@ -1,15 +1,24 @@
 """The update of the shape, far from where the enumeration can go."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import special
 
-from pymc_cylihmm.families import choose_emission
-from pymc_cylihmm.families.emission import new_room
-from pymc_cylihmm.model.emission_step import _update
+from pymc_cylihmm.families.gamma import Gamma
+from pymc_cylihmm.families.laws import prior_matrix
 from tests.densities import ByQuadrature
 from tests.enumeration import SPREAD
 from tests.monte_carlo import assert_follows
+
+_update = numba.njit(Gamma.update.function)
+
+
+@numba.njit
+def _update_often(rng, priors, sums, thetas):
+    for theta in thetas:
+        for _ in range(300):
+            _update(rng, priors, sums, theta)
 
 
 @pytest.mark.parametrize("count", [1, 5, 300, 100_000])
@@ -24,8 +33,6 @@ def test_the_shape_matches_quadrature(rng, count, true_shape):
         return marginal + (h["shape_shape"] - 1) * np.log(a) - h["shape_rate"] * a
 
     # Many short chains from one start give independent draws.
-    priors, emissions = np.tile(list(h.values())[:8], (1500, 1)), np.ones((1500, 5))
-    sums = np.tile(choose_emission().features_of(np.full(count, np.nan), y).sum(axis=0), (1500, 1))
-    for _ in range(300):
-        _update(rng, priors, sums, emissions, np.empty(0, np.uint8), new_room(0))
-    assert_follows(emissions[:, 2], ByQuadrature(log_density).cdf)
+    priors, thetas = prior_matrix(Gamma.parameters, h), np.ones((1500, 2))
+    _update_often(rng, priors, np.array([count, np.log(y).sum(), y.sum()]), thetas)
+    assert_follows(thetas[:, 0], ByQuadrature(log_density).cdf)

@@ -1,18 +1,26 @@
 """The checks fail for a family, or for dynamics, with a planted fault."""
 
 import contextlib
+from typing import ClassVar
 
 import numpy as np
 import pytest
+from numpy.random import Generator
 
 from pymc_cylihmm.dynamics import hdp_updates as updates
 from pymc_cylihmm.dynamics.hdp import HDP
-from pymc_cylihmm.families.emission import pair_of
+from pymc_cylihmm.dynamics.states import Rules, States
+from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.gamma import Gamma, update_shape
+from pymc_cylihmm.families.laws import prior_at
+from pymc_cylihmm.families.stream import Stream
 from pymc_cylihmm.families.von_mises import VonMises
 from pymc_cylihmm.families.weibull import Weibull
 from pymc_cylihmm.families.wrapped_cauchy import WrappedCauchy
+from pymc_cylihmm.numerics import tracing
+from pymc_cylihmm.numerics.compilation import EntryPoint
 from pymc_cylihmm.numerics.maths import log
+from pymc_cylihmm.numerics.structs import Floats, Matrix, Path
 from pymc_cylihmm.numerics.variates import draw_gamma
 from tests.families import conformance
 from tests.sampler.joint import check_prior_is_kept, check_weights_fit_gamma
@@ -51,7 +59,7 @@ class WrongMode(Weibull):
         zip(
             [WrongConstant, WrongDistributionFunction, WrongInGraphs, WrongDraws, WrongMode],
             conformance.FORMULA_CHECKS,
-            strict=True,
+            strict=False,
         )
     ),
 )
@@ -60,27 +68,45 @@ def test_a_wrong_formula_is_caught(family, check):
         check(family())
 
 
+class Untraced(Weibull):
+    """Its code is generated anew."""
+
+
+def test_a_wrong_gradient_is_caught(monkeypatch):
+    right = tracing._partials
+
+    def wrong(node, outer):
+        return right(node, outer * 1.01 if node.name == "exp" else outer)
+
+    monkeypatch.setattr(tracing, "_partials", wrong)
+    with pytest.raises(AssertionError):
+        conformance.check_the_gradient(Untraced())
+
+
 class ShapeIgnoresTheRatesPrior(Gamma):
     """As in the paper."""
 
-    def update(self, rng, sample, theta):
-        of_shape, of_rate = self.priors[0], self.priors[1]
-        theta[0] = update_shape(
-            rng, sample, theta[0], theta[0] / theta[1], of_shape.first, of_shape.second
-        )
-        shape = of_rate.first + sample.size * theta[0]
-        theta[1] = draw_gamma(rng, shape, of_rate.second + sample.second_sum)
+    @staticmethod
+    @EntryPoint
+    def update(rng: Generator, priors: Matrix, sums: Floats, theta: Floats) -> None:
+        of_shape, of_rate, mean = prior_at(priors, 0), prior_at(priors, 1), theta[0] / theta[1]
+        theta[0] = update_shape(rng, sums, theta[0], mean, of_shape.first, of_shape.second)
+        theta[1] = draw_gamma(rng, of_rate.first + sums[0] * theta[0], of_rate.second + sums[2])
+
+
+@EntryPoint
+def update_late(rng: Generator, rules: Rules, states: States, path: Path, chance: float) -> None:
+    tables = updates.draw_tables(rng, states, rules.scratch)[0]
+    updates.draw_top_weights(rng, states, rules.scratch)
+    updates.draw_transitions(rng, states)
+    updates.update_alpha(rng, states, prior_at(rules.priors, 0), tables)
+    updates.update_gamma(rng, states, prior_at(rules.priors, 1), rules.scratch)
 
 
 class ConcentrationsComeLast(HDP):
     """As in the paper."""
 
-    def update_transitions(self, rng, states, walk, scratch):
-        tables = updates.draw_tables(rng, states, scratch)[0]
-        updates.draw_top_weights(rng, states, scratch)
-        updates.draw_transitions(rng, states)
-        updates.update_alpha(rng, states, self.priors[0], tables)
-        updates.update_gamma(rng, states, self.priors[1], scratch)
+    parts: ClassVar = HDP.parts | {"update": update_late}
 
 
 @contextlib.contextmanager
@@ -93,7 +119,9 @@ def beyond_monte_carlo_error():
 @pytest.mark.slow
 @pytest.mark.once
 def test_a_wrong_update_of_a_family_is_caught():
-    emission = pair_of(VonMises(), ShapeIgnoresTheRatesPrior(), has_zeros=False)
+    emission = Emission(
+        (Stream("angle", VonMises()), Stream("magnitude", ShapeIgnoresTheRatesPrior()))
+    )
     with beyond_monte_carlo_error():
         check_prior_is_kept("exact", "beam", emission)
 

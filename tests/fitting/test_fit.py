@@ -12,9 +12,8 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.families import choose_emission
 from pymc_cylihmm.model import priors
+from pymc_cylihmm.model.options import Options
 from pymc_cylihmm.sampler.chain import Chain
 from tests.designs import simulated
 from tests.enumeration import PAPER, Enumeration, partition_features
@@ -26,7 +25,7 @@ S2, _ = simulated(2)
 
 
 def resolve(name, data):
-    return priors.resolve(name, data, choose_emission(), choose_dynamics())
+    return priors.resolve(name, Options().describe(data))
 
 
 @pytest.mark.parametrize("extra_moves", [False, True])

@@ -15,9 +15,10 @@ import xarray as xr
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.fitting import stages
-from pymc_cylihmm.fitting.chains import Chains
 from pymc_cylihmm.fitting.convergence import measure
 from pymc_cylihmm.fitting.progress import Bar
+from pymc_cylihmm.model.running import model_alone
+from pymc_cylihmm.model.stepping import Chains
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.stored.checks import check_result
 from pymc_cylihmm.stored.result import Stored
@@ -51,7 +52,7 @@ def test_a_default_fit_stops_once_it_has_converged(capsys, monkeypatch):
     assert cy.summary(idata)["ess"].min() >= 400
 
     idata.posterior["kappa"].values[...] += np.arange(1000)[:, None]
-    found = measure(Stored(idata))
+    found = measure(idata, [])
     assert found.name.startswith("kappa of state") and found.shortfall > 10 and found.target == 400
 
 
@@ -114,9 +115,11 @@ def test_a_resumed_chain_makes_the_draw_that_pm_sample_made(options, monkeypatch
     with monkeypatch.context() as patch:
         patch.setattr(Chain, "advance", remember)
         idata = quick_fit(untidy(), draws=2, tune=5, chains=1, extra_moves=False, **options)
-    chains = Chains(Stored(idata.isel(draw=[0])), [0], 1, extra_moves=False)
-    chains._chains[0]._rng = generators[-1]
-    (batch,) = chains.draw(1, 2)
+    stored, beam = Stored(idata), {"beam": {"extra_moves": False}}
+    model = model_alone(stored.description, stored.hyperparameters(0))
+    with monkeypatch.context() as patch:
+        patch.setattr(Chain, "advance", lambda x, _, *more: advance(x, generators[-1], *more))
+        batch = Chains(model, 1, [0], 1, beam, idata.isel(draw=[0])).draw(1, 2)
     for name, expected in idata.posterior.data_vars.items():
         np.testing.assert_allclose(batch.posterior[name], expected[:, 1:], 1e-9, err_msg=name)
 
@@ -147,7 +150,7 @@ def test_what_cannot_be_extended_is_refused(short, tmp_path):
         cy.CylindricalIHMM("x", observed=EASY)
         own = quick_sample(5, tune=0)
     for given, options, message in (
-        (own, {}, "Run pm.sample again"),
+        (own, {}, "with"),
         (cy.pool(short, 2), {}, "then pool again"),
         (Path(__file__).parents[1] / "stored/format-1-arviz-0.nc", {}, "lost its sample_stats"),
         (short, {"max_sweeps": 10}, r"too few.*\d+ would double"),
@@ -200,7 +203,7 @@ def test_an_interruption_while_tuning_leaves_nothing(monkeypatch):
 
 
 def test_a_failed_check_does_not_cost_the_draws(monkeypatch):
-    monkeypatch.setattr(stages, "measure", lambda _: 1 / 0)
+    monkeypatch.setattr(stages, "measure", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="could not be checked"):
         idata = cy.fit(HARD, max_sweeps=900, **STUCK, **QUIET)
     assert idata.posterior.sizes["draw"] == 100
@@ -212,7 +215,7 @@ from pymc_cylihmm.fitting import stages
 from tests.fitting.test_stages import HARD, STUCK
 signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs inherit "ignore"
 measure = stages.measure
-stages.measure = lambda stored: (measure(stored), print("measured", flush=True))[0]
+stages.measure = lambda *given: (measure(*given), print("measured", flush=True))[0]
 idata = cy.fit(HARD, max_sweeps=10**9, progressbar=False, random_seed=1, **STUCK)
 print(idata.posterior.attrs["stopped"], idata.posterior.sizes["draw"], len(cy.decode(idata)))
 """

@@ -7,9 +7,8 @@ from scipy import special, stats
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.data.design import Design
-from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.families import choose_emission
-from pymc_cylihmm.families.scales import typical_magnitude
+from pymc_cylihmm.families.choosing import suit_emission
+from pymc_cylihmm.model.options import Options
 from pymc_cylihmm.model.priors import resolve
 from tests.designs import simulated
 from tests.families import conditional
@@ -48,7 +47,7 @@ def test_the_observations(pair, widths):
         "coupled": True,
     }
     point, terms = at_a_prior_draw(data, n_states=1, priors=cy.Priors(shape_rate=1.0), **choices)
-    emission = choose_emission(**choices, has_zeros=True, typical_magnitude=typical_magnitude(data))
+    emission = suit_emission(data, **choices)
     theta = np.array([point[each.name] for each in emission.parameters])
     expected = np.multiply(*conditional.tables(emission, theta, ANGLE, MAGNITUDE, widths, (0, 7)))
     np.testing.assert_allclose(np.exp(terms["observed"]), expected[:, 0], rtol=1e-5, atol=1e-12)
@@ -88,16 +87,17 @@ def test_a_finite_chains_weights_and_transitions():
 
 @pytest.mark.parametrize("pair", PAIRS, ids="-".join)
 def test_default_priors_follow_the_unit(pair):
-    data, emission, draws = simulated(4, 300)[0], choose_emission(*pair), []
+    data, draws = simulated(4, 300)[0], []
     for unit in (1.0, 1000.0):
         scaled = exact_data((data.angle + np.log(unit)) % (2 * np.pi), unit * data.magnitude)
-        family = emission.with_priors(resolve("auto", scaled, emission, choose_dynamics()))
-        rng = np.random.default_rng(0)
+        description = Options(angle_family=pair[0], magnitude_family=pair[1]).describe(scaled)
+        values, rng = resolve("auto", description), np.random.default_rng(0)
         angle, magnitude = (
-            np.array([[law.draw_value(rng) for _ in range(9)] for law in each.priors])
-            for each in (family.angle, family.magnitude)
+            np.array([[x.prior(values).draw_value(rng) for _ in range(9)] for x in each.parameters])
+            for each in description.emission.streams
         )
-        draws.append([angle[1], family.magnitude.quantile(magnitude, np.array(0.8)) / unit])
+        family = description.emission["magnitude"].family
+        draws.append([angle[1], family.quantile(magnitude, np.array(0.8)) / unit])
     np.testing.assert_allclose(*draws, rtol=1e-6)
 
 

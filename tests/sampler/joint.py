@@ -8,15 +8,22 @@ import functools
 import numpy as np
 
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
-from pymc_cylihmm.families import choose_emission
-from pymc_cylihmm.sampler.chain import Chain
-from pymc_cylihmm.sampler.structures import new_model
+from pymc_cylihmm.dynamics.interface import SCALARS
+from pymc_cylihmm.families.choosing import choose_emission
 from tests.dynamics.reference import design_for, draw_finite, draw_slopes
 from tests.families import conditional
 from tests.families.reference import HYPERPARAMETERS as H
-from tests.families.reference import draw_series, prior_of
+from tests.families.reference import draw_others, draw_series, prior_of
 from tests.monte_carlo import assert_matches
-from tests.sampler.chains import SCHEDULES, THIN, new_chain
+from tests.sampler.chains import (
+    SCHEDULES,
+    THIN,
+    bare_chain,
+    moves_for,
+    new_chain,
+    observe,
+    with_zeros,
+)
 
 STARTS, LENGTH, N_FINITE = (0, 9), 16, 3
 NO_ANGLE, NO_MAGNITUDE = [2, 5, 12], [5, 7]
@@ -102,31 +109,32 @@ def prior_moments(name, sticky):
 
 def check_prior_is_kept(kind, schedule, emission=None, dynamics=None):
     rng, sticky, widths = np.random.default_rng(4), kind != "exact", WIDTHS[kind]
-    emission = (emission or choose_emission())._replace(has_zeros=True)
+    emission = with_zeros(emission or choose_emission())
     dynamics = (dynamics or choose_dynamics())._replace(sticky=sticky)
     n_slots, design = N_FINITE if dynamics.is_finite else LENGTH, design_for(dynamics, LENGTH)
-    chain = Chain(
-        np.array([*STARTS[1:], LENGTH]), n_slots, new_model(emission, dynamics, H), design
-    )
-    chain.observe(np.full(LENGTH, np.nan), np.full(LENGTH, np.nan))
+    chain = bare_chain(emission, dynamics, H, [*STARTS[1:], LENGTH], n_slots, design)
+    observe(chain, np.full((len(emission.streams), LENGTH), np.nan))
     chain.start(rng, draw_prior(rng, dynamics)[0])
-    draw, rows, ends = chain.draw, [], []
+    draw, moves, rows, ends = chain.draw, moves_for(chain, schedule), [], []
     for _ in range(12_000):
         given = rng, emission, draw.emission[:, draw.path], widths
-        if emission.is_conditional:
+        if emission["angle"].wrappers:
             angle, magnitude = conditional.draw_series(*given, STARTS, NO_ANGLE, NO_MAGNITUDE)
         else:
             angle, magnitude = draw_series(*given)
         angle[magnitude == 0] = angle[NO_ANGLE] = magnitude[NO_MAGNITUDE] = np.nan
-        chain.observe(angle, magnitude, *widths)
-        chain.advance(rng, SCHEDULES[schedule], THIN[schedule])
-        scalars = np.zeros(3)
-        scalars[dynamics.positions] = draw.scalars[dynamics.positions]
+        observe(chain, (angle, magnitude, *draw_others(*given[:3])), widths)
+        chain.advance(rng, moves, THIN[schedule])
+        scalars = draw.scalars * [each in dynamics.parameters for each in SCALARS]
         slopes = draw.slopes[draw.path[0]].reshape(-1, 2).sum(axis=0)
         rows.append(path_statistics(draw.path, scalars, slopes))
         ends.append(draw.emission[:, draw.path[[0, -1]]])
     assert_matches(rows[200:], *prior_moments(dynamics.name, sticky))
-    for each, values in zip(emission.parameters, np.swapaxes(ends[200:], 0, 1), strict=True):
+    check_parameters_follow_priors(emission, ends[200:])
+
+
+def check_parameters_follow_priors(emission, draws):
+    for each, values in zip(emission.parameters, np.swapaxes(draws, 0, 1), strict=True):
         levels = prior_of(each).cdf(values) - 0.5
         assert_matches(np.hstack([levels, levels**2 - 1 / 12]), 0.0)
 

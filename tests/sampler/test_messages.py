@@ -8,12 +8,12 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 from pymc_cylihmm.data.steps import start_flags
-from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.numerics.records import new_record
+from pymc_cylihmm.dynamics.states import Rules
+from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.families.stream import Recorded
+from pymc_cylihmm.sampler.allocating import new_trellis
 from pymc_cylihmm.sampler.messages import Rule, sample_path
 from pymc_cylihmm.sampler.start import cluster, find_medoids
-from pymc_cylihmm.sampler.structures import STATES
-from pymc_cylihmm.sampler.workspace import new_workspace
 from tests.monte_carlo import assert_matches
 
 IS_START = start_flags(np.array([3, 4]))
@@ -37,9 +37,9 @@ def by_all_paths(table, initial, transition):
 
 
 @numba.njit
-def draw_paths(rng, is_start, work, rule, paths):
+def draw_paths(rng, is_start, work, sliced, rules, paths):
     for i in range(len(paths)):
-        sample_path(rng, is_start, work, rule)
+        sample_path(rng, is_start, work, Rule(sliced, False, rules))
         for t in range(4):
             paths[i, t] = work.proposal[t]
 
@@ -48,21 +48,17 @@ def draw_paths(rng, is_start, work, rule, paths):
 @pytest.mark.parametrize("sliced", [False, True])
 @pytest.mark.parametrize("count", [2, 3, 11, 17])
 def test_sampled_paths(count, sliced, extreme):
-    (table, initial, transition), work = problem(count, extreme), new_workspace(4, 20, 0).messages
-    trellis, width = work.trellis, -(-count // 8) * 8
+    (table, initial, transition), work = problem(count, extreme), new_trellis(4, 20)
+    width = -(-count // 8) * 8
     padded = np.pad(transition, (0, width - count))
-    trellis["count"], trellis["width"], trellis["initial"][:count] = count, width, initial
-    trellis["forward"][: width**2], trellis["backward"][: width**2] = (
-        padded.ravel(),
-        padded.T.ravel(),
-    )
+    work.count, work.width, work.initial[:count] = count, width, initial
+    work.forward[: width**2], work.backward[: width**2] = padded.ravel(), padded.T.ravel()
     work.table[: 4 * width] = np.pad(
         table, [(0, 0), (0, width - count)], constant_values=-1e300
     ).ravel()
     work.slices[:] = level = 0.5 / count
     paths = np.empty((8000, 4), int)
-    rule = Rule(sliced, choose_dynamics(), new_record(STATES), np.empty((4, 0)))
-    draw_paths(np.random.default_rng(0), IS_START, work, rule, paths)
+    draw_paths(np.random.default_rng(0), IS_START, work, sliced, Rules(), paths)
     if sliced:
         initial, transition = 1.0 * (initial > level), 1.0 * (transition > level)
     assert_matches(np.eye(count)[paths], by_all_paths(table, initial, transition)[1].ravel())
@@ -70,14 +66,15 @@ def test_sampled_paths(count, sliced, extreme):
 
 @pytest.mark.parametrize("stay", [0.3, 0.999])
 def test_the_parts_of_the_backward_pass_join_into_one_draw(stay, rng):
-    length, work = 103, new_workspace(103, 8, 0).messages
+    length, work = 103, new_trellis(103, 8)
     transition = np.full((8, 8), (1 - stay) / 7) + np.eye(8) * (stay - (1 - stay) / 7)
-    work.trellis["count"], work.trellis["width"], work.trellis["initial"][:8] = 8, 8, 1 / 8
-    work.trellis["forward"][:64] = work.trellis["backward"][:64] = transition.ravel()
+    work.count, work.width, work.initial[:8] = 8, 8, 1 / 8
+    work.forward[:64] = work.backward[:64] = transition.ravel()
     work.table[: 8 * length] = 0.2 * rng.normal(size=8 * length)
-    rule = Rule(False, choose_dynamics(), new_record(STATES), np.empty((4, 0)))
     for _ in range(5):
-        draw_paths(rng, start_flags(np.array([length])), work, rule, np.empty((1, 4), int))
+        draw_paths(
+            rng, start_flags(np.array([length])), work, False, Rules(), np.empty((1, 4), int)
+        )
         after = np.ones(8)
         for t in reversed(range(length)):
             sums = np.cumsum(work.filtered[8 * t : 8 * t + 8] * after)
@@ -96,5 +93,6 @@ def test_no_swap_improves_the_medoids():
 def test_the_start_clusters_across_zero_and_fills_gaps():
     angle = np.array([0.1, 6.2, np.nan, 3.0, 3.2, np.nan, 6.25])
     magnitude = np.array([1.0, 1.1, np.nan, 5.0, np.nan, 4.9, np.nan])
-    labels = cluster(np.random.default_rng(0), angle, magnitude, 2)
+    columns = {"angle": Recorded(angle, 0.0, 0.0), "magnitude": Recorded(magnitude, 0.0, 1.0)}
+    labels = cluster(np.random.default_rng(0), choose_emission(), columns, 2)
     np.testing.assert_array_equal(labels == labels[0], [1, 1, 1, 0, 0, 0, 1])

@@ -40,5 +40,5 @@ def test_the_moves_change_only_while_tuning(tune):
     step.tune, point, states = tune, model.initial_point(), set()
     for _ in range(10):
         point, _ = step.step(point)
-        states.add(step.sampling_state._mean_counts[0])
+        states.add(step.blocks[0].mean_counts)
     assert (len(states) > 1) == tune

@@ -108,7 +108,7 @@ def read_csv(
             "direction)."
         )
     report, spacing = Report(), Spacing(step, tolerance)
-    for_values = _RESOLUTIONS if has_components else ValueOptions._fields
+    for_values = _RESOLUTIONS if has_components else ValueOptions._fields[:-1]
     file_options, options = _split_options(data_options, for_values)
     table = read_table(
         path, Wanted(names, time, track, covariates, na_values), file_options, report
@@ -145,7 +145,8 @@ def read_positions(
     lonlat, na_position
         As for `from_positions`.
     **data_options
-        The options of `read_csv`, except `units`, `convention` and `compass_letters`.
+        `position_resolution`, as for `from_positions`, and the options of `read_csv` except
+        `units`, `convention` and `compass_letters`.
 
     Returns
     -------
@@ -153,7 +154,7 @@ def read_positions(
         With the convention "turning".
     """
     report, wanted = Report(), Wanted({"x": x, "y": y}, time, track, covariates, na_values)
-    file_options, options = _split_options(data_options, _RESOLUTIONS)
+    file_options, options = _split_options(data_options, (*_RESOLUTIONS, "position_resolution"))
     table = read_table(path, wanted, file_options, report)
     return steps_and_turns(table, lonlat, na_position, Spacing(step, tolerance), options, report)
 

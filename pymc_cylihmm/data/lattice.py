@@ -1,0 +1,87 @@
+"""Positions, the steps between them, and the cells to which they were rounded."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_cylihmm.data.report import Report
+
+_FEWEST_POSITIONS = 30
+# Rounding shows in the turns and steps if this share of the steps is under this many cells long.
+_SHOWS = ((0.1, 10), (0.03, 3))
+
+
+class Positions(NamedTuple):
+    xy: np.ndarray  # (entries, 2), NaN where missing
+    lonlat: bool
+    resolution: tuple[float, float] = (0.0, 0.0)  # in the coordinates' units; 0 if exact
+
+    def moves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """To each next position: the distance, and the heading on leaving and on arriving.
+
+        Headings are anticlockwise from east. On the ellipsoid they change along a step.
+        """
+        x, y = self.xy.T
+        if not self.lonlat:
+            heading = np.arctan2(np.diff(y), np.diff(x))
+            return np.hypot(np.diff(x), np.diff(y)), heading, heading
+        from pyproj import Geod  # slow to import, and seldom needed
+
+        # Lists, because pyproj takes an array of one element for a scalar.
+        ends = (x[:-1].tolist(), y[:-1].tolist(), x[1:].tolist(), y[1:].tolist())
+        forward, backward, metres = map(np.array, Geod(ellps="WGS84").inv(*ends))
+        return metres, np.deg2rad(90 - forward), np.deg2rad(-90 - backward)
+
+    def cells(self) -> np.ndarray:
+        """The width and height of each position's cell, in the unit of the steps."""
+        cells = np.tile(self.resolution, (len(self.xy), 1))
+        if self.lonlat:
+            # The radii of curvature of WGS 84, along a parallel and along a meridian.
+            latitude = np.radians(np.nan_to_num(self.xy[:, 1]))
+            flattened = 1 - 0.00669438 * np.sin(latitude) ** 2
+            radii = np.c_[np.cos(latitude), 0.99330562 / flattened] / np.sqrt(flattened)[:, None]
+            cells *= np.radians(6378137.0) * radii
+        return cells
+
+
+def settle_position_resolution(
+    given: Any, positions: Positions, lengths: np.ndarray, report: Report
+) -> Positions:
+    """With the user's cell, or else with one that is found, if it is coarse enough to matter."""
+    if given is not None:
+        cell = np.array(given, float) if np.asarray(given).dtype.kind in "iuf" else np.array(np.nan)
+        if cell.shape not in ((), (2,)) or not (
+            np.all((cell > 0) & (cell < np.inf)) or not cell.any()
+        ):
+            raise ValueError(
+                "position_resolution must be a positive number or a pair of them, 0 for exact "
+                f"positions or None to detect it, but is {given!r}."
+            )
+        return positions._replace(resolution=tuple(np.broadcast_to(cell, 2).tolist()))
+    known, lengths = positions.xy[~np.isnan(positions.xy[:, 0])], lengths[~np.isnan(lengths)]
+    if min(len(known), len(lengths) + 1) < _FEWEST_POSITIONS:
+        return positions
+    width, height = map(_spacing, known.T)
+    found = positions._replace(resolution=(width, height))
+    size = float(np.median(found.cells().prod(axis=1))) ** 0.5
+    if not any(np.mean(lengths < count * size) >= share for share, count in _SHOWS):
+        return positions
+    shown = f"{width:.6g}" if width == height else f"{width:.6g} by {height:.6g}"
+    report.note(
+        f"The positions are rounded to cells of {shown}{' degrees' * positions.lonlat}, and many "
+        "steps are only a few cells long. Each position stands for its whole cell. Set "
+        "position_resolution to change this, or to 0 to switch it off."
+    )
+    return found
+
+
+def _spacing(values: np.ndarray) -> float:
+    """Of the lattice on which all values lie, or 0. Short steps visit neighbouring points."""
+    gaps = np.diff(np.unique(values))
+    gaps = gaps[gaps > 1e-13 * np.abs(values).max()]
+    if len(gaps) < 3:
+        return 0.0
+    single = float(np.mean(gaps[gaps < 1.5 * gaps.min()]))
+    cells = gaps[gaps < 20 * single] / single
+    is_regular = np.mean(cells < 1.5) > 0.1 and np.abs(cells - np.rint(cells)).max() < 0.1
+    return float(f"{single:.5g}") if is_regular and len(cells) > len(gaps) / 2 else 0.0

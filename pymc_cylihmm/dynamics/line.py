@@ -1,0 +1,99 @@
+"""A finite chain's transitions as a point on the real line, for moves that use a gradient.
+
+The point holds, for each move, its log odds against staying, or the slopes of those.
+"""
+
+import math
+
+from pymc_cylihmm.dynamics.hdp_updates import pseudo_count
+from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, Rules, States
+from pymc_cylihmm.families.laws import prior_at
+from pymc_cylihmm.numerics.compilation import compiled
+from pymc_cylihmm.numerics.lanes import LANES, load, splat, store, total
+from pymc_cylihmm.numerics.structs import Floats, Matrix
+
+
+@compiled
+def to_line(states: States, point: Floats) -> None:
+    count, n_slopes = states.count, states.slopes.shape[1]
+    for source in range(count):
+        for i in range(n_slopes):
+            point[source * n_slopes + i] = states.slopes[source, i]
+        for target in range(0 if n_slopes else count):
+            odds = states.transition[source, target] / states.transition[source, source]
+            point[source * count + target] = math.log(odds)
+
+
+@compiled
+def from_line(rules: Rules, states: States, point: Floats) -> float:
+    """Set the transitions and their chances, and return the log prior, up to a constant."""
+    count, n_slopes, density = states.count, states.slopes.shape[1], 0.0
+    if n_slopes:
+        prior = prior_at(rules.priors, SLOPE_PRIOR)
+        for source in range(count):
+            for i in range(n_slopes):
+                slope = states.slopes[source, i] = point[source * n_slopes + i]
+                density -= 0.5 * ((slope - prior.first) / prior.second) ** 2
+        rules.fill_chances(rules, states, states.slot[:count])
+        return density
+    for source in range(count):
+        row, mass = states.transition[source], 0.0
+        for target in range(count):
+            row[target] = math.exp(point[source * count + target])
+            mass += row[target]
+        for target in range(count):
+            # The log odds of a move whose chance underflowed stay minus infinity.
+            logit = point[source * count + target]
+            logit = 0.0 if logit == -math.inf else logit
+            density += pseudo_count(states, source, target) * (logit - math.log(mass))
+            row[target] = rules.chances[source * count + target, 0] = row[target] / mass
+    return density
+
+
+@compiled
+def pull_back(
+    rules: Rules, states: States, before: Matrix, after: Matrix, rows: Matrix, gradient: Floats
+) -> None:
+    """The log posterior's gradient, by Fisher's identity. `rows` are two to work in.
+
+    A move into step t has the posterior chance ``before[j, t - 1] * chance * after[k, t]``.
+    """
+    count, width, n_terms = states.count, before.shape[1], len(rules.design)
+    chances, end = rules.chances, width - LANES
+    for source in range(0 if n_terms else count):
+        leaving = 0.0
+        for target in range(count):
+            at, flow = source * count + target, _dot(before[source], after[target, 1:], end)
+            gradient[at] = flow * chances[at, 0] + pseudo_count(states, source, target)
+            leaving += gradient[at]
+        for at in range(source * count, (source + 1) * count):
+            gradient[at] -= leaving * chances[at, 0]
+    prior = prior_at(rules.priors, SLOPE_PRIOR)
+    for source in range(count if n_terms else 0):
+        for t in range(0, end, LANES):
+            onward = splat(0.0)
+            for target in range(count):
+                chance = load(chances, (source * count + target) * width + t + 1)
+                onward = onward + chance * load(after, target * width + t + 1)
+            store(rows, t, onward)
+        for target in range(count):
+            if target == source:
+                continue
+            for t in range(0, end, LANES):
+                chance = load(chances, (source * count + target) * width + t + 1)
+                gain = load(after, target * width + t + 1) - load(rows, t)
+                store(rows, width + t, load(before, source * width + t) * chance * gain)
+            for term in range(n_terms):
+                pull = (
+                    states.slopes[source, target * n_terms + term] - prior.first
+                ) / prior.second**2
+                at = (source * count + target) * n_terms + term
+                gradient[at] = _dot(rows[1], rules.design[term, 1:], end) - pull
+
+
+@compiled
+def _dot(first: Floats, second: Floats, count: int) -> float:
+    sums = splat(0.0)
+    for at in range(0, count, LANES):
+        sums = sums + load(first, at) * load(second, at)
+    return total(sums)

@@ -1,0 +1,111 @@
+"""What compiled code knows of the states, and of how they follow each other."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from pymc_cylihmm.numerics.compilation import inlined
+from pymc_cylihmm.numerics.lanes import LANES, aligned_zeros, load, splat
+from pymc_cylihmm.numerics.structs import Flags, Floats, Ints, Matrix, Path, Struct
+
+# Paths are stored as int8.
+MOST_SLOTS = 127
+# Unvisited states that a path update may consider beyond the number of slots.
+SPARE_CANDIDATES = 2 * LANES
+WIDEST = MOST_SLOTS + 1 + SPARE_CANDIDATES
+# The states that one sweep may instantiate.
+CAPACITY = 520
+# The places of the scalars, and the rows of `Rules.priors`.
+ALPHA, GAMMA, STICKINESS, SLOPE_PRIOR = range(4)
+
+
+class States(Struct):
+    """Numbered compactly, visited ones first. Each of those also keeps a *slot* in the draw."""
+
+    count: int  # instantiated states; outside a path update, the visited ones
+    scalars: Floats  # 0 where the dynamics lack one
+    weight: Floats  # the chance of starting; entry `count` is for all other states
+    # And so is column `count`. A move that renumbers the states keeps only the diagonal.
+    transition: Matrix
+    slopes: Matrix  # by outcome and then term
+    emission: Matrix
+    slot: Ints  # -1 until a state needs one
+    # Of the path.
+    moves: Matrix
+    starts: Floats
+    size: Floats
+    sums: Matrix  # of the features
+
+
+def new_states(n_slopes: int, n_parameters: int = 0, n_sums: int = 0) -> States:
+    return States(
+        scalars=np.zeros(SLOPE_PRIOR),
+        weight=np.zeros(CAPACITY),
+        transition=np.zeros((CAPACITY, CAPACITY)),
+        slopes=np.zeros((CAPACITY, n_slopes)),
+        emission=np.zeros((CAPACITY, n_parameters)),
+        slot=np.zeros(CAPACITY, np.int64),
+        moves=np.zeros((WIDEST, WIDEST)),
+        starts=np.zeros(WIDEST),
+        size=np.zeros(WIDEST),
+        sums=aligned_zeros(WIDEST, n_sums),
+    )
+
+
+class Regression(Struct):
+    columns: Matrix  # with an entry for each step that has been added
+    size: int
+    floor: float
+    factor: Matrix  # of the precision, lower
+    centre: Floats
+    point: Floats
+    step: Floats
+    work: float  # rows times terms, since the sweep last collected it
+
+
+class Rules(Struct):
+    """Dynamics on one series. A function that they have no need of is absent."""
+
+    priors: Matrix
+    sticky: bool
+    keeps_all: bool  # whether states stay when the path does not visit them
+    holds: bool  # whether covariates act on holding on, and not on every move
+    is_start: Flags  # true where a sequence starts, and past the end
+    design: Matrix  # by term and step, for the move into that step
+    # By step: for each candidate, of holding on and of not; or else for each move between two.
+    chances: Matrix
+    regression: Regression
+    scratch: Floats
+
+    # Given the path and its counts, leave the conditional of all else here invariant. Updates
+    # that read every step may be made with the given chance only.
+    update: Callable[[Generator, Rules, States, Path, float], None]
+    fill_chances: Callable[[Rules, States, Ints], None]  # for these candidates
+    add_state: Callable[[Generator, Rules, States], None]  # from the mass of all others
+    # Share a state's weight with a second, which a split has just made.
+    divide_weight: Callable[[Generator, States, int, int], None]
+    # From (apart, first, second, together, merged), with the transitions integrated out.
+    log_split_ratio: Callable[[Rules, States, int, int, States, int], float]
+    # As `generic.weigh`, for what that ratio does not integrate out.
+    weigh_slopes: Callable[[Generator, Rules, States, int, Path, bool], float]
+
+
+@inlined
+def logit_of(states: States, state: int, outcome: int, design: Matrix, t: int) -> float:
+    logit = 0.0
+    for term in range(len(design)):
+        logit += states.slopes[state, np.uint64(outcome * len(design) + term)] * design[term, t]
+    return logit
+
+
+@inlined
+def logits_of(states: States, state: int, outcome: int, design: Matrix, t: int) -> float:
+    """The same, in lanes."""
+    logits = splat(0.0)
+    for term in range(len(design)):
+        slope = states.slopes[state, np.uint64(outcome * len(design) + term)]
+        logits = logits + slope * load(design, term * design.shape[1] + t)
+    return logits

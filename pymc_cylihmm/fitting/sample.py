@@ -1,0 +1,159 @@
+"""Run a model until it has converged."""
+
+import os
+import secrets
+from collections.abc import Mapping, Sequence, Sized
+from typing import Any
+
+import numpy as np
+
+from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.report import warn_caller
+from pymc_cylihmm.data.steps import count_steps
+from pymc_cylihmm.fitting.progress import Bar
+from pymc_cylihmm.fitting.saving import Checkpoint
+from pymc_cylihmm.fitting.stages import Plan, Run
+from pymc_cylihmm.model.beam_step import starting_clusters
+from pymc_cylihmm.model.convergence import problems_of
+from pymc_cylihmm.model.memory import check_room
+from pymc_cylihmm.model.running import Model, enclosing_model
+from pymc_cylihmm.model.stepping import Chains
+from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.mixing import FEWEST_DRAWS
+from pymc_cylihmm.stored.result import Result
+
+DEFAULT_DRAWS, DEFAULT_TUNE = 1000, 300
+# The default budget of all chains, in passes, for a series of up to so many steps.
+_BUDGET, _STEPS_IN_BUDGET = 5e6, 10_000
+
+
+def sample(
+    *,
+    max_sweeps: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    thin: int | None = None,
+    initial_states: int | Sequence[int] | None = None,
+    extra_moves: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+    random_seed: Any = None,
+    progressbar: bool = True,
+    step: Any = None,
+    nuts: Mapping[str, Any] | None = None,
+    model: Model | None = None,
+) -> Result:
+    """Inside a model block with a `CylindricalIHMM`: sample until the chains have converged.
+
+    It does for your own model what `fit` does. Your other variables get NUTS, or whatever else
+    PyMC would assign, and they must converge too. `extend`, inside the same block, carries it on.
+
+    Parameters
+    ----------
+    max_sweeps, draws, tune, chains, cores, thin, initial_states, extra_moves
+        As in `fit`.
+    checkpoint, random_seed, progressbar
+        The same.
+    step, nuts : optional
+        Step methods for your own variables, and options for NUTS, as in `pm.sample`.
+    model : pymc.Model, optional
+        The default is that of the `with` block.
+
+    Returns
+    -------
+    InferenceData or DataTree
+    """
+    options = dict(locals())
+    if (model := enclosing_model(model)) is None:
+        raise ValueError(
+            "sample needs a model with a CylindricalIHMM. Call it inside `with pm.Model():`, after "
+            "the block, or use fit(data)."
+        )
+    check_run(options)
+    return warned(run(model, options, default_budget), model)
+
+
+def run(model: Model, options: Mapping[str, Any], budget: Any) -> Result:
+    """`options` are those of `sample`. `budget` gives the work for a number of steps."""
+    (draws, tune), n_chains, max_sweeps = (
+        lengths_of(options),
+        options["chains"],
+        options["max_sweeps"],
+    )
+    is_staged = max_sweeps is not None or all(options[x] is None for x in ("draws", "tune", "thin"))
+    check_room(model, draws, draws, n_chains)
+    checkpoint = Checkpoint(options["checkpoint"])
+    of_beam = {name: options[name] for name in ("thin", "initial_states", "extra_moves")}
+    of_steps = {"beam": of_beam} | {x: options[x] for x in ("step", "nuts") if options.get(x)}
+    seed, cores = as_seed(options["random_seed"]), options["cores"] or available_cores()
+    chains = Chains(model, n_chains, [seed], cores, of_steps)
+    plan = Plan(draws, tune, None if is_staged else chains.thin)
+    if is_staged:
+        plan = with_budget(plan, chains, max_sweeps, budget)
+    attributes = {"tuning_steps": tune, layout.EXTRA_MOVES: int(bool(options["extra_moves"]))}
+    return Run(model, chains, plan, Bar(options["progressbar"]), checkpoint, attributes).carry_on()
+
+
+def default_budget(n_steps: int) -> float:
+    return _BUDGET * max(n_steps / _STEPS_IN_BUDGET, 1.0)
+
+
+def with_budget(plan: Plan, chains: Chains, max_sweeps: int | None, budget: Any) -> Plan:
+    if max_sweeps is not None:
+        return plan._replace(max_sweeps=max_sweeps)
+    return plan._replace(max_work=budget(sum(count_steps(x.data) for x in chains.blueprints)))
+
+
+def warned(idata: Result, model: Model) -> Result:
+    for problem in problems_of(idata, model):
+        warn_caller(problem)
+    return idata
+
+
+def lengths_of(options: Mapping[str, Any]) -> tuple[int, int]:
+    """Stored and discarded draws."""
+    draws, tune = options["draws"], options["tune"]
+    return DEFAULT_DRAWS if draws is None else draws, DEFAULT_TUNE if tune is None else tune
+
+
+def available_cores() -> int:
+    # PyMC's default is half of them, on the guess that the others are hyperthreads.
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def as_seed(random_seed: Any) -> int:
+    """A whole number, since chains are numbered by their place among a fresh seed's children."""
+    if random_seed is None:
+        return secrets.randbits(62)
+    if isinstance(random_seed, int | np.integer):
+        return int(random_seed)
+    return int(np.random.default_rng(random_seed).integers(2**62))
+
+
+def check_run(options: Mapping[str, Any]) -> None:
+    check_count(options["chains"], "chains")
+    for name in ("draws", "tune", "cores", "thin", "max_sweeps"):
+        if options[name] is not None:
+            check_count(options[name], name, least=int(name != "tune"))
+    starts, chains = options["initial_states"], options["chains"]
+    starting_clusters(starts)
+    if isinstance(starts, Sized) and len(starts) != chains:
+        raise ValueError(
+            f"initial_states has {len(starts)} entries for {chains} chains. Give one number, or "
+            "one for each chain."
+        )
+    if options["max_sweeps"] is None:
+        return
+    if options["thin"] is not None:
+        raise ValueError(
+            "thin fixes the length of the run, and max_sweeps bounds one that grows as it needs "
+            "to. Give only one of them."
+        )
+    draws, tune = lengths_of(options)
+    check_count(draws, "draws", least=FEWEST_DRAWS)
+    if options["max_sweeps"] < tune + draws:
+        raise ValueError(
+            f"max_sweeps={options['max_sweeps']} is less than the first stage, of {tune} sweeps "
+            f"for tuning and {draws} draws. Raise it, or lower draws or tune."
+        )

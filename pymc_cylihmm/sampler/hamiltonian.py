@@ -1,0 +1,71 @@
+"""A Hamiltonian move on all smooth parameters of a finite chain, with the path summed out.
+
+The path is stale afterwards, and must be drawn again before anything reads it.
+"""
+
+import math
+
+from numpy.random import Generator
+
+from pymc_cylihmm.families.part import copy
+from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.variates import accept, draw_index
+from pymc_cylihmm.sampler.bookkeeping import copy_states
+from pymc_cylihmm.sampler.marginal import evaluate, set_point
+from pymc_cylihmm.sampler.structures import HAMILTONIAN, Kernel, Marginal
+
+# As in PyMC and Stan, an error in the energy beyond this is a divergence.
+_MOST_ERROR = 1000.0
+
+
+@EntryPoint
+def leap(rng: Generator, kernel: Kernel) -> None:
+    marginal, trial, states = kernel.marginal, kernel.trial, kernel.states
+    set_point(kernel)
+    before = evaluate(kernel)
+    if before == -math.inf:
+        return
+    for i in range(len(marginal.momentum)):
+        marginal.momentum[i] = rng.standard_normal()
+    before -= _kick(marginal, 0.0)
+    # Steps of many sizes get through narrow places too, and no length resonates.
+    step = marginal.step * (1.25 - rng.random() ** 2)
+    n_leaps, gain = marginal.most_leaps - draw_index(rng, (marginal.most_leaps + 1) // 2), 0.0
+    for _ in range(n_leaps):
+        _kick(marginal, step / 2)
+        for i in range(len(marginal.point)):
+            velocity = 0.0
+            for j in range(len(marginal.momentum)):
+                velocity += marginal.factor[i, j] * marginal.momentum[j]
+            marginal.point[i] += step * velocity
+        gain = evaluate(kernel) - _kick(marginal, step / 2) - before
+        if not gain > -math.inf:
+            break
+    kernel.tried[HAMILTONIAN] += 1
+    kernel.accepted[HAMILTONIAN] += math.exp(min(gain, 0.0)) if gain > -math.inf else 0.0
+    kernel.diverged += not gain > -_MOST_ERROR
+    if accept(rng, gain):
+        copy_states(trial, states)
+        for k in range(states.count):
+            copy(trial.transition[k], states.transition[k], states.count)
+
+
+@compiled
+def _kick(marginal: Marginal, step: float) -> float:
+    """Push the momentum along the gradient, and return its energy."""
+    momentum, energy = marginal.momentum, 0.0
+    for i in range(len(marginal.point)):
+        push = step * marginal.gradient[i]
+        for j in range(len(momentum)):
+            momentum[j] += push * marginal.factor[i, j]
+    for j in range(len(momentum)):
+        energy += 0.5 * momentum[j] * momentum[j]
+    return energy
+
+
+@EntryPoint
+def log_posterior(kernel: Kernel, at_the_draw: bool) -> float:
+    """With its gradient: where the last sweep ended, or at the point as it has been set."""
+    if at_the_draw:
+        set_point(kernel)
+    return evaluate(kernel)

@@ -1,0 +1,44 @@
+"""The calls that a user can make next, ready to paste."""
+
+from typing import Any
+
+from pymc_cylihmm.data.smoothness import coarser_step
+from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.stored.result import Stored
+
+
+def longer_step(stored: Stored) -> str:
+    if (step := coarser_step(stored.data)) is None:
+        return ""
+    count = {"n_states": stored.n_slots} if stored.dynamics.is_finite else {}
+    call = _call("fit", stored, f"data.resample(step={step})", **count)
+    return (
+        "The fixes are so close together that each step is much like the last, which the model can "
+        f"follow only by changing state. Keep fewer of them: {call}."
+    )
+
+
+def memory(stored: Stored, correlations: dict[str, float]) -> str:
+    """It suits directions and speeds. A track's turns and steps need a longer step instead."""
+    if not correlations or stored.data.convention == "turning":
+        return ""
+    found = " and ".join(f"{value:.2f} for the {name}" for name, value in correlations.items())
+    return (
+        f"Within a state, the residuals are autocorrelated ({found}), which this model can follow "
+        f"only by changing state. Give it memory: {_call('fit', stored, memory=True)}."
+    )
+
+
+def scan(stored: Stored, is_second: bool) -> str:
+    opening = "Or compare" if is_second else "Compare"
+    return f"{opening} small numbers of states: scan = {_call('scan_n_states', stored)}."
+
+
+def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> str:
+    defaults, streams = choose_emission().choices, stored.emission.streams[2:]
+    options = {k: v for k, v in stored.emission.choices.items() if v != defaults.get(k, v)}
+    options |= {"streams": {x.name: x.family.name for x in streams}} if streams else {}
+    options |= {"sticky": True} if stored.dynamics.sticky else {}
+    options |= {"transition_formula": stored.design.formula.text} if stored.design else {}
+    arguments = [f"{name}={value!r}" for name, value in (options | changes).items()]
+    return f"cy.{function}({', '.join([data, *arguments])})"

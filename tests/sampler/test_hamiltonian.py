@@ -1,0 +1,71 @@
+"""The Hamiltonian move: its gradient, its exactness, and that a fault in it is caught."""
+
+import importlib.util
+import inspect
+import sys
+
+import numpy as np
+import pytest
+
+from pymc_cylihmm.dynamics import DYNAMICS
+from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.sampler import chain as chain_module
+from pymc_cylihmm.sampler import hamiltonian
+from pymc_cylihmm.sampler.structures import HAMILTONIAN
+from tests.dynamics.reference import design_for
+from tests.dynamics.test_exactness import KNOWN, check_enumeration
+from tests.families.conformance import assert_gradient_matches
+from tests.families.reference import HYPERPARAMETERS as H
+from tests.families.test_power import beyond_monte_carlo_error
+from tests.sampler.chains import moves_for, new_chain
+from tests.sampler.joint import check_prior_is_kept
+from tests.sampler.test_enumeration import UNTIDY
+
+FINITE = ["finite", "logit"]
+ELABORATE = choose_emission("wrapped_cauchy", "weibull", memory=True, streams={"n": "poisson"})
+
+
+def untidy_chain(rng, name, count):
+    dynamics = DYNAMICS[name](sticky=name == "finite")
+    options = {"dynamics": dynamics, "design": design_for(dynamics, 6), "known": KNOWN}
+    options |= {"emission": ELABORATE, "others": [[0, 3, 1, np.nan, 0, 2]], "starts": (0, 4)}
+    return new_chain(rng, *UNTIDY, H, max_states=count, **options)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+@pytest.mark.parametrize("name", FINITE)
+def test_the_gradient_with_all_options(name, count, rng):
+    assert_gradient_matches(untidy_chain(rng, name, count))
+
+
+@pytest.mark.parametrize("name", FINITE)
+def test_the_move_under_test_both_accepts_and_refuses(name, rng):
+    chain = untidy_chain(rng, name, 3)
+    chain.advance(rng, moves_for(chain, "hamiltonian"), 500)
+    assert 0.15 < chain.kernel.accepted[HAMILTONIAN] / chain.kernel.tried[HAMILTONIAN] < 0.95
+
+
+@pytest.mark.slow
+@pytest.mark.once
+@pytest.mark.parametrize("name", FINITE)
+def test_the_move_is_exact(name):
+    dynamics, is_plain = DYNAMICS[name](), name == "finite"
+    check_enumeration(dynamics, "sticky" if is_plain else "rounded", ["hamiltonian"])
+    check_enumeration(dynamics, "zeros, missing, sequences", ["hamiltonian"], KNOWN)
+    check_prior_is_kept("exact", "hamiltonian", dynamics=dynamics)
+    if is_plain:
+        check_prior_is_kept("sticky and rounded", "hamiltonian", ELABORATE, dynamics)
+
+
+@pytest.mark.slow
+@pytest.mark.once
+def test_a_wrong_acceptance_is_caught(monkeypatch, tmp_path):
+    source = inspect.getsource(hamiltonian)
+    path = tmp_path / "faulty.py"
+    path.write_text(source.replace("if accept(rng, gain)", "if accept(rng, 0.1 * gain)"))
+    specification = importlib.util.spec_from_file_location("faulty", path)
+    specification.loader.exec_module(faulty := importlib.util.module_from_spec(specification))
+    monkeypatch.setitem(sys.modules, "faulty", faulty)
+    monkeypatch.setattr(chain_module, "leap", faulty.leap)
+    with beyond_monte_carlo_error():
+        check_prior_is_kept("exact", "hamiltonian", dynamics=DYNAMICS["finite"]())
