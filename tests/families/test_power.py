@@ -73,12 +73,12 @@ class Untraced(Weibull):
 
 
 def test_a_wrong_gradient_is_caught(monkeypatch):
-    right = tracing._partials
+    right = tracing._slopes
 
     def wrong(node, outer):
         return right(node, outer * 1.01 if node.name == "exp" else outer)
 
-    monkeypatch.setattr(tracing, "_partials", wrong)
+    monkeypatch.setattr(tracing, "_slopes", wrong)
     with pytest.raises(AssertionError):
         conformance.check_the_gradient(Untraced())
 
