@@ -59,7 +59,9 @@ def test_a_folder_imports_only_from_above(folder):
     assert folders_used(folder) <= allowed
 
 
-@pytest.mark.parametrize("name", ["sampler/sweep.py", "families/gamma.py", "dynamics/logit.py"])
+@pytest.mark.parametrize(
+    "name", ["sampler/sweep.py", "families/gamma.py", "dynamics/regression.py"]
+)
 def test_the_cache_key_covers_what_compiled_code_imports(name):
     sources = sources_of(PACKAGE / name)
     for used in (x for path in sources for x in imports(path) if x.startswith("pymc_cylihmm.")):

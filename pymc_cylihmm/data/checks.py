@@ -4,13 +4,10 @@ import re
 
 import numpy as np
 
+from pymc_cylihmm.data.faults import CODE_REMEDY, warn_of_codes
 from pymc_cylihmm.data.report import Report
 
 FULL_TURN = {"radians": 2 * np.pi, "degrees": 360.0}
-_MISSING_CODE_REMEDY = (
-    "If that is a code for missing data, replace it with NaN or, when reading a file, list it "
-    "in na_values."
-)
 # Two turns leave room for angles that were shifted and not wrapped again.
 _MOST_TURNS = 2
 _ENOUGH_DISTINCT_ANGLES = 10
@@ -33,7 +30,7 @@ def check_values(
     for values, name in zip((angle, magnitude), names, strict=True):
         known = values[~np.isnan(values)]
         if len(known) > 1 and np.ptp(known) == 0 and _is_nines(known[0]):
-            report.warn(f"Every value of {name!r} is {known[0]:g}. " + _MISSING_CODE_REMEDY)
+            report.warn(f"Every value of {name!r} is {known[0]:g}. " + CODE_REMEDY)
 
 
 def _is_nines(value: float) -> bool:
@@ -76,7 +73,7 @@ def _check_angles(angle: np.ndarray, units: str, name: str, report: Report) -> N
     if impossible.any():
         raise ValueError(
             f"{name!r} has values that cannot be angles: {report.cite(angle, impossible)}. "
-            + _MISSING_CODE_REMEDY
+            + CODE_REMEDY
         )
     too_large = size > _MOST_TURNS * FULL_TURN[units]
     if too_large.any():
@@ -89,7 +86,7 @@ def _check_angles(angle: np.ndarray, units: str, name: str, report: Report) -> N
     for stray in _stray_angles(np.unique(angle[~np.isnan(angle)]), FULL_TURN[units]):
         report.warn(
             f"{name!r} has a value outside the range of the others: "
-            f"{report.cite(angle, angle == stray)}. It is used as an angle. " + _MISSING_CODE_REMEDY
+            f"{report.cite(angle, angle == stray)}. It is used as an angle. " + CODE_REMEDY
         )
 
 
@@ -114,14 +111,16 @@ def _check_magnitudes(magnitude: np.ndarray, name: str, report: Report) -> None:
         if wrong.any():
             raise ValueError(
                 f"{name!r} has {kind} values: {report.cite(magnitude, wrong)}. A magnitude is "
-                "finite and zero or more. " + _MISSING_CODE_REMEDY
+                "finite and zero or more. " + CODE_REMEDY
             )
+    if report.has_named_codes or warn_of_codes(magnitude, name, report).any():
+        return
     ceiling = _largest_ordinary(magnitude[magnitude > 0])
     if ceiling is not None:
         report.warn(
             f"{name!r} has values far above all the others, which reach {ceiling:.6g}: "
             f"{report.cite(magnitude, magnitude > ceiling)}. They are kept, and may get a state "
-            "of their own. " + _MISSING_CODE_REMEDY
+            "of their own. " + CODE_REMEDY
         )
 
 

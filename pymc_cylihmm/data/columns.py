@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.covariates import as_covariate
+from pymc_cylihmm.data.frames import as_columns, digest_of, in_pandas
 from pymc_cylihmm.data.limits import check_row_count
 from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.tracks import combine_tracks
@@ -21,14 +22,18 @@ class Table(NamedTuple):
     covariates: pd.DataFrame | None = None
     has_own_index: bool = False  # whether pandas labels the rows by other than their positions
     flagged: np.ndarray | None = None  # the rows that their source marks as wrong
+    index_digest: str = ""
 
     @property
     def n_rows(self) -> int:
         return len(next(iter(self.columns.values())))
 
+    @property
+    def values(self) -> dict[str, pd.Series]:
+        return {role: column for role, column in self.columns.items() if role not in _LABELS}
+
     def is_observed(self) -> np.ndarray:
-        values = (column for role, column in self.columns.items() if role not in _LABELS)
-        return np.any([column.notna() & ~column.isin([""]) for column in values], axis=0)
+        return np.any([x.notna() & ~x.isin([""]) for x in self.values.values()], axis=0)
 
 
 def as_table(report: Report, covariates: Any = None, **inputs: Any) -> Table:
@@ -59,14 +64,17 @@ def as_table(report: Report, covariates: Any = None, **inputs: Any) -> Table:
         )
     frame = pd.DataFrame({name: as_covariate(x.rename(name), report) for name, x in extras.items()})
     has_own_index = any(not index.equals(pd.RangeIndex(len(index))) for index in indexes)
-    return Table(columns, frame if extras else None, has_own_index)
+    digest = digest_of(indexes[0]) if indexes else ""
+    return Table(columns, frame if extras else None, has_own_index, None, digest)
 
 
 def _by_name(covariates: Any) -> dict[str, Any]:
     if covariates is None:
         return {}
-    if isinstance(covariates, pd.Series) and covariates.name is not None:
+    if isinstance(covariates := in_pandas(covariates), pd.Series) and covariates.name is not None:
         covariates = covariates.to_frame()
+    if not isinstance(covariates, pd.DataFrame):
+        covariates = as_columns(covariates) or covariates
     if not isinstance(covariates, pd.DataFrame | Mapping):
         raise TypeError(
             "covariates must be a DataFrame, or a mapping from names to columns, not "
@@ -86,8 +94,10 @@ def _as_track(values: Any) -> pd.Series:
     """Several columns give one track for each combination."""
     if isinstance(values, pd.DataFrame) and values.shape[1] > 1:
         values = [column for _, column in values.items()]
+    elif not isinstance(values, pd.DataFrame) and (columns := as_columns(values)):
+        values = list(columns.values())
     is_nested = isinstance(values, list | tuple) and len(values) > 0
-    if is_nested and all(isinstance(part, pd.Series | np.ndarray) for part in values):
+    if is_nested and all(isinstance(in_pandas(part), pd.Series | np.ndarray) for part in values):
         parts = [_as_series(part, "track") for part in values]
         if len({len(part) for part in parts}) > 1:
             raise ValueError("The columns of track have unequal lengths. Give one value per row.")
@@ -96,13 +106,16 @@ def _as_track(values: Any) -> pd.Series:
 
 
 def _as_series(values: Any, role: str, plain: bool = True) -> pd.Series:
-    name = getattr(values, "name", None)
+    if not isinstance(values, pd.DataFrame) and len(columns := as_columns(values) or {}) == 1:
+        (values,) = columns.values()
+    name = getattr(values := in_pandas(values), "name", None)
     values = list(values) if isinstance(values, Iterator) else _without_units(values)
     if not isinstance(values, list | tuple | range | pd.MultiIndex):
         shape = np.shape(values)
-        if len(shape) == 2 and shape[1] == 1:
-            name = values.columns[0] if isinstance(values, pd.DataFrame) else name
-            values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values[:, 0]
+        if isinstance(values, pd.DataFrame) and shape[1] == 1:
+            name, values = values.columns[0], in_pandas(values.iloc[:, 0])
+        elif len(shape) > 1 and np.prod(shape) == max(shape):
+            values = (values.to_numpy() if hasattr(values, "dims") else values).reshape(-1)
         elif len(shape) != 1:
             given = f"has shape {shape}" if shape else f"is {values!r:.60}"
             raise ValueError(f"{role} must be a sequence with one value per row, but {given}.")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data.columns import Table, as_table
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.contents import ValueOptions, check_choice, prepare
+from pymc_cylihmm.data.faults import CODE_REMEDY, warn_of_codes
 from pymc_cylihmm.data.numbers import as_numbers
 from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.timing.choosing import Spacing
@@ -16,7 +17,6 @@ from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.data.timing.timeline import arrange
 
 DIRECTIONS = ("from", "to")
-_CODES = (-99, -99.9, -999, -999.9, -9999, -9999.9, 99.9, 999, 999.9, 9999, 9999.9)
 
 
 def from_components(
@@ -85,14 +85,7 @@ def directions_and_speeds(
 def _component(column: pd.Series, report: Report) -> np.ndarray:
     """A code for missing data cannot be told once it is part of a speed."""
     values = as_numbers(column, report)
-    remedy = "Replace codes for missing data with NaN or, in a file, list them in na_values."
     if (infinite := np.isinf(values)).any():
-        raise ValueError(f"{column.name!r} is infinite in {report.place(infinite)}. {remedy}")
-    is_code = np.isin(values.round(3), _CODES)
-    is_code &= np.abs(values) > 1.5 * np.nanmax(np.abs(np.append(values[~is_code], 0)))
-    if is_code.any():
-        report.warn(
-            f"{column.name!r} has values far beyond the others, which are used as components: "
-            f"{report.cite(values, is_code)}. {remedy}"
-        )
+        raise ValueError(f"{column.name!r} is infinite in {report.place(infinite)}. {CODE_REMEDY}")
+    report.has_named_codes |= bool(warn_of_codes(values, str(column.name), report).any())
     return values

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data.checks import FULL_TURN
 from pymc_cylihmm.data.columns import as_table
 from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
+from pymc_cylihmm.data.covariates import COMMONEST
 from pymc_cylihmm.data.report import Report, counted, listing
 from pymc_cylihmm.data.resampling import resample
 from pymc_cylihmm.data.timing.choosing import Spacing
@@ -59,7 +60,7 @@ class CylindricalData:
     ------
     ValueError
         If the input is empty, of unequal lengths, not numeric or out of range, or if its
-        times repeat or have no regular step.
+        times often repeat or have no regular step.
 
     Examples
     --------
@@ -139,8 +140,17 @@ class CylindricalData:
     @property
     def covariates(self) -> pd.DataFrame | None:
         """A copy of the covariates, with one row for each entry and `.row` as index, or None."""
-        frame = self._contents.covariates
-        return None if frame is None else frame.set_axis(pd.Index(self.row, name="row")).copy()
+        if (frame := self._contents.covariates) is None:
+            return None
+        shown = [name for name in frame if not name.startswith(COMMONEST)]
+        return frame[shown].set_axis(pd.Index(self.row, name="row")).copy()
+
+    def _labels(self, name: str) -> pd.Series:
+        """A covariate whose numbers are labels, which are not averaged."""
+        frame: Any = self._contents.covariates
+        if COMMONEST + name not in frame:
+            return frame[name]
+        return frame[COMMONEST + name].astype(object).infer_objects().rename(name)
 
     @property
     def units(self) -> str:
@@ -248,7 +258,8 @@ class CylindricalData:
         """Return means over longer steps: the direction of the mean vector, and the mean speed.
 
         Each mean has the time at which its period starts. Numeric covariates are averaged, and
-        others take their commonest value. Positions are not averaged: one is kept for each step.
+        others take their commonest value. So do whole numbers, where a model uses them as labels.
+        Positions are not averaged: one is kept for each step.
 
         Parameters
         ----------
@@ -286,8 +297,8 @@ class CylindricalData:
             step = timeline.time_step
             every = "" if step is None else f", every {step.describe(timeline.time)}"
             lines.append(f"  time       {timeline.time.min()} to {timeline.time.max()}{every}")
-        if self._contents.covariates is not None:
-            lines.append(f"  covariates {listing(self._contents.covariates.columns, 10)}")
+        if (covariates := self.covariates) is not None:
+            lines.append(f"  covariates {listing(covariates.columns, 10)}")
         return "\n".join(lines)
 
 

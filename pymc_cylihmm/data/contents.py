@@ -8,6 +8,7 @@ import pandas as pd
 from pymc_cylihmm.data.checks import FULL_TURN, check_values
 from pymc_cylihmm.data.columns import Table
 from pymc_cylihmm.data.compass import as_angles
+from pymc_cylihmm.data.faults import note_held_values, warn_of_codes, warn_of_stuck_values
 from pymc_cylihmm.data.lattice import Positions
 from pymc_cylihmm.data.numbers import as_magnitudes
 from pymc_cylihmm.data.report import Report, counted
@@ -38,6 +39,7 @@ class Origin(NamedTuple):
     has_own_index: bool = False
     line: np.ndarray | None = None  # in the file
     mean_row: np.ndarray | None = None  # the `row` of the entry that it was averaged into, or -1
+    index_digest: str = ""  # of its index in pandas, if it had one
 
 
 class Contents(NamedTuple):
@@ -90,6 +92,13 @@ def prepare(table: Table, timeline: Timeline, options: ValueOptions, report: Rep
     ignored = int(np.sum(calm & ~np.isnan(angle)))
     angle[calm] = np.nan
     check_values(angle, magnitude, units, names, report)
+    for values, name in zip((angle, magnitude), names, strict=True):
+        warn_of_stuck_values(values, name, timeline, report)
+    for name, column in {}.items() if table.covariates is None else table.covariates.items():
+        if column.dtype.kind in "if":
+            warn_of_codes(np.where(is_kept, column, np.nan), str(name), report)
+    if options.convention != "turning":
+        note_held_values(np.c_[angle, magnitude][timeline.row], timeline, report)
     if ignored:
         report.note(
             f"A magnitude of 0 has no direction: ignored the angle in {counted(ignored, 'row')}."
@@ -113,7 +122,7 @@ def prepare(table: Table, timeline: Timeline, options: ValueOptions, report: Rep
     )
     row = timeline.row
     covariates = None if table.covariates is None else table.covariates.iloc[row]
-    origin = Origin(table.n_rows, table.has_own_index, report.line_of_row)
+    origin = Origin(table.n_rows, table.has_own_index, report.line_of_row, None, table.index_digest)
     return Contents(
         wrap(angle, units)[row], magnitude[row], timeline, description, covariates, origin
     )

@@ -1,11 +1,19 @@
 """Columns that travel with the rows: their types, and their form in a stored record."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.report import Report
+from pymc_cylihmm.data.numbers import MISSING_WORDS
+from pymc_cylihmm.data.report import Report, listing
+from pymc_cylihmm.data.tracks import evenly_spaced, warn_of_case
+
+# These may be categories, as a sex or a kind of cover.
+_MISSING_WORDS = MISSING_WORDS - {"m", "mm", "nd", "none", "nil"}
+# Means keep, in a hidden column with this prefix, the commonest of numbers that may be labels.
+COMMONEST = "(commonest) "
 
 
 def as_covariate(column: pd.Series, report: Report) -> pd.Series:
@@ -15,9 +23,11 @@ def as_covariate(column: pd.Series, report: Report) -> pd.Series:
         return column.astype(bool if column.dtype.kind == "b" else np.int64)
     kind = pd.api.types.infer_dtype(column)
     if kind in ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"):
-        return column.mask(column.isna(), np.nan).astype(object).fillna(np.nan).astype(float)
+        return pd.Series(
+            np.where(column.isna(), np.nan, column.astype(object)).astype(float), column.index
+        )
     if kind == "string":
-        return column.astype(object).astype("category")
+        return as_categories(column, report)
     if kind == "categorical":
         is_plain = column.cat.categories.inferred_type in ("string", "integer", "boolean")
         return column if is_plain else column.cat.rename_categories(str)
@@ -32,6 +42,23 @@ def as_covariate(column: pd.Series, report: Report) -> pd.Series:
         f"The covariate {column.name!r} must hold numbers, text or categories, but holds {kind} "
         "values. Turn dates and durations into numbers first."
     )
+
+
+def as_categories(column: pd.Series, report: Report) -> pd.Series:
+    """Text in which spacing does not count, and the usual words mean missing."""
+    spellings = {text: evenly_spaced(text) for text in column.dropna().unique()}
+    # A dash beside a plus is a sign.
+    words = _MISSING_WORDS - ({"-"} if "+" in spellings.values() else set())
+    missing = [text for text, even in spellings.items() if even.lower() in words]
+    if spelt := [text for text in missing if spellings[text]]:
+        report.note(f"Read as missing in {column.name!r}: {listing(spelt)}.")
+    spellings = {text: even for text, even in spellings.items() if text not in missing}
+    counts = Counter(spellings.values())
+    if alike := [text for text, even in spellings.items() if counts[even] > 1]:
+        report.note(f"Took as one in {column.name!r}, since they read the same: {listing(alike)}.")
+    warn_of_case(list(counts), f"labels in {column.name!r}", report)
+    labels = {text: even if counts[even] > 1 else text for text, even in spellings.items()}
+    return column.astype(object).map(labels).astype(object).astype("category")
 
 
 def encode(frame: pd.DataFrame) -> tuple[list[dict[str, Any]], list[np.ndarray]]:

@@ -1,5 +1,7 @@
 """The covariates of the transitions as a matrix, for the fitted rows and for new ones."""
 
+import datetime
+import math
 from functools import cached_property
 from typing import Any
 
@@ -13,17 +15,27 @@ from pymc_cylihmm.data.steps import count_steps, sequence_ends, start_flags, ste
 
 # A term with less than this share of its spread to itself is made of the others.
 _COLLINEAR = 1e-7
+LONGITUDE = "(longitude)"
 
 
-def covariates_of(data: CylindricalData) -> pd.DataFrame:
-    """Each entry's covariates, with its track and its time."""
+def covariates_of(data: CylindricalData, formula: Formula) -> pd.DataFrame:
+    """Each entry's covariates, with its track, its time, and all else that a formula needs."""
     frame = pd.DataFrame(index=pd.Index(data.row, name="row"))
     if data.track is not None:
         frame["track"] = pd.Categorical(data.track, pd.unique(data.track))
     if data.time is not None:
         frame["time"] = data.time
     for name, column in {}.items() if (own := data.covariates) is None else own.items():
-        frame[str(name)] = column.array
+        frame[name] = (data._labels(name) if name in formula.categorical else column).array
+    if formula.is_solar:
+        if (positions := data._contents.positions) is None or not positions.lonlat:
+            raise ValueError(
+                "solar=True needs each row's longitude. Make the data from positions, with "
+                "lonlat=True, or leave solar out."
+            )
+        by_track = pd.Series(positions.xy[:, 0]).groupby(data._contents.timeline.track_code)
+        longitude = by_track.transform(lambda x: x.ffill().bfill()).fillna(0.0)
+        frame[LONGITUDE] = (longitude.to_numpy() + 180) % 360 - 180
     return frame
 
 
@@ -39,9 +51,17 @@ class Design:
     series. So one prior suits them all, whatever their units and origins.
     """
 
-    def __init__(self, formula: str, data: CylindricalData) -> None:
+    def __init__(
+        self,
+        formula: str,
+        data: CylindricalData,
+        *,
+        most_terms: float = math.inf,
+        is_old: bool = False,
+    ) -> None:
+        """`is_old` gives the terms of a result of format 2: see docs/format.md."""
         self.formula, self.entries = Formula(formula), np.flatnonzero(_is_entered(data))
-        self.rows = covariates_of(data).iloc[self.entries]
+        self.rows, self.is_old = covariates_of(data, self.formula).iloc[self.entries], is_old
         if len(self.rows) == 0:
             raise ValueError("transition_formula needs transitions, but no row follows another.")
         self._check_columns(self.rows)
@@ -50,8 +70,34 @@ class Design:
             for name, column in self.rows[self.formula.columns].items()
             if name in self.formula.categorical or column.dtype.kind not in "biuf"
         }
-        self._values = self.in_own_units(self.rows)
+        self.zone = getattr(data.time, "tz", None)
+        if self.zone is not None and not is_old:
+            self.zone = _standard_time(data.time)
+        count = self.formula.count_terms({name: len(x) for name, x in self.levels.items()})
+        if count <= most_terms:
+            self._values = self.in_own_units(self.rows)
+            count = self._values.shape[1]
+        if count > most_terms:
+            raise ValueError(
+                f"transition_formula makes {count:,} terms, and this model takes at most "
+                f"{most_terms}. Merge rare categories, or use daily() or yearly() for a cycle."
+            )
         self.terms: list[str] = self._values.columns.tolist()
+
+    @property
+    def clock(self) -> str:
+        """In words, unless it is simply that of the times as they are written."""
+        if self.formula.is_solar:
+            return "mean solar time at each position" + ", with the times as UTC" * (not self.zone)
+        return f"one clock all year, {self.zone}" if self.formula.cycles and self.zone else ""
+
+    def _on_the_clock(self, frame: pd.DataFrame) -> pd.DatetimeIndex:
+        """Times without a zone or a longitude are on it already."""
+        time = pd.DatetimeIndex(frame["time"])
+        if self.formula.is_solar and LONGITUDE in frame:
+            utc = time if time.tz is None else time.tz_convert(None)
+            return utc + pd.to_timedelta(np.rint(frame[LONGITUDE].to_numpy() * 240), "s")
+        return time.tz_convert(self.zone) if time.tz and self.zone else time
 
     def _check_columns(self, frame: pd.DataFrame) -> None:
         if absent := [name for name in self.formula.columns if name not in frame]:
@@ -82,10 +128,9 @@ class Design:
     def in_own_units(self, frame: pd.DataFrame) -> pd.DataFrame:
         self._check_columns(frame)
         columns = {name: self._as_fitted(frame, name) for name in self.formula.columns}
-        time = pd.DatetimeIndex(frame["time"]) if self.formula.cycles else None
-        if time is not None and time.tz is not None and self.rows["time"].dt.tz is not None:
-            time = time.tz_convert(self.rows["time"].dt.tz)
-        values = self.formula.evaluate(pd.DataFrame(columns, range(len(frame))), time)
+        time = self._on_the_clock(frame) if self.formula.cycles else None
+        table = pd.DataFrame(columns, range(len(frame)))
+        values = self.formula.evaluate(table, time, counts=not self.is_old)
         for term, column in values.items():
             if (is_bad := ~np.isfinite(column.to_numpy())).any():
                 raise ValueError(
@@ -138,9 +183,22 @@ class Design:
         """The terms of the move into each step: its row's, or in a gap those of the next row."""
         is_entered, by_row = _is_entered(data), np.zeros((len(data), len(self.terms)))
         if is_entered.any():
-            frame = covariates_of(data)[is_entered]
+            frame, zone = covariates_of(data, self.formula)[is_entered], getattr(data.time, "tz", 0)
+            if self.formula.cycles and zone != 0 and (zone is None) != (self.zone is None):
+                raise ValueError(
+                    f"The fitted times have {'a' if self.zone else 'no'} time zone, and the new "
+                    f"ones {'none' if self.zone else 'have one'}, so {self.formula.cycles[0]}() "
+                    "cannot put them on one clock. Give both the same way, with timezone= for a "
+                    "file or tz_localize in pandas."
+                )
             by_row[is_entered] = self.whitened(frame) if whiten else self.in_own_units(frame)
         return by_row[np.searchsorted(step_of_row(data), np.arange(count_steps(data)))]
+
+
+def _standard_time(time: Any) -> datetime.timezone:
+    """That of winter, in either hemisphere."""
+    days = (pd.Timestamp(time.min().year, month, 15, 12, tz=time.tz) for month in (1, 7))
+    return datetime.timezone(min(day.utcoffset() for day in days))
 
 
 def _place(frame: pd.DataFrame, mask: Any) -> str:

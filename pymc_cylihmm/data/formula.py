@@ -5,6 +5,8 @@ stored result. So each such part must consist of columns, numbers, arithmetic an
 """
 
 import ast
+import copy
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +20,7 @@ FUNCTIONS = ("I", "C", *CYCLES, *_MATHS)
 _OPERATORS = ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv
 _COMPARISONS = ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE
 _MOST_HARMONICS = 12
+INTERCEPT = "Intercept"
 
 
 class Formula:
@@ -32,6 +35,8 @@ class Formula:
         self.columns: list[str] = []
         self.categorical: set[str] = set()
         self.cycles: list[str] = []
+        self.is_solar = False
+        self._sums: dict[str, ast.expr] = {}  # the factors that are computed here
         # Quoted names become plain ones, so that the text checked is the text that is run.
         stem = "column" + "_" * (text.count("_") + 1)
         quoted = dict.fromkeys(re.findall(r"`([^`]*)`", text))
@@ -72,7 +77,11 @@ class Formula:
             if factor.eval_method.value == "lookup":
                 self._note_column(factor.expr)
             else:
-                self._check(ast.parse(factor.expr, mode="eval").body)
+                self._check(node := ast.parse(factor.expr, mode="eval").body)
+                if _has_counted_comparison(node):
+                    self._sums[factor.expr] = node
+        if INTERCEPT in self.columns:
+            raise self._refuse(f"{INTERCEPT} is the name of its constant term. Rename the column.")
         if "1" not in list(parsed):
             raise self._refuse("the intercept cannot be removed. Leave out the 0 or the -1.")
         if not (self.columns or self.cycles):
@@ -101,19 +110,22 @@ class Formula:
             case ast.Compare(left=left, ops=[op], comparators=[right]) if isinstance(
                 op, _COMPARISONS
             ):
-                return any([isinstance(x, ast.Constant) or self._check(x) for x in (left, right)])
+                return any(
+                    [self._check(x) for x in (left, right) if not isinstance(x, ast.Constant)]
+                )
             case ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=name)], keywords=[]):
                 self.categorical.add(self._note_column(name))
                 return True
-            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if name in CYCLES:
-                if list(map(ast.unparse, args)) in (
-                    [],
-                    *([str(n + 1)] for n in range(_MOST_HARMONICS)),
-                ):
+            case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords) if name in CYCLES:
+                options = ", ".join(map(ast.unparse, (*args, *keywords)))
+                found = re.fullmatch(r"(\d*)(, )?(solar=True)?", options)
+                if found and 1 <= int(found[1] or 1) <= _MOST_HARMONICS:
                     self.cycles.append(name)
+                    self.is_solar |= bool(found[3])
                     return True
                 raise self._refuse(
-                    f"{name}() takes a number of harmonics, from 1 to {_MOST_HARMONICS}."
+                    f"{name}() takes a number of harmonics, from 1 to {_MOST_HARMONICS}, "
+                    "and perhaps solar=True."
                 )
             case ast.Call(func=ast.Name(id=name), args=[arg], keywords=[]) if name in (
                 "I",
@@ -126,24 +138,60 @@ class Formula:
             "backticks if it has spaces or signs."
         )
 
-    def evaluate(self, frame: pd.DataFrame, time: Any) -> pd.DataFrame:
-        """A column for each term. `frame` has `columns`, as numbers or categories."""
-        named = {alias: frame[name] for name, alias in self._aliases.items() if name in frame}
+    def count_terms(self, n_levels: dict[str, int]) -> int:
+        """At least this many columns, given the number of categories of those that have any."""
+
+        def width(factor: Any) -> int:
+            if cycle := re.match(rf"(?:{'|'.join(CYCLES)})\((\d*)", factor.expr):
+                return 2 * int(cycle[1] or 1)
+            name = self._restore(re.sub(r"^C\((.*)\)$", r"\1", factor.expr))
+            return n_levels.get(name, 2) - 1
+
+        return sum(math.prod(map(width, term.factors)) for term in self._parsed)
+
+    def evaluate(self, frame: pd.DataFrame, time: Any, *, counts: bool = True) -> pd.DataFrame:
+        """A column for each term. `frame` has `columns`, as numbers or categories.
+
+        Without `counts`, a sum of comparisons is true if any of them is.
+        """
+        frame = frame.assign(**{x: frame[k] for k, x in self._aliases.items() if k in frame})
         context = _MATHS | {"pi": np.pi} | {name: _cycle(name, time) for name in CYCLES}
+        parsed = copy.deepcopy(self._parsed)
         try:
             with np.errstate(all="ignore"):
-                matrix = self._parsed.get_model_matrix(
-                    frame.assign(**named), context=context, na_action="ignore"
-                )
+                for factor in (x for term in parsed for x in term.factors if counts):
+                    if factor.expr in self._sums:
+                        frame[factor.expr] = _as_numbers(self._sums[factor.expr], frame, context)
+                        factor.eval_method = "lookup"
+                matrix = parsed.get_model_matrix(frame, context=context, na_action="ignore")
         except Exception as error:
             raise self._refuse(
                 f"it cannot be computed ({error}). Arithmetic needs columns of numbers."
             ) from None
-        return pd.DataFrame(np.asarray(matrix, float), columns=list(map(self._restore, matrix)))
+        terms = pd.Index(map(self._restore, matrix))
+        if terms.has_duplicates:
+            raise self._refuse(f"two terms are called {terms[terms.duplicated()][0]}. Rename one.")
+        return pd.DataFrame(np.asarray(matrix, float), columns=terms)
+
+
+def _has_counted_comparison(node: ast.expr) -> bool:
+    sums = (x for x in ast.walk(node) if isinstance(x, ast.BinOp | ast.UnaryOp))
+    return any(isinstance(part, ast.Compare) for each in sums for part in ast.walk(each))
+
+
+class _Counting(ast.NodeTransformer):
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        return ast.BinOp(ast.Constant(1.0), ast.Mult(), self.generic_visit(node))  # type: ignore[arg-type]
+
+
+def _as_numbers(node: ast.expr, frame: pd.DataFrame, context: dict[str, Any]) -> Any:
+    """The value of a checked expression, with 0 and 1 for false and true."""
+    text = ast.unparse(_Counting().visit(copy.deepcopy(node)))
+    return eval(text, {"__builtins__": {}, "I": lambda x: x} | context, dict(frame.items()))
 
 
 def _cycle(name: str, time: Any) -> Callable[[int], dict[str, np.ndarray]]:
-    def harmonics(count: int = 1) -> dict[str, np.ndarray]:
+    def harmonics(count: int = 1, solar: bool = False) -> dict[str, np.ndarray]:
         clock = time.tz_localize(None)
         phase = (clock - clock.normalize()) / pd.Timedelta("1D")
         if name == "yearly":

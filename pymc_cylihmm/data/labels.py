@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.report import listing
+from pymc_cylihmm.data.covariates import as_categories
+from pymc_cylihmm.data.report import Report, listing
 
 _log = logging.getLogger("pymc_cylihmm")
 
@@ -32,7 +33,7 @@ def read_known(given: Any, data: CylindricalData) -> Known:
                 f"known_states names the column {given!r}, which the data lack. Make the data "
                 f"with covariates=[{given!r}], or pass the labels themselves."
             )
-        given = covariates[given]
+        given = data._labels(given)
     elif np.shape(given) != (len(data),):
         raise ValueError(
             f"known_states needs a label, or None, for each of the {len(data):,} entries, but its "
@@ -45,6 +46,8 @@ def read_known(given: Any, data: CylindricalData) -> Known:
             "too: index it with data.row, or make it a covariate and pass its name."
         )
     values = pd.Series(list(given), dtype=object)
+    if pd.api.types.infer_dtype(values.dropna()) == "string":
+        values = as_categories(values.rename("known_states"), Report()).astype(object)
     codes, labels = pd.factorize(values.mask(values.isin([""])))
     if len(labels) == 0:
         raise ValueError("known_states holds no label: every entry is missing. Leave it out.")

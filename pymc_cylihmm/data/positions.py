@@ -9,9 +9,14 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data.columns import Table, as_table
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.contents import ValueOptions, prepare
+from pymc_cylihmm.data.faults import note_held_values
 from pymc_cylihmm.data.lattice import Positions, settle_position_resolution
 from pymc_cylihmm.data.numbers import as_numbers
-from pymc_cylihmm.data.position_checks import check_coordinates, warn_of_stand_ins
+from pymc_cylihmm.data.position_checks import (
+    check_coordinates,
+    warn_of_stand_ins,
+    warn_of_zone_changes,
+)
 from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.timing.choosing import Spacing
 from pymc_cylihmm.data.timing.durations import Duration
@@ -23,7 +28,7 @@ def from_positions(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    lonlat: bool = False,
+    lonlat: bool | None = None,
     na_position: tuple[float, float] | None = None,
     time: ArrayLike | None = None,
     track: ArrayLike | None = None,
@@ -46,9 +51,9 @@ def from_positions(
     x, y : array_like
         Projected coordinates in one unit of length, or longitude and latitude in degrees.
         NaN is missing.
-    lonlat : bool
+    lonlat : bool, optional
         Whether `x` and `y` are longitude and latitude. Steps are then geodesics on the WGS 84
-        ellipsoid, in metres.
+        ellipsoid, in metres. By default they are not, with a warning if they look as if they were.
     na_position : (float, float), optional
         The position that stands for a failed fix, such as (0, 0).
     time, track, step, tolerance, covariates, angle_resolution, magnitude_resolution : optional
@@ -80,7 +85,7 @@ def from_positions(
 
 def steps_and_turns(
     table: Table,
-    lonlat: bool,
+    lonlat: bool | None,
     na_position: tuple[float, float] | None,
     spacing: Spacing,
     options: ValueOptions,
@@ -92,6 +97,8 @@ def steps_and_turns(
     row = timeline.row
     warn_of_stand_ins(x[row] + 1j * y[row], row, timeline.track_code, report)
     positions = Positions(np.c_[x[row], y[row]], bool(lonlat))
+    note_held_values(positions.xy, timeline, report)
+    warn_of_zone_changes(positions.xy, timeline, report)
     length, leaving, arriving = positions.moves()
     is_joined = (np.diff(timeline.step) == 1) & (np.diff(timeline.sequence) == 0)
     _note_failed_fixes(is_joined, np.isnan(length), timeline, report)
@@ -144,7 +151,7 @@ def keep_positions(data: CylindricalData, step: Duration) -> CylindricalData:
 
 
 def _coordinates(
-    table: Table, lonlat: bool, na_position: Any, report: Report
+    table: Table, lonlat: bool | None, na_position: Any, report: Report
 ) -> tuple[np.ndarray, np.ndarray]:
     columns = table.columns["x"], table.columns["y"]
     x, y = (as_numbers(column, report) for column in columns)
@@ -156,7 +163,7 @@ def _coordinates(
             report.note(f"Read as failed fixes: {report.place(failed)}.")
         unused = unused | failed
     x[unused] = y[unused] = np.nan
-    check_coordinates(x, y, (str(columns[0].name), str(columns[1].name)), bool(lonlat), report)
+    check_coordinates(x, y, (str(columns[0].name), str(columns[1].name)), lonlat, report)
     is_partial = np.isnan(x + y)
     x[is_partial] = y[is_partial] = np.nan
     return x, y

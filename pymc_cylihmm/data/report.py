@@ -21,6 +21,7 @@ class Report:
 
     def __init__(self) -> None:
         self.notes: list[str] = []
+        self.has_named_codes = False  # in a column from which the magnitudes are derived
         self._file_name = ""
         self.line_of_row: np.ndarray | None = None
 

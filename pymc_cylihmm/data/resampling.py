@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.contents import Contents, wrap
+from pymc_cylihmm.data.covariates import COMMONEST
 from pymc_cylihmm.data.numbers import is_number
 from pymc_cylihmm.data.report import Report, counted, listing
 from pymc_cylihmm.data.resolution import settle_angle_resolution, settle_magnitude_resolution
@@ -64,7 +65,7 @@ def resample(
     )
     covariates = contents.covariates
     if covariates is not None:
-        covariates = pd.DataFrame({name: _typical(x, group) for name, x in covariates.items()})
+        covariates = _of_covariates(covariates, group)
     return Contents(angle, magnitude, timeline, description, covariates, origin)
 
 
@@ -143,10 +144,21 @@ def _means(
     return np.where(has_direction, wrap(np.arctan2(sine, cosine), "radians"), np.nan), speed
 
 
-def _typical(column: pd.Series, group: np.ndarray) -> Any:
-    """The mean of numbers, and the commonest of categories."""
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        return column.astype(float).groupby(group).mean().to_numpy()
+def _of_covariates(frame: pd.DataFrame, group: np.ndarray) -> pd.DataFrame:
+    """The mean of numbers, and the commonest of labels. Whole numbers may be either."""
+    found = {}
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.CategoricalDtype) or name.startswith(COMMONEST):
+            found[name] = _commonest(column, group)
+            continue
+        found[name] = (numbers := column.astype(float)).groupby(group).mean().to_numpy()
+        if not (numbers % 1).any():
+            found[COMMONEST + name] = _commonest(column, group)
+    return pd.DataFrame(found)
+
+
+def _commonest(column: pd.Series, group: np.ndarray) -> Any:
+    column = column.astype("category")
     pairs = pd.DataFrame({"group": group, "code": column.cat.codes.to_numpy()})
     counts = pairs[pairs["code"] >= 0].value_counts(sort=False).sort_values(kind="stable")
     codes = np.full(group[-1] + 1, -1)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.container import CylindricalData
+from pymc_cylihmm.data.frames import digest_of
 from pymc_cylihmm.data.report import warn_caller
 
 
@@ -42,6 +43,19 @@ def by_input_row(data: CylindricalData, frame: pd.DataFrame, index: Any = None) 
         raise ValueError(
             f"index has {len(index):,} labels, but the data were made from {least:,} rows. Pass "
             "the index of that whole table, also if rows were left out, averaged or sliced."
+        )
+    known = origin.index_digest or (
+        digest_of(pd.RangeIndex(least)) if origin.line is not None else ""
+    )
+    if (
+        known
+        and (given := digest_of(index)) != known
+        and given.split("-")[0] == known.split("-")[0]
+    ):
+        raise ValueError(
+            "index has the labels of the table that the data were made from, but in another order, "
+            "which would put values on the wrong rows. Pass the index as it was then; pandas "
+            "aligns the result when you assign it."
         )
     rows = np.arange(len(index)) if origin.mean_row is None else origin.mean_row
     if not np.isin(rows, data.row).all():

@@ -13,29 +13,28 @@ Label = str | int | float | bool
 
 
 def number_tracks(track: pd.Series, report: Report) -> tuple[np.ndarray, tuple[Label, ...]]:
-    """Each row's track, counted in order of first appearance, and the tracks' labels."""
+    """Each row's track, counted in order of first appearance or -1, and the tracks' labels."""
     codes, distinct = pd.factorize(track)
+    if (codes < 0).all():
+        raise ValueError(f"{track.name!r} names no track in any row. Leave out track.")
     if (codes < 0).any():
-        raise ValueError(
-            f"{track.name!r} names no track in {report.place(codes < 0)}. Give every row a "
-            "track, or remove those rows."
-        )
+        report.note(f"Left out {report.place(codes < 0)}, where {track.name!r} names no track.")
     spellings: dict[Any, list[int]] = defaultdict(list)
     for code, label in enumerate(distinct):
-        spellings[_evenly_spaced(label)].append(code)
+        spellings[evenly_spaced(label)].append(code)
     labels, merged = [], np.empty(len(distinct), np.int64)
     for number, (even, own) in enumerate(spellings.items()):
         merged[own] = number
         labels.append(_plain(distinct[own[0]] if len(own) == 1 else even))
         if len(own) > 1:
             report.note(f"Took as one track, since they read the same: {listing(distinct[own])}.")
-    _warn_of_case(labels, report)
-    return merged[codes], tuple(labels)
+    warn_of_case(labels, "track labels", report)
+    return np.where(codes < 0, -1, merged[codes]), tuple(labels)
 
 
 def find_track(labels: tuple[Label, ...], wanted: Any) -> int:
-    even = [_evenly_spaced(label) for label in labels]
-    for known, label in ((labels, wanted), (even, _evenly_spaced(_plain(_evenly_spaced(wanted))))):
+    even = [evenly_spaced(label) for label in labels]
+    for known, label in ((labels, wanted), (even, evenly_spaced(_plain(evenly_spaced(wanted))))):
         if label in known:
             return known.index(label)
     raise ValueError(f"There is no track {wanted!r}. The tracks are {listing(labels, 20)}.")
@@ -55,9 +54,9 @@ def combine_tracks(columns: list[pd.Series]) -> pd.Series:
     return combined.mask(table.isna().any(axis=1).to_numpy()).rename(name)
 
 
-def _evenly_spaced(label: Any) -> Any:
+def evenly_spaced(label: Any) -> Any:
     if isinstance(label, tuple):
-        return tuple(map(_evenly_spaced, label))
+        return tuple(map(evenly_spaced, label))
     if isinstance(label, np.generic) and not isinstance(label, np.datetime64 | np.timedelta64):
         label = label.item()
     if not isinstance(label, str):
@@ -73,13 +72,13 @@ def _plain(label: Any) -> Label:
     return label if is_plain else str(label)
 
 
-def _warn_of_case(labels: list[Label], report: Report) -> None:
+def warn_of_case(labels: list[Any], kind: str, report: Report) -> None:
     by_lower_case = defaultdict(list)
     for label in labels:
         if isinstance(label, str):
-            by_lower_case[normalize("NFKC", _evenly_spaced(label)).casefold()].append(label)
+            by_lower_case[normalize("NFKC", evenly_spaced(label)).casefold()].append(label)
     if alike := [label for own in by_lower_case.values() if len(own) > 1 for label in own]:
         report.warn(
-            f"The track labels {listing(alike, 10)} differ only in case, and are taken as "
-            "different tracks. If they name the same one, spell them alike."
+            f"The {kind} {listing(alike, 10)} differ only in case, and are kept apart. If they "
+            "name the same one, spell them alike."
         )

@@ -144,7 +144,8 @@ def _stream(name: str, options: dict[str, Any]) -> Stream:
 
 
 def _suited(name: str, options: dict[str, Any], data: CylindricalData) -> dict[str, Any]:
-    stream, column = _stream(name, options), column_of(name, data).dropna()
+    stream = _stream(name, options)
+    column = column_of(stream, data).dropna()
     if len(column) == 0:
         raise ValueError(f"The stream {name!r} has no values: all are missing. Leave it out.")
     if stream.support is CATEGORIES and not 2 <= column.nunique() <= _MOST_LEVELS:

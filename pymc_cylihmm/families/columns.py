@@ -20,22 +20,26 @@ _REMEDIES = {
 }
 
 
-def column_of(name: str, data: CylindricalData) -> pd.Series:
-    covariates = data._contents.covariates
+def column_of(stream: Stream, data: CylindricalData) -> pd.Series:
+    name, covariates = stream.name, data._contents.covariates
     if covariates is None or name not in covariates:
         present = "no covariates" if covariates is None else listing(covariates.columns, 20)
         raise ValueError(
             f"streams names the column {name!r}, but the data have {present}. Make the data with "
             f"covariates=[{name!r}]."
         )
-    return covariates[name]
+    return (
+        data._labels(name)
+        if stream.support in (supports.BINARY, supports.CATEGORIES)
+        else covariates[name]
+    )
 
 
 def read_stream(stream: Stream, data: CylindricalData) -> tuple[np.ndarray, float]:
     """Its values as numbers, NaN where missing, and the width that they were rounded to."""
     if stream.name in OWN_STREAMS:
         return getattr(data, stream.name), getattr(data, f"{stream.name}_resolution")
-    column, family = column_of(stream.name, data), stream.family
+    column, family = column_of(stream, data), stream.family
     is_given = column.notna().to_numpy()
     if stream.support is supports.CATEGORIES:
         levels: Any = getattr(family, "levels", ())

@@ -92,7 +92,7 @@ class Family:
 
     def log_cell(self, theta: Theta, middle: Value, width: Value) -> Value:
         """The log probability of the interval that a rounded value stands for."""
-        return self._log_between(theta, middle - width / 2, middle + width / 2, True)
+        return self._log_between(theta, middle - width / 2, middle + width / 2, np.array(True))
 
     def _log_between(self, theta: Theta, low: Value, high: Value, has_low: Value) -> Value:
         """From the smaller tail, which keeps its precision."""

@@ -8,13 +8,18 @@ from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.design import Design
 from pymc_cylihmm.data.formula import Formula
 from pymc_cylihmm.data.labels import Known, read_known
-from pymc_cylihmm.data.report import warn_caller
+from pymc_cylihmm.data.report import Report, warn_caller
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.dynamics.regression import MOST_TERMS
 from pymc_cylihmm.dynamics.states import MOST_SLOTS
 from pymc_cylihmm.families import cells
-from pymc_cylihmm.families.choosing import choose_emission, suit_emission
+from pymc_cylihmm.families.choosing import (
+    DEFAULT_ANGLE,
+    DEFAULT_MAGNITUDE,
+    choose_emission,
+    suit_emission,
+)
 from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.stored.description import Description
 
@@ -23,16 +28,16 @@ _OF_EMISSION = "angle_family", "magnitude_family", "streams", "memory", "coupled
 
 
 class Options(NamedTuple):
-    angle_family: str
-    magnitude_family: str
-    streams: Mapping[str, Any] | None
-    memory: bool
-    coupled: bool
-    sticky: bool
-    max_states: int
-    n_states: int | None
-    transition_formula: str | None
-    known_states: Any
+    angle_family: str = DEFAULT_ANGLE
+    magnitude_family: str = DEFAULT_MAGNITUDE
+    streams: Mapping[str, Any] | None = None
+    memory: bool = False
+    coupled: bool = False
+    sticky: bool = False
+    max_states: int = DEFAULT_SLOTS
+    n_states: int | None = None
+    transition_formula: str | None = None
+    known_states: Any = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -75,12 +80,9 @@ class Options(NamedTuple):
     def _design(self, data: CylindricalData) -> Design | None:
         if self.transition_formula is None:
             return None
-        design = Design(self.transition_formula, data)
-        if len(design.terms) > MOST_TERMS:
-            raise ValueError(
-                f"transition_formula makes {len(design.terms)} terms, and this model takes at most "
-                f"{MOST_TERMS}. Merge rare categories, or use daily() or yearly() for a cycle."
-            )
+        design = Design(self.transition_formula, data, most_terms=MOST_TERMS)
+        if design.clock:
+            Report().hint(f"The cycles of transition_formula run on {design.clock}.")
         return design
 
     def _known(self, data: CylindricalData) -> Known | None:

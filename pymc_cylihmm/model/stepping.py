@@ -159,10 +159,12 @@ class Chains:
 
 def _first_points(model: pm.Model, beam: BeamStep, generators: list[Any]) -> list[Point]:
     """The user's continuous variables are jittered, which PyMC omits beside a custom step."""
+    # As `pm.sample` does, so that a seed gives the same draws there.
+    seeds = [int(rng.integers(2**30)) for rng in generators]
     others = {rv for rv in model.free_RVs if not blueprint_of(rv)}
     if not others and not any(x is not None for x in model.rvs_to_initial_values.values()):
         defaults = {k: v for block in beam.blocks for k, v in block.initial_values.defaults.items()}
         return [defaults] * len(generators)
     jittered = {rv for rv in others if rv.dtype.startswith("float")}
     draw = make_initial_point_fn(model=model, jitter_rvs=jittered)
-    return [draw(int(rng.integers(2**30))) for rng in generators]
+    return list(map(draw, seeds))

@@ -5,8 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.design import LONGITUDE, Design, covariates_of
+from pymc_cylihmm.data.frames import as_columns
 from pymc_cylihmm.data.record import future_times
+from pymc_cylihmm.data.report import Report
+from pymc_cylihmm.data.timing.timeline import last_of_each
+from pymc_cylihmm.data.timing.times import as_times
+from pymc_cylihmm.data.tracks import find_track
 from pymc_cylihmm.stored.result import Stored
 
 
@@ -21,6 +27,7 @@ def design_of(stored: Stored, purpose: str) -> Design:
 def as_frame(values: Any, argument: str) -> pd.DataFrame:
     """A table of covariates, from a table or a mapping. Dates as its index are its times."""
     try:
+        values = values if isinstance(values, pd.DataFrame) else as_columns(values) or values
         is_one_row = isinstance(values, dict) and not any(map(np.ndim, values.values()))
         frame = pd.DataFrame(values, [0] if is_one_row else None).rename(columns=str)
     except ValueError as error:
@@ -31,6 +38,8 @@ def as_frame(values: Any, argument: str) -> pd.DataFrame:
         raise ValueError(f"{argument} has no rows. Give at least one row of covariates.")
     if "time" not in frame and isinstance(frame.index, pd.DatetimeIndex):
         return frame.assign(time=frame.index)
+    if "time" in frame and frame["time"].dtype.kind == "O":
+        return frame.assign(time=as_times(frame["time"].astype(object), Report()))
     return frame
 
 
@@ -43,6 +52,14 @@ def future_design(stored: Stored, covariates: Any, horizon: int) -> np.ndarray:
     frame = pd.DataFrame(index=range(total))
     if covariates is not None:
         given = as_frame(covariates, "covariates")
+        if "time" in given and given["time"].dtype.kind == "M":
+            given = (
+                given.sort_values("time", kind="stable")
+                if "track" in given or len(given) == horizon
+                else given
+            )
+        if "track" in given and data.track is not None:
+            given = _by_track(given, data, horizon)
         if len(given) not in (1, horizon, total):
             raise ValueError(
                 f"covariates has {len(given)} rows. Give one, one for each of the {horizon} steps, "
@@ -53,9 +70,28 @@ def future_design(stored: Stored, covariates: Any, horizon: int) -> np.ndarray:
         frame["track"] = np.repeat(pd.unique(data.track), horizon)
     if times[0] is not None:
         frame["time"] = times[0].append(times[1:])
+    if design.formula.is_solar:
+        last = last_of_each(data._contents.timeline.track_code)
+        frame[LONGITUDE] = np.repeat(
+            covariates_of(data, design.formula)[LONGITUDE].to_numpy()[last], horizon
+        )
     if absent := [name for name in design.formula.columns if name not in frame]:
         raise ValueError(
             f"The transitions depend on {absent}, so a forecast needs their future values: pass "
             "covariates=, a table with a row for each step."
         )
     return design.whitened(frame).reshape(len(times), horizon, -1)
+
+
+def _by_track(given: pd.DataFrame, data: CylindricalData, horizon: int) -> pd.DataFrame:
+    """The rows of each track in turn."""
+    labels = data._contents.timeline.track_labels or ()
+    codes, rows = np.array([find_track(labels, x) for x in given["track"]]), []
+    for code, label in enumerate(labels):
+        if len(own := np.flatnonzero(codes == code)) not in (1, horizon):
+            raise ValueError(
+                f"covariates has {len(own)} rows for the track {label!r}. Give one, or one for "
+                f"each of the {horizon} steps."
+            )
+        rows.append(np.broadcast_to(own, horizon))
+    return given.iloc[np.concatenate(rows)]

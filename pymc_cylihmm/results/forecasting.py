@@ -49,7 +49,7 @@ def forecast(
         The number of simulated futures.
     covariates : DataFrame or mapping, optional
         The columns that `transition_formula` names: one row for all steps, a row for each step,
-        or those of each track in turn. Times and tracks are known already.
+        or those of each track in turn. With a column `track`, rows go to the track that they name.
     magnitude_scale, angle_shift : array_like, optional
         Future covariate effects, if the model had them: (horizon,) or (chain, draw, horizon).
     random_seed : int or numpy.random.Generator, optional

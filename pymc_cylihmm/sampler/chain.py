@@ -119,8 +119,10 @@ class Chain:
             getattr(self.draw, name)[...] = value
 
     def refresh(self) -> None:
-        """Read a draw that was set from outside. Only its unused slots change."""
+        """Read a draw that was set from outside. It stays as it is."""
+        emission = self.draw.emission.copy()
         run_sweeps(np.random.default_rng(0), self.kernel, 0, False)
+        self.draw.emission[:] = emission
 
     def log_posterior(self, point: np.ndarray | None = None) -> float:
         """Of a finite chain with the path summed out: after its last sweep, or at a point."""

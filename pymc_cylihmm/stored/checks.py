@@ -15,6 +15,7 @@ from pymc_cylihmm.stored.result import Result, Stored
 HIGHEST_R_HAT, HOPELESS_R_HAT = 1.05, 1.15
 _LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
 _MOST_LENGTHENING = 10
+_FAIR_TRIAL = 1e6  # passes
 _MOST_DIVERGENT = 0.05
 # A series that fills this many slots is more likely smooth than rich in regimes.
 _MANY_SLOTS = 32
@@ -81,7 +82,8 @@ def find_problems(stored: Stored) -> list[str]:
             f"{cause} before the run had converged, though the chains roughly agree (R-hat "
             f"{highest:.2f}, ESS {lowest:.0f}; the summary has each parameter's)."
         )
-    has_had_time = _stopped(stored) in (layout.BUDGET_SPENT, layout.UNSETTLED)
+    work = np.sum(stored.idata.posterior.attrs.get(layout.TOTAL_WORK, 0.0))
+    has_had_time = _stopped(stored) == layout.UNSETTLED or work > _FAIR_TRIAL
     is_stuck = highest > HOPELESS_R_HAT and has_had_time
     if is_learnt:
         parts = _of_learnt(stored, finding, remedy, is_stuck)
@@ -107,12 +109,8 @@ def _of_learnt(stored: Stored, finding: str, remedy: str, is_stuck: bool) -> lis
         "under that bound."
     )
     if is_full and stored.n_slots < _MANY_SLOTS:
-        return [
-            finding,
-            bound,
-            "Fit again with a larger max_states (up to 127).",
-            remedy * bool(finding),
-        ]
+        larger = "Fit again with a larger max_states (up to 127)."
+        return [bound, larger, finding, remedy * bool(finding)]
     correlations = {} if stored.emission.remembers else clear_autocorrelations(stored)
     step, memory = advice.longer_step(stored), advice.memory(stored, correlations)
     if is_stuck or is_full:

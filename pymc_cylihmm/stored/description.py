@@ -41,4 +41,5 @@ class Description:
         }
         if self.design is not None:
             settings |= {"formula": self.design.formula.text, "terms": self.design.terms}
+            settings |= {"old_terms": self.design.is_old}
         return settings | ({} if self.known is None else {"labels": self.known.labels})

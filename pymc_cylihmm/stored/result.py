@@ -210,7 +210,8 @@ class Stored:
     def design(self) -> Design | None:
         if not self.dynamics.slopes:
             return None
-        design = Design(self._settings["formula"], self.data)
+        is_old = self._settings.get("old_terms", self._version < 3)
+        design = Design(self._settings["formula"], self.data, is_old=is_old)
         if design.terms != self._settings["terms"]:
             raise ValueError(
                 f"The result was fitted with the terms {self._settings['terms']}, but its formula "

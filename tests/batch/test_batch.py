@@ -110,13 +110,13 @@ def test_an_executor_that_is_shut_down_ends_the_run():
 
 @pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_results(expected, tmp_path, monkeypatch):
-    def write_two(idata, path, write=batch.write_netcdf):
+    def write_two(idata, path, write=batch.save_result):
         write(idata, path)
         if len(list(tmp_path.iterdir())) == 3:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(batch, "write_netcdf", write_two)
+        patch.setattr(batch, "save_result", write_two)
         in_threads(folder=tmp_path)
     fits, submitted = in_threads(folder=tmp_path)
     assert submitted == 2 and sorted(tmp_path.iterdir()) == sorted(fits.paths.values())
@@ -134,7 +134,7 @@ def test_a_result_is_reused_only_for_the_same_data_and_options(tmp_path):
 def test_a_rerun_repeats_the_warnings_of_what_it_skips(tmp_path):
     runs = []
     for _ in range(2):
-        with pytest.warns(UserWarning, match="Series 'd': The effective sample size") as caught:
+        with pytest.warns(UserWarning, match="Series 'd': The (chains|effective)") as caught:
             _, submitted = in_threads({"d": SERIES["d"]}, folder=tmp_path)
         runs.append((submitted, [str(w.message) for w in caught if w.category is UserWarning]))
     assert runs == [(1, runs[0][1]), (0, runs[0][1])]
@@ -143,11 +143,11 @@ def test_a_rerun_repeats_the_warnings_of_what_it_skips(tmp_path):
 def test_saved_results_leave_memory(tmp_path, monkeypatch):
     saved = []
 
-    def write(idata, path, original=batch.write_netcdf):
+    def write(idata, path, original=batch.save_result):
         original(idata, path)
         saved.append(weakref.ref(idata.posterior["transition"].values))
 
-    monkeypatch.setattr(batch, "write_netcdf", write)
+    monkeypatch.setattr(batch, "save_result", write)
     gc.disable()
     try:
         in_threads(folder=tmp_path)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pymc_cylihmm.data import CylindricalData, from_positions, read_csv
-from tests.data.collars import START, activity_minutes, minutes
+from tests.data.collars import activity_minutes, minutes
 from tests.outside import outside_file
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -168,7 +168,6 @@ def test_what_is_wrong_in_a_row_left_out_does_no_harm():
         (minutes([0, 1]), {"step": "1h", "tolerance": "45min"}, 'tolerance="30min"'),
         ([0, 1], {"step": 0}, "positive"),
         ([0, 1], {"step": 1, "tolerance": -1}, "positive"),
-        ([START, START], {"step": "1h"}, "repeated"),
     ],
 )
 def test_bad_steps_are_named(time, options, message):

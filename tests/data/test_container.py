@@ -90,7 +90,7 @@ def test_compass_points(units):
         ([1], [1], {"convention": "north"}, '"compass"'),
         ([1], [1], {"angle_resolution": 10}, "more than half a turn"),
         ([1], [1], {"magnitude_resolution": -1}, "magnitude_resolution must be"),
-        ([1, 2], [1, 2], {"track": ["a", None]}, "no track in row 1"),
+        ([1, 2], [1, 2], {"track": [None, None]}, "no track in any row"),
     ],
 )
 def test_bad_input_is_named(angle, magnitude, options, message):

@@ -117,7 +117,7 @@ def test_each_row_is_traced_to_its_mean():
 
 @pytest.mark.parametrize(
     ("name", "step", "message"),
-    [("larvae", 5, "Pass step="), ("wind", "1h", "longer than the data's own, 1 day")],
+    [("wind", 5, "needs a unit"), ("wind", "1h", "longer than the data's own, 1 day")],
 )
 def test_impossible_means(name, step, message):
     with pytest.raises(ValueError, match=message):

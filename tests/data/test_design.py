@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.design import Design
 from tests.fits import exact_data
 
@@ -121,3 +122,22 @@ def test_new_rows_must_be_like_the_fitted_ones():
         design.whitened(pd.DataFrame({"x": ["high"], "cover": ["wood"]}))
     with pytest.raises(ValueError, match="needs the rows' dates"):
         Design("daily()", series(time=HOURS))
+
+
+def test_comparisons_add_up_to_a_count():
+    columns = {"x": [0, 1, 1, -1, 1], "y": [0, 1, -1, -1, 1], "Intercept": range(5)}
+    data = CylindricalData(None, np.arange(1.0, 6), covariates=columns)
+    terms = Design("I((x > 0) + (y > 0))", data).on_steps(data, whiten=False)
+    assert terms[1:, 1].tolist() == [2, 1, 0, 2]
+    with pytest.raises(ValueError, match="Rename the column"):
+        Design("x + Intercept", data)
+
+
+def test_what_would_never_finish_is_refused_at_once(monkeypatch):
+    two = "((1 < 2) + (1 < 2))"
+    with pytest.raises(ValueError, match="not allowed"):
+        Design(f"I(x + {'**'.join([two] * 7)})", series())
+    monkeypatch.setattr(Design, "in_own_units", None)
+    data = CylindricalData(None, np.arange(1.0, 4001), track=np.arange(4000) // 2)
+    with pytest.raises(ValueError, match="makes 2,000 terms"):
+        Design("track", data, most_terms=64)

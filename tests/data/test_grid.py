@@ -3,7 +3,7 @@ import pytest
 
 from pymc_cylihmm.data import CylindricalData
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.* stays at")
 MPH_PER_KNOT = 1.15078
 METRES_PER_SECOND_PER_KNOT = 0.514444
 
@@ -122,6 +122,7 @@ def test_short_series_and_calms_are_not_a_grid():
     ids=["all equal", "one spike"],
 )
 def test_heavy_ties_without_a_grid_say_what_to_set(values):
+    values = np.random.default_rng(0).permutation(values)
     with pytest.warns(UserWarning, match="Set angle_resolution"):
         assert angle_width(values, "radians") == 0
     with pytest.warns(UserWarning, match="Set magnitude_resolution"):

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import traceback
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,15 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pymc_cylihmm.data import CylindricalData, from_positions, from_record, read_csv, to_record
+from pymc_cylihmm.data import (
+    CylindricalData,
+    from_positions,
+    from_record,
+    read_csv,
+    read_positions,
+    to_record,
+)
+from pymc_cylihmm.data.design import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 seeded = settings(
@@ -131,7 +141,83 @@ def test_damage_gives_valid_data_or_a_plain_error(write, start, length, junk):
     try:
         data = read_csv(path, **OPTIONS, units="degrees")
     except ValueError as error:
-        assert "wind.csv" in str(error)
+        assert "wind.csv" in str(error) or "The times in 'time'" in str(error)
     else:
-        assert len(data) == 4 or len(data.notes) > 1 or length
+        # Only a line end that was removed, or hidden in quotes, may cost a row without a note.
+        n_joined = text[start : start + length].count("\n") + ('"' in junk)
+        assert len(data) >= 4 - n_joined or len(data.notes) > 1
         assert not (np.isinf(data.magnitude) | (data.magnitude < 0) | (data.angle < 0)).any()
+
+
+@contextmanager
+def a_result_or_our_own_error():
+    try:
+        yield
+    except ValueError as error:
+        raiser = traceback.extract_tb(error.__traceback__)[-1]
+        assert "pymc_cylihmm" in raiser.filename and raiser.line.startswith("raise"), error
+
+
+@seeded
+@given(table=tables(), choices=st.data())
+def test_shuffled_copied_and_rezoned_rows_are_the_same_data(table, choices):
+    table["time"] = table["time"].dt.tz_localize("UTC")
+    copies = choices.draw(st.lists(st.integers(0, len(table) - 1), max_size=len(table)))
+    other = table.iloc[choices.draw(st.permutations([*range(len(table)), *copies]))].copy()
+    other["time"] = other["time"].dt.tz_convert(choices.draw(st.sampled_from(ZONES)))
+    expected, found = contain(table), contain(other)
+    for station in set(table["station"]):
+        ours, theirs = expected.select(station), found.select(station)
+        assert list(ours.time) == list(theirs.time)
+        assert_array_equal([ours.angle, ours.magnitude], [theirs.angle, theirs.magnitude])
+        assert_array_equal(ours._layout.step_of_row, theirs._layout.step_of_row)
+
+
+ZONES = "Asia/Kathmandu", "America/St_Johns", "Australia/Lord_Howe"
+
+
+@settings(seeded, max_examples=200)
+@given(
+    st.lists(st.sampled_from([0, 1, 1, 1, 2, 0.03, 0.04, 0.9, 7.3, 60, -3, 1e6]), min_size=1),
+    st.sampled_from([None, 1, 0.5, 10]),
+    st.booleans(),
+)
+def test_any_times_give_a_grid_or_a_plain_error(intervals, step, is_dated):
+    time = np.cumsum(intervals)
+    if is_dated:
+        time, step = pd.to_datetime(time * 60, unit="s"), step and f"{step}min"
+    with a_result_or_our_own_error():
+        data = CylindricalData(None, np.arange(1.0, len(time) + 1), time=time, step=step)
+        assert data.time.is_monotonic_increasing and data.time.is_unique
+        assert np.all(np.diff(data._layout.step_of_row) > 0)
+        assert len(data) == len(time) or any("Left out" in note for note in data.notes)
+
+
+PIECES = "x", "c", "`a b`", "1", "0", "2", "daily()", "I(", "C(", "s(", "log(", "(", ")", "(1 | c)"
+JOINTS = "", " + ", " + ", "*", ":", "-", "**", "/", ">", "|", "~", ",", ".", "[", "'", "{", "%"
+
+
+@settings(seeded, max_examples=300)
+@given(st.lists(st.tuples(st.sampled_from(PIECES), st.sampled_from(JOINTS)), max_size=4))
+def test_any_formula_gives_terms_or_a_plain_error(pairs):
+    rng, time = np.random.default_rng(0), pd.date_range("2024-01-01", periods=60, freq="h")
+    columns = {"x": rng.normal(size=60), "a b": rng.random(60), "c": list("abc") * 20}
+    data = CylindricalData(None, rng.random(60), time=time, covariates=columns)
+    with a_result_or_our_own_error():
+        design = Design("".join(map("".join, pairs)) + "x", data)
+        terms = design.on_steps(data)
+        assert terms.shape == (60, len(design.terms)) and np.isfinite(terms).all()
+
+
+@seeded
+@given(choices=st.data())
+def test_a_track_with_covariates_reads_the_same_however_it_is_saved(write, choices):
+    rng, time = np.random.default_rng(0), pd.date_range("2024-01-13", periods=12, freq="h")
+    table = pd.DataFrame({"time": time, "station": "Zürich", "cover": ["wood", "x, y"] * 6})
+    table["direction"], table["speed"] = rng.normal(1e3, 50, (2, 12)).round(2)
+    path = write(choices.draw(spellings(table)))
+    columns = {"x": "direction", "y": "speed", "time": "time", "track": "station"}
+    data = read_positions(path, **columns, covariates=["speed", "cover"])
+    assert_array_equal(data.positions, table[["direction", "speed"]])
+    assert_array_equal(data.covariates, table[["speed", "cover"]])
+    assert list(data.time) == list(time)

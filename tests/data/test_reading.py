@@ -202,7 +202,6 @@ def test_the_hour_that_occurs_twice(write, form, order):
         (CLEAN, {"decimal": ","}, "decimal points.* in lines 2, 4"),
         (CLEAN.replace("2024-01-14", ""), {}, "no time in line 3"),
         (CLEAN.replace("01-14", "02-30"), {}, "'2024-02-30' in line 3"),
-        (CLEAN.replace("01-14", "01-13"), {}, "repeated.* in lines 2, 3"),
         (CLEAN, {"time_format": "%d"}, "do not match"),
         (CLEAN, {"timezone": "Mars"}, "unknown"),
         (HEADER + "2024-03-31 02:30,1,1", {"timezone": "Europe/Rome"}, "skipped.* line 2"),

@@ -83,8 +83,6 @@ def test_tracks_are_grouped_in_order_of_first_appearance():
 @pytest.mark.parametrize(
     ("time", "message"),
     [
-        ([1, 2, 2, 3], r"repeated: 2 in rows 1, 2 .*pass track"),
-        (["2024-10-27 01:00", "2024-10-27 02:00", "2024-10-27 02:00"], "clocks went back"),
         (
             np.random.default_rng(0).exponential(size=50).cumsum(),
             "no regular step.*step=5 and tolerance=1",

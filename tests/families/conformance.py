@@ -12,7 +12,7 @@ from pymc_cylihmm.dynamics import DYNAMICS
 from pymc_cylihmm.families import assembling
 from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.emitter import set_column
-from pymc_cylihmm.families.family import AngleFamily, Linear, MagnitudeFamily
+from pymc_cylihmm.families.family import AngleFamily, MagnitudeFamily
 from pymc_cylihmm.families.rounding import impute
 from pymc_cylihmm.families.stream import Recorded, Stream
 from pymc_cylihmm.families.supports import REAL, UNIT_INTERVAL
@@ -169,11 +169,7 @@ def imputed(rng, family, theta, value, width, p_zero=None, count=800):
     assembling.observe(emitter, emission, columns, columns, np.zeros(count, bool))
     _take_state(emitter, thetas[0])
     impute(rng, emitter, thetas, np.zeros(count, np.uint8), 0, 1)
-    part = emitter.parts[0]
-    if isinstance(family, Linear):
-        flag, first, *rest = emitter.features[:count, part.first_sum :].T
-    else:
-        flag, first, *rest = part.columns[:, :count]
+    flag, first, *rest = emitter.features[:count, emitter.parts[0].first_sum :].T
     return np.arctan2(rest[0], first) if is_angular(family) else np.where(flag, first, np.nan)
 
 
@@ -223,11 +219,12 @@ def assert_gradient_matches(chain):
     marginal = chain.kernel.marginal
     chain.log_posterior()
     point, gradient = marginal.point.copy(), marginal.gradient.copy()
-    steps = 1e-5 * np.eye(len(point))[free_coordinates(chain)]
+    is_free = free_coordinates(chain) & np.isfinite(point)
+    steps = 1e-5 * np.eye(len(point))[is_free]
     slopes = [
         (chain.log_posterior(point + x) - chain.log_posterior(point - x)) / 2e-5 for x in steps
     ]
-    np.testing.assert_allclose(gradient[free_coordinates(chain)], slopes, rtol=1e-4, atol=1e-5)
+    np.testing.assert_allclose(gradient[is_free], slopes, rtol=1e-4, atol=1e-5)
 
 
 FORMULA_CHECKS = [

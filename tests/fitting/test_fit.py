@@ -123,7 +123,7 @@ def test_a_long_series_sheds_its_surplus_clusters_at_once(observed):
 def test_warnings_in_plain_words():
     data, options = simulated(4, 1000)[0], {"draws": 50, "tune": 0, "chains": 2, "cores": 1}
     options |= {"thin": 1, "progressbar": False, "random_seed": 0}
-    with pytest.warns(UserWarning, match=r"chains disagree.*raise thin from 1 to \d+"):
+    with pytest.warns(UserWarning, match=r"chains disagree.*had a fixed length"):
         cy.fit(data, initial_states=[1, 8], extra_moves=False, **options)
     with pytest.warns(UserWarning, match=r"reached max_states=2.*larger max_states"):
         assert cy.n_states(quick_fit(data, max_states=2)).index.max() == 2

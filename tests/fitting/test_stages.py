@@ -174,6 +174,7 @@ def interrupt_after(n_sweeps, monkeypatch):
 
 @pytest.mark.parametrize(("n_sweeps", "n_draws"), [(70, 50), (121, 100)])
 def test_an_interrupted_stage_keeps_its_draws(n_sweeps, n_draws, monkeypatch):
+    monkeypatch.setattr("pymc_cylihmm.fitting.stages._BATCH", 50)
     interrupt_after(n_sweeps, monkeypatch)
     idata = cy.fit(HARD, max_sweeps=900, **STUCK, **QUIET)
     assert idata.posterior.attrs["stopped"] == "interrupted"

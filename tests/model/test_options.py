@@ -141,7 +141,7 @@ def test_an_unlabelled_state_takes_a_free_number():
         ({"n_states": 2, "max_states": 5}, "only one of them"),
         ({"n_states": 2, "initial_states": 3}, "Leave out initial_states"),
         ({"n_states": 1, "transition_formula": "daily()"}, "n_states must be.*from 2"),
-        ({"n_states": 20, "transition_formula": "daily(6)"}, "13 terms.*at most 12"),
+        ({"transition_formula": "daily(12) * yearly()"}, "75 terms.*at most 64"),
         ({"n_states": 1, "known_states": "seen"}, "2 different labels.*n_states is 1"),
         ({"known_states": "behaviour"}, r"covariates=\['behaviour'\]"),
         ({"known_states": ["a", None]}, "each of the 240 entries"),

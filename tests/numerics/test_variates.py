@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from pymc_cylihmm.model.distributions import _fill_bessel_exponential as fill_bessel_exponential
-from pymc_cylihmm.numerics import lanes, quadrature, variates
+from pymc_cylihmm.numerics import quadrature, variates
 from pymc_cylihmm.numerics.special import bessel, polygamma
 from tests.densities import BesselExponentialByQuadrature
 from tests.monte_carlo import assert_follows, assert_matches
@@ -19,28 +19,6 @@ def test_special_functions():
     np.testing.assert_allclose(1 - gap, special.i1e(x) / special.i0e(x), atol=1e-14)
     expected = np.c_[special.digamma(x[1:]), special.polygamma(1, x[1:])]
     np.testing.assert_allclose([polygamma(value) for value in x[1:]], expected, rtol=1e-7)
-
-
-def on_lanes(function, values):
-    @numba.njit
-    def apply(values):
-        for offset in range(0, len(values), lanes.LANES):
-            lanes.store(values, offset, function(lanes.load(values, offset)))
-        return values
-
-    return apply(values.copy())
-
-
-def test_the_vector_exponential(rng):
-    x = np.r_[rng.uniform(-707, 708, 7994), 0, -800, -1e300, -np.inf, 710, 1e300]
-    with np.errstate(over="ignore"):
-        np.testing.assert_allclose(on_lanes(lanes.exp, x), np.exp(x), rtol=1e-15 * 4)
-
-
-def test_the_vector_logarithm(rng):
-    x = np.r_[np.exp(rng.uniform(-700, 700, 4000)), rng.uniform(0.5, 2, 3998), 1, 0]
-    with np.errstate(divide="ignore"):
-        np.testing.assert_allclose(on_lanes(lanes.log, x), np.log(x), rtol=1e-15 * 4)
 
 
 @pytest.mark.parametrize("power", [1e-6, 0.1, 0.499, 0.5, 1, 7, 2000, 2001, 1e6, 1e8])

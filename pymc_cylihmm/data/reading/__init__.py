@@ -74,7 +74,8 @@ def read_csv(
     dayfirst : bool
         Whether 01/02/2024 is the first of February.
     time_format : str
-        A `strptime` format for the time columns, joined by spaces.
+        A `strptime` format for the time columns, joined by spaces. Or "spreadsheet", for a
+        spreadsheet's numbers of days.
     timezone : str
         The zone of local times that follow clock changes, such as "Europe/Rome".
     keep_flagged : bool
@@ -124,7 +125,7 @@ def read_positions(
     *,
     x: Column,
     y: Column,
-    lonlat: bool = False,
+    lonlat: bool | None = None,
     na_position: tuple[float, float] | None = None,
     time: Column | Sequence[Column] | None = None,
     track: Column | Sequence[Column] | None = None,

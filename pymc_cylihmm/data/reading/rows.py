@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.limits import check_row_count
+from pymc_cylihmm.data import limits
 from pymc_cylihmm.data.numbers import MISSING_WORDS
 from pymc_cylihmm.data.reading.cells import SEPARATOR_NAMES, SPACES, WIDE_SPACES, holds_value
 from pymc_cylihmm.data.reading.header import Header
@@ -55,6 +56,10 @@ class RowCollector:
 
     def collect(self, missing_words: set[str], report: Report) -> dict[int, pd.Series]:
         """Return the trimmed text of each wanted column, by its position."""
+        lines = self._header.source.lines
+        if len(lines) > limits.MAX_ROWS:
+            below = islice(lines, self._header.line_number, None)
+            limits.check_row_count(sum(1 for line in below if line[:1] not in "#"))
         # Lines that are a footer if no row follows them.
         pending: list[Record] = []
         for line, cells in self._header.records():
@@ -123,6 +128,8 @@ class RowCollector:
         is_total = _SUMMARY.fullmatch(first) and "".join(self._last_row[:1]).strip().isdigit()
         if is_total or self._lacks_a_date(cells, follows_footer):
             return True
+        if len(cells) == self._width + 1 and self._lines_up(cells[1:]):
+            return False  # after a row's name
         if first[:1].isdigit() and not follows_footer and len(cells) > 1:
             return False
         if len(cells) == self._width and self._has_time(cells) and any(cells[1:]):
@@ -161,7 +168,7 @@ class RowCollector:
             self._dated = None if self._has_row_numbers else next(dated, None)
         self._follows_header, self._last_row = False, cells
         self._lines.append(line)
-        check_row_count(len(self._lines))
+        limits.check_row_count(len(self._lines))
         for position, column in self._cells.items():
             column.append(cells[position].strip())
 
@@ -188,11 +195,14 @@ class RowCollector:
         return cells + [""] * (self._width - len(cells))
 
     def _rows_are_numbered(self) -> bool:
-        """R and pandas can write row numbers for which the header has no name."""
-        firsts = [cells[0].strip() for _, cells in self._header.records() if cells]
-        return len(firsts) > 1 and any(
-            firsts == [str(start + index) for index in range(len(firsts))] for start in (0, 1)
-        )
+        """R and pandas can write row names, for which the header has no name."""
+        rows = [(line, cells) for line, cells in self._header.records() if cells]
+        names, lines = {cells[0].strip() for _, cells in rows}, self._header.source.lines
+        are_quoted = all(lines[line - 1].startswith('"') for line, _ in rows)
+        # Not dates or labels, which come first in a table whose last column has no name.
+        are_numbers = all(x.isdecimal() and int(x) < 100 * len(rows) for x in names)
+        are_wide = all(len(cells) > self._width for _, cells in rows)
+        return len(names) == len(rows) > 1 and are_wide and (are_quoted or are_numbers)
 
     def _refuse_swallowed_rows(self, line: int, cells: list[str]) -> None:
         for inner_line in (part for cell in cells for part in cell.split("\n")[1:]):
@@ -215,6 +225,8 @@ class RowCollector:
             f"Read {counted(len(self._lines), 'row')} from {name}, {where} line "
             f"{self._header.line_number}."
         )
+        if self._has_row_numbers:
+            report.note("The first cell of each row has no name in the header, and is left out.")
         for reason, lines in self._skipped.items():
             if lines and reason != "blank":
                 report.note(f"Skipped line{'s' * (len(lines) > 1)} {listing(lines)}: {reason}.")

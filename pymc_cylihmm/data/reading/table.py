@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pymc_cylihmm.data.columns import Table
+from pymc_cylihmm.data.covariates import as_categories
 from pymc_cylihmm.data.numbers import as_numbers
 from pymc_cylihmm.data.reading.cells import SPACES
-from pymc_cylihmm.data.reading.flags import flag_positions, flagged_rows
+from pymc_cylihmm.data.reading.flags import flag_positions, flagged_rows, is_in_utc
 from pymc_cylihmm.data.reading.formats import foreign_format
 from pymc_cylihmm.data.reading.header import Header, is_position
 from pymc_cylihmm.data.reading.rows import RowCollector
@@ -93,10 +94,15 @@ def read_table(
         columns["time"] = read_times(parts, options.dayfirst, options.time_format, report)
         if options.timezone is not None:
             zone = options.timezone
+            if is_in_utc(header, time_at) and getattr(columns["time"].dtype, "tz", 0) == 0:
+                report.note(f"Movebank's times are in UTC; they were converted to {zone}.")
+                columns["time"] = localize(columns["time"], "UTC", None, report)
             columns["time"] = localize(columns["time"], zone, columns.get("track"), report)
     covariates = {
         text[at].name if is_position(name) else name: (
-            as_numbers(numbers[at], report) if at in numbers else _categories(text[at], codes[at])
+            as_numbers(numbers[at], report)
+            if at in numbers
+            else _categories(text[at], codes[at], report)
         )
         for name, at in zip(names[3], covariate_at, strict=True)
     }
@@ -125,10 +131,9 @@ def _spelt(name: Column) -> str:
     return " ".join(map(str, name)) if isinstance(name, tuple | list) else str(name)
 
 
-def _categories(column: pd.Series, codes: list[Any]) -> pd.Categorical:
-    """Words like "M" and "none" may be categories, so only blanks, NA and codes are missing."""
-    missing = {"", "na", "nan", "#n/a", *(str(code).strip().lower() for code in codes)}
-    return pd.Categorical(column.mask(column.str.lower().isin(missing)))
+def _categories(column: pd.Series, codes: list[Any], report: Report) -> pd.Series:
+    missing = [str(code).strip().lower() for code in codes]
+    return as_categories(column.mask(column.str.lower().isin(missing)), report)
 
 
 def _as_list(given: Any) -> list[Any]:

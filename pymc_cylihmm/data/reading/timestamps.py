@@ -5,13 +5,21 @@ import pandas as pd
 
 from pymc_cylihmm.data.numbers import MISSING_WORDS, as_numbers, is_number
 from pymc_cylihmm.data.report import Report
-from pymc_cylihmm.data.timing.dates import as_duration, parse_times, seconds_of_day
-from pymc_cylihmm.data.timing.times import as_times, refuse_missing_times
+from pymc_cylihmm.data.timing.dates import (
+    as_duration,
+    in_standard_time,
+    parse_times,
+    seconds_of_day,
+)
+from pymc_cylihmm.data.timing.times import (
+    SPREADSHEET_DAYS,
+    SPREADSHEET_EPOCH,
+    as_times,
+    refuse_missing_times,
+)
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _DAY_OF_YEAR_NAMES = ("doy", "yday", "jday", "julian", "dayofyear", "day_of_year", "day of year")
-_SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
-_LIKELY_SPREADSHEET_DAYS = (20_000, 55_000)  # 1954 to 2050
 # The seconds in an hour, a minute and a second, and the most there can be of each.
 _CLOCK_PARTS = ((3600, 24), (60, 59.999), (1, 59.999999))
 
@@ -21,6 +29,9 @@ def read_times(
 ) -> pd.Series:
     for column in columns:
         refuse_missing_times(column, column.str.lower().isin(MISSING_WORDS).to_numpy(), report)
+    if time_format == "spreadsheet":
+        days = sum(as_numbers(column, report) for column in columns)
+        return _from_days(pd.Series(days, name=columns[0].name))
     if time_format is not None:
         return _parse_with_format(_joined(columns, " "), time_format, report)
     if len(columns) == 1:
@@ -68,12 +79,16 @@ def _read_one_column(column: pd.Series, dayfirst: bool | None, report: Report) -
     times = pd.Series(as_times(parse_times(column, report, dayfirst), report))
     if times.dtype.kind == "M" or not _are_spreadsheet_days(times, str(column.name).lower()):
         return times
-    dates = _SPREADSHEET_EPOCH + as_duration((times * 86400).round())
+    dates = _from_days(times)
     report.note(
         f"Read the numbers in {column.name!r} as a spreadsheet's dates: {column.iloc[0]} is "
         f"{dates.iloc[0]}."
     )
     return dates
+
+
+def _from_days(days: pd.Series) -> pd.Series:
+    return SPREADSHEET_EPOCH + as_duration((days * 86400).round())
 
 
 def _are_spreadsheet_days(numbers: pd.Series, name: str) -> bool:
@@ -83,7 +98,7 @@ def _are_spreadsheet_days(numbers: pd.Series, name: str) -> bool:
         numbers != numbers.round(5)
     ).any()
     is_named = "date" in name or "datum" in name or (has_clock and name in ("timestamp", "valid"))
-    return is_named and numbers.between(*_LIKELY_SPREADSHEET_DAYS).all()
+    return is_named and numbers.between(*SPREADSHEET_DAYS).all()
 
 
 def _joined(columns: list[pd.Series], separator: str) -> pd.Series:
@@ -100,7 +115,12 @@ def _parse_with_format(text: pd.Series, time_format: str, report: Report) -> pd.
             f"{text.name!r} has times that do not match time_format={time_format!r}: "
             f"{report.cite(text.to_numpy(), times.isna().to_numpy())}."
         )
-    return times
+    if "%z" not in time_format:
+        return times
+    # Without the offset, the same format reads the local clock.
+    local = text.str.replace(r"Z$|[+-]\d\d:?\d\d(?!.*[+-]\d\d:?\d\d)", "+0000", regex=True)
+    offsets = pd.to_datetime(local, format=time_format, utc=True) - times
+    return in_standard_time(times, offsets.dt.total_seconds(), report)
 
 
 def _is_year(column: pd.Series) -> bool:

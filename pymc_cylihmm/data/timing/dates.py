@@ -1,6 +1,7 @@
 """Reading dates and times out of text, without guessing between day and month."""
 
 import calendar
+import datetime
 import re
 
 import numpy as np
@@ -38,7 +39,7 @@ def parse_times(column: pd.Series, report: Report, dayfirst: bool | None = None)
         numbers = pd.Series(as_numbers(column, report), name=column.name)
         # Whole numbers skip the floats, which would round nanoseconds since 1970.
         return column.astype(np.int64) if column.str.fullmatch(r"-?\d{1,18}").all() else numbers
-    iso = _parse_iso(column)
+    iso = _parse_iso(column, report)
     if iso is not None:
         return iso
     parts = pd.DataFrame(
@@ -56,7 +57,18 @@ def parse_times(column: pd.Series, report: Report, dayfirst: bool | None = None)
             f"{column.name!r} gives a time zone in some rows but not for "
             f"{report.cite(column.to_numpy(), ~has_offset)}. Write all times the same way."
         )
-    return (times - as_duration(parts["offset"])).dt.tz_localize("UTC").rename(column.name)
+    utc = (times - as_duration(parts["offset"])).dt.tz_localize("UTC").rename(column.name)
+    return in_standard_time(utc, parts["offset"], report)
+
+
+def in_standard_time(times: pd.Series, offsets: pd.Series, report: Report) -> pd.Series:
+    """A column holds one offset from UTC. The least is that without daylight saving."""
+    zone = datetime.timezone(datetime.timedelta(seconds=float(offsets.min())))
+    if offsets.nunique() > 1:
+        report.note(
+            f"The offsets from UTC in {times.name!r} change; all times are given in {zone}."
+        )
+    return times.dt.tz_convert(zone)
 
 
 def as_duration(seconds: pd.Series) -> pd.Series:
@@ -88,17 +100,23 @@ def read_compact_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     return days + (hour * 3600 + minute * 60 + second).astype("timedelta64[s]")
 
 
-def _parse_iso(column: pd.Series) -> pd.Series | None:
+def _parse_iso(column: pd.Series, report: Report) -> pd.Series | None:
     """The fast path, for the spelling that most long files use."""
     has_offset = column.str.contains(_ISO_OFFSET)
     if not column.str.match(r"\d{4}(-\d\d-\d\d|\d{4}T)").all() or has_offset.nunique() > 1:
         return None
-    # Offsets that vary, as at a clock change, can only be held as UTC.
-    varies = has_offset.iloc[0] and not column.str.endswith(column.iloc[0][-5:]).all()
+    if has_offset.iloc[0] and not column.str.endswith(column.iloc[0][-5:]).all():
+        return _with_offsets(column, report)
     try:
-        return pd.to_datetime(column, format="ISO8601", utc=bool(varies))
+        return pd.to_datetime(column, format="ISO8601")
     except ValueError:
         return None
+
+
+def _with_offsets(column: pd.Series, report: Report) -> pd.Series | None:
+    texts = column, column.str.replace(r"(Z|[+-]\d\d:?(\d\d)?)$", "", regex=True)
+    utc, local = (pd.to_datetime(x, format="ISO8601", utc=True, errors="coerce") for x in texts)
+    return None if utc.hasnans else in_standard_time(utc, (local - utc).dt.total_seconds(), report)
 
 
 def _split_off_clock(text: str) -> tuple[str, float, float]:

@@ -92,14 +92,14 @@ def _best_grid(
         offsets = (position - phase + 0.5) % 1 - 0.5
         return max(phase, phase + np.median(offsets[np.abs(offsets) <= 2 * reach]), key=worth)
 
-    first, best = centred(0.0), centred(max(_common_phases(position), key=worth))
+    first, best = centred(0.0), centred(max(_common_phases(position, is_observed), key=worth))
     phase = first if worth(first) >= _NEARLY_AS_GOOD * worth(best) else best
     return _nearest(position - phase, is_observed, reach)
 
 
-def _common_phases(position: np.ndarray) -> list[float]:
-    """Where in a step most rows lie."""
-    phases = position % 1
+def _common_phases(position: np.ndarray, is_observed: np.ndarray) -> list[float]:
+    """Where in a step most rows with values lie."""
+    phases = position[is_observed | ~is_observed.any()] % 1
     bins = np.rint(phases * _PHASE_BINS).astype(int) % _PHASE_BINS
     counts = np.bincount(bins)
     fullest = np.argsort(-counts, kind="stable")[: min(_PHASES_TRIED, np.count_nonzero(counts))]

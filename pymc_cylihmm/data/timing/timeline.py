@@ -7,12 +7,15 @@ import pandas as pd
 
 from pymc_cylihmm.data.columns import Table
 from pymc_cylihmm.data.limits import check_step_count
-from pymc_cylihmm.data.report import Report, listing
+from pymc_cylihmm.data.report import Report, counted, listing
 from pymc_cylihmm.data.timing.choosing import Spacing, choose_rows, report_losses
 from pymc_cylihmm.data.timing.durations import ticks
-from pymc_cylihmm.data.timing.times import as_times
+from pymc_cylihmm.data.timing.times import as_times, note_day_numbers
 from pymc_cylihmm.data.timing.timestep import LONGEST_SHORT_GAP, Rows, TimeStep
 from pymc_cylihmm.data.tracks import Label, number_tracks
+
+# More rows than this share repeat a time, with other values, only if tracks are mixed up.
+_MOST_REPEATS, _FEW_REPEATS = 0.1, 2
 
 
 class Layout(NamedTuple):
@@ -62,14 +65,19 @@ def arrange(table: Table, spacing: Spacing, report: Report) -> Timeline:
     if track is not None:
         codes, labels = number_tracks(track, report)
     times = None if time is None else as_times(time, report)
-    row = _in_order(codes, times, table.flagged, report)
+    is_unlabelled = codes < 0
+    is_unwanted = is_unlabelled if table.flagged is None else is_unlabelled | table.flagged
+    row = _in_order(codes, times, is_unwanted, report)
+    if times is not None:
+        note_day_numbers(times, report)
+        row = _without_repeats(table, times, codes, row, report)
     codes, labels = _tracks_present(codes[row], labels, report)
-    stride, time_step = np.ones(len(row), np.int64), None
+    # Without times, a row that was left out within a track is a gap in it.
+    stride, time_step = 1 + np.diff(np.cumsum(is_unlabelled)[row], prepend=0).clip(0), None
     if times is not None:
         rows = Rows(times[row], codes, table.is_observed()[row])
         times = rows.times
         if len(rows.later()) or spacing.step is not None:
-            _refuse_repeats(rows, row, labels is not None, report)
             choice = choose_rows(rows, spacing, row, report)
             is_path = "x" in table.columns
             report_losses(rows, choice, labels, spacing, report, needs_neighbours=is_path)
@@ -94,12 +102,11 @@ def on_regular_steps(
 
 
 def _in_order(
-    codes: np.ndarray, times: pd.Index | None, flagged: np.ndarray | None, report: Report
+    codes: np.ndarray, times: pd.Index | None, is_unwanted: np.ndarray, report: Report
 ) -> np.ndarray:
     row = np.lexsort((codes,) if times is None else (ticks(times), codes)).astype(np.int64)
-    if flagged is not None:
-        row = row[~flagged[row]]
-    if (np.diff(codes) < 0).any():
+    row = row[~is_unwanted[row]]
+    if (np.diff(codes[codes >= 0]) < 0).any():
         report.note("The tracks were interleaved; their rows are now grouped by track.")
     later = np.flatnonzero(np.diff(codes[row]) == 0) + 1  # the entries that continue a track
     if (is_back := row[later] < row[later - 1]).any():
@@ -119,21 +126,35 @@ def _tracks_present(
     return np.searchsorted(present, codes), tuple(labels[code] for code in present)
 
 
-def _refuse_repeats(rows: Rows, row: np.ndarray, has_tracks: bool, report: Report) -> None:
-    times, later = rows.times, rows.later()
-    repeats = later[ticks(times)[later] == ticks(times)[later - 1]]
-    if len(repeats) == 0:
-        return
-    remedy = "Remove or average the repeated rows."
-    if not has_tracks:
-        remedy += " If they belong to different stations or animals, pass track."
-    if isinstance(times, pd.DatetimeIndex) and times.tz is None and times[repeats].hour.max() <= 3:
-        remedy += (
-            ' If the clocks went back, give the time zone: timezone="Europe/Rome" when reading '
-            'a file, or tz_localize("Europe/Rome", ambiguous="infer") in pandas.'
+def _without_repeats(
+    table: Table, times: pd.Index, codes: np.ndarray, row: np.ndarray, report: Report
+) -> np.ndarray:
+    """Of the rows of a track that share a time, the first with values is kept."""
+    is_new = np.r_[True, (np.diff(ticks(times)[row]) != 0) | (np.diff(codes[row]) != 0)]
+    if is_new.all():
+        return row
+    moment, is_observed = np.cumsum(is_new), table.is_observed()
+    row = row[np.lexsort((~is_observed[row], moment))]
+    values = pd.DataFrame(table.values).iloc[row].assign(moment=moment)
+    is_copy = values.duplicated().to_numpy() | (~is_new & ~is_observed[row])
+    if is_copy.any():
+        report.note(
+            f"Left out {counted(int(is_copy.sum()), 'row')} with the time of another and nothing "
+            f"new: {report.place(np.sort(row[is_copy]))}."
         )
-    raise ValueError(
-        f"Times are repeated{' within a track' if has_tracks else ''}: "
-        f"{listing(times[repeats].unique())} in "
-        f"{report.place(row[np.union1d(repeats - 1, repeats)])}. {remedy}"
-    )
+    if len(differing := row[~is_new & ~is_copy]):
+        repeated, has_tracks = times[differing].unique(), "track" in table.columns
+        where = f"{listing(repeated)} in {report.place(np.sort(differing))}."
+        if isinstance(times, pd.DatetimeIndex) and times.tz is None and repeated.hour.max() <= 3:
+            where += (
+                ' If the clocks went back, give the time zone: timezone="Europe/Rome" when reading '
+                'a file, or tz_localize("Europe/Rome", ambiguous="infer") in pandas.'
+            )
+        if len(differing) > max(_MOST_REPEATS * np.sum(~is_copy), _FEW_REPEATS):
+            raise ValueError(
+                f"Times are repeated{' within a track' * has_tracks} in many rows: {where} If the "
+                "rows belong to different stations or animals, pass track with the columns that "
+                "tell them apart. Otherwise give finer times, or average those rows."
+            )
+        report.note(f"Kept only the first of the rows that differ at one time. Left out {where}")
+    return row[is_new]

@@ -15,6 +15,7 @@ APART = 2**31
 # The share of a step by which an interval may miss a whole number of steps.
 _JITTER = 0.1
 LEAST_SHARE_OF_SINGLE_STEPS = 0.2
+_FRAMES_SEEN = 12
 
 
 class TimeStep(NamedTuple):
@@ -86,13 +87,34 @@ def regular_choice(rows: Rows) -> Choice | None:
         intervals = clock_ticks[later] - clock_ticks[later - 1]
         if (intervals <= 0).any():
             continue
-        for size in likely_sizes(intervals):
+        frame = _frame_length(intervals, rows.times)
+        for size in likely_sizes(intervals) if frame is None else [frame]:
             strides = np.rint(intervals / size)
-            error = np.abs(intervals / size - strides)
+            error = np.abs(intervals / size - strides) * (frame is None)
             if _is_regular(strides, error):
                 step, stride = TimeStep(clock, size), np.full(len(rows.times), APART)
                 stride[later] = np.minimum(strides, APART)
                 return Choice(step, np.arange(len(stride)), stride)
+    return None
+
+
+def _frame_length(intervals: np.ndarray, times: pd.Index) -> int | float | None:
+    """The step of times that were rounded to a few decimals, as 1/30 is to 0.03 and 0.04."""
+    is_dated = isinstance(times, pd.DatetimeIndex)
+    second = ticks_per_second(times) if is_dated else 1
+    for decimal in second * 0.1 ** np.arange(1, 5):
+        counts = np.rint(intervals / decimal)
+        if len(counts) >= _FRAMES_SEEN and np.abs(intervals / decimal - counts).max() < 1e-3:
+            single = counts[counts <= counts.min() + 1]
+            # Rounding spreads the longer intervals evenly, which lost rows and jitter do not.
+            sums = np.convolve(single, np.ones(_FRAMES_SEEN), "valid")
+            is_even = np.mean(np.abs(sums - _FRAMES_SEEN * single.mean()) < 1.01) > 0.9
+            is_between = 0.1 < single.mean() % 1 < 0.9 and 0 < counts.min() < 1 / _JITTER + 1
+            if not (is_even and is_between and len(single) > 0.8 * len(counts)):
+                return None
+            rate = second / (single.mean() * decimal)
+            size = second / (round(rate) if abs(round(rate) / rate - 1) < 0.02 else rate)
+            return round(size) if is_dated else float(size)
     return None
 
 
