@@ -46,12 +46,13 @@ from pymc_cylihmm.plots import (
 from pymc_cylihmm.results.comparison import compute_log_likelihood
 from pymc_cylihmm.results.decoding import decode, score
 from pymc_cylihmm.results.diagnostics import diagnose
+from pymc_cylihmm.results.effects import coefficients
 from pymc_cylihmm.results.forecasting import forecast
 from pymc_cylihmm.results.mixing import autocorr_time, geweke
 from pymc_cylihmm.results.pooling import pool
 from pymc_cylihmm.results.pseudo_residuals import residuals
 from pymc_cylihmm.results.relabelling import relabel
-from pymc_cylihmm.results.tables import coefficients, dwell_times, n_states, summary, transitions
+from pymc_cylihmm.results.tables import dwell_times, n_states, summary, transitions
 
 __version__ = _version("pymc_cylihmm")
 

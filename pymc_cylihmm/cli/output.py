@@ -11,7 +11,8 @@ import pandas as pd
 from pymc_cylihmm import plots
 from pymc_cylihmm.data.tracing import by_input_row, file_lines
 from pymc_cylihmm.results.decoding import decode
-from pymc_cylihmm.results.tables import coefficients, summary
+from pymc_cylihmm.results.effects import coefficients
+from pymc_cylihmm.results.tables import summary
 from pymc_cylihmm.stored.files import atomically, save_result
 from pymc_cylihmm.stored.result import Result, Stored
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pymc_cylihmm.results.effects import coefficients
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
-from pymc_cylihmm.results.tables import coefficients, n_states, summary
+from pymc_cylihmm.results.tables import n_states, summary
 from pymc_cylihmm.stored.result import Result, Stored
 
 

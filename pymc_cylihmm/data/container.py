@@ -231,7 +231,7 @@ class CylindricalData:
             raise ValueError(f"A slice must take consecutive entries, but its step is {stride}.")
         if start >= stop:
             raise ValueError(f"The slice is empty; the data have {counted(len(self), 'row')}.")
-        return self._from_contents(self._contents.part(start, stop))
+        return self._from_contents(self._contents.part(np.arange(start, stop)))
 
     def select(self, track: Label) -> "CylindricalData":
         """Return one track, with the same units, resolutions and time step.
@@ -247,6 +247,29 @@ class CylindricalData:
         code = find_track(timeline.track_labels, track)
         start, stop = np.searchsorted(timeline.track_code, [code, code + 1])
         return self[start:stop]
+
+    def between(self, start: Any = None, end: Any = None) -> "CylindricalData":
+        """Return the entries of a period, with the same units, resolutions and time step.
+
+        Parameters
+        ----------
+        start, end : str, datetime or number, optional
+            Both are included, as in pandas: ``data.between("2020", "2021-06")`` runs to the end of
+            that June.
+        """
+        if (time := self.time) is None:
+            raise ValueError("The data have no times. Make them with time, or slice: data[:100].")
+        order = np.argsort(time, kind="stable")
+        try:
+            kept = np.sort(order[time[order].slice_indexer(start, end)])
+        except (TypeError, ValueError, KeyError):
+            kept = order[:0]
+        if len(kept) == 0:
+            raise ValueError(
+                f"No row lies between {start!r} and {end!r}. The times run from {time.min()} to "
+                f"{time.max()}."
+            )
+        return self._from_contents(self._contents.part(kept))
 
     def resample(
         self,

@@ -51,13 +51,13 @@ class Contents(NamedTuple):
     origin: Origin = Origin()
     positions: Positions | None = None
 
-    def part(self, start: int, stop: int) -> "Contents":
+    def part(self, kept: np.ndarray) -> "Contents":
         return self._replace(
-            angle=self.angle[start:stop],
-            magnitude=self.magnitude[start:stop],
-            timeline=self.timeline.part(start, stop),
-            covariates=None if self.covariates is None else self.covariates.iloc[start:stop],
-            positions=self.positions and self.positions._replace(xy=self.positions.xy[start:stop]),
+            angle=self.angle[kept],
+            magnitude=self.magnitude[kept],
+            timeline=self.timeline.part(kept),
+            covariates=None if self.covariates is None else self.covariates.iloc[kept],
+            positions=self.positions and self.positions._replace(xy=self.positions.xy[kept]),
         )
 
 
@@ -70,6 +70,7 @@ class ValueOptions(NamedTuple):
     angle_resolution: float | None = None
     magnitude_resolution: float | None = None
     position_resolution: Any = None
+    centres: Any = None
 
 
 def prepare(table: Table, timeline: Timeline, options: ValueOptions, report: Report) -> Contents:

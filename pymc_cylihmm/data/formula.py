@@ -1,4 +1,4 @@
-"""A formula for the transitions: what it may contain, and the columns that it makes.
+"""A formula: what it may contain, and the columns that it makes.
 
 `formulaic` evaluates parts of a formula as Python, and a formula may come from someone else's
 stored result. So each such part must consist of columns, numbers, arithmetic and `FUNCTIONS`.
@@ -9,7 +9,7 @@ import copy
 import math
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,16 +23,29 @@ _MOST_HARMONICS = 12
 INTERCEPT = "Intercept"
 
 
+# The terms that formulaic does not know.
+_GROUP = r"\(\s*1\s*\|\s*(?P<group>[\w.]+)\s*\)"
+_SMOOTH = r"s\(\s*(?P<smooth>[\w.]+)(?:\(\))?\s*(?:,\s*period\s*=\s*(?P<period>\d+\.?\d*)\s*)?\)"
+_PENALISED = re.compile(rf"(?:^|(?<=\+))\s*(?:{_GROUP}|{_SMOOTH})\s*(?=\+|$)")
+
+
+class Smooth(NamedTuple):
+    column: str  # or one of `CYCLES`
+    period: float  # 0 unless its ends meet
+
+
 class Formula:
     """Parsed and checked. `columns` are those it reads, and `categorical` those inside C()."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, argument: str = "transition_formula") -> None:
         if not isinstance(text, str):
-            raise TypeError(
-                f'transition_formula must be text, such as "slope + temp", not {text!r}.'
-            )
+            raise TypeError(f'{argument} must be text, such as "slope + temp", not {text!r}.')
+        self.argument = argument
+        self.groups: list[str] = []
+        self.smooths: list[Smooth] = []
         self.text = text
         self.columns: list[str] = []
+        self.plain_columns: set[str] = set()  # those outside (1 | column)
         self.categorical: set[str] = set()
         self.cycles: list[str] = []
         self.is_solar = False
@@ -49,7 +62,7 @@ class Formula:
         return [*self.columns, "time"] if self.cycles else self.columns
 
     def _refuse(self, problem: str) -> ValueError:
-        return ValueError(f"transition_formula {self.text!r}: {self._restore(problem)}")
+        return ValueError(f"{self.argument} {self.text!r}: {self._restore(problem)}")
 
     def _restore(self, text: str) -> str:
         if not self._aliases:
@@ -63,7 +76,7 @@ class Formula:
         if "`" in text:
             raise self._refuse("a backtick is not closed.")
         try:
-            parsed = formulaic.Formula(text)
+            parsed = formulaic.Formula(_PENALISED.sub(self._note_penalised, text))
         except Exception as error:
             raise self._refuse(
                 f"it cannot be read ({str(error).splitlines()[0]}). Put a column's name between "
@@ -71,7 +84,7 @@ class Formula:
             ) from None
         if not isinstance(parsed, formulaic.SimpleFormula):
             raise self._refuse(
-                'give only the terms, as in "slope + temp", without | or a left side.'
+                'give only the terms, as in "slope + s(temp) + (1 | track)", without a left side.'
             )
         for factor in (factor for term in parsed for factor in term.factors):
             if factor.eval_method.value == "lookup":
@@ -84,13 +97,31 @@ class Formula:
             raise self._refuse(f"{INTERCEPT} is the name of its constant term. Rename the column.")
         if "1" not in list(parsed):
             raise self._refuse("the intercept cannot be removed. Leave out the 0 or the -1.")
-        if not (self.columns or self.cycles):
+        if not (self.columns or self.cycles or self.text == "1"):
             raise self._refuse("it has no covariate. Name a column, or leave the formula out.")
         return parsed
 
-    def _note_column(self, alias: str) -> str:
+    def _note_penalised(self, found: re.Match[str]) -> str:
+        """Returns what is left of it for formulaic: a smooth's straight line."""
+        before = found.string[: found.start()]
+        if before.count("(") > before.count(")"):
+            return found[0]
+        if found["group"]:
+            self.groups.append(self._note_column(found["group"], is_plain=False))
+            self.categorical.add(self.groups[-1])
+        elif found["smooth"] in CYCLES:
+            self.cycles.append(found["smooth"])
+            self.smooths.append(Smooth(found["smooth"], 1.0))
+        else:
+            period = float(found["period"] or 0)
+            self.smooths.append(Smooth(self._note_column(found["smooth"]), period))
+            return " 1 " if period else f" {found['smooth']} "
+        return " 1 "
+
+    def _note_column(self, alias: str, is_plain: bool = True) -> str:
         if (name := self._restore(alias)) not in self.columns:
             self.columns.append(name)
+        self.plain_columns |= {name} if is_plain else set()
         return name
 
     def _check(self, node: ast.expr) -> bool:
@@ -134,8 +165,8 @@ class Formula:
                 return self._check(arg)
         raise self._refuse(
             f"{ast.unparse(node)} is not allowed. Use columns, numbers, pi, + - * / ** % //, "
-            f"comparisons, and the functions {', '.join(FUNCTIONS)}. Put a column's name between "
-            "backticks if it has spaces or signs."
+            f"comparisons, and the functions {', '.join(FUNCTIONS)}. s(column) and (1 | column) "
+            "can only be added. Put a column's name between backticks if it has spaces or signs."
         )
 
     def count_terms(self, n_levels: dict[str, int]) -> int:
@@ -156,7 +187,7 @@ class Formula:
         """
         frame = frame.assign(**{x: frame[k] for k, x in self._aliases.items() if k in frame})
         context = _MATHS | {"pi": np.pi} | {name: _cycle(name, time) for name in CYCLES}
-        parsed = copy.deepcopy(self._parsed)
+        parsed = copy.deepcopy(self._parsed) if self._sums else self._parsed
         try:
             with np.errstate(all="ignore"):
                 for factor in (x for term in parsed for x in term.factors if counts):
@@ -190,16 +221,20 @@ def _as_numbers(node: ast.expr, frame: pd.DataFrame, context: dict[str, Any]) ->
     return eval(text, {"__builtins__": {}, "I": lambda x: x} | context, dict(frame.items()))
 
 
+def phase_of(cycle: str, time: Any) -> np.ndarray:
+    """The share of the day or of the year that has passed."""
+    clock = time.tz_localize(None)
+    phase = (clock - clock.normalize()) / pd.Timedelta("1D")
+    if cycle == "yearly":
+        phase = (clock.day_of_year - 1 + phase) / (365 + clock.is_leap_year)
+    return phase.to_numpy()
+
+
 def _cycle(name: str, time: Any) -> Callable[[int], dict[str, np.ndarray]]:
     def harmonics(count: int = 1, solar: bool = False) -> dict[str, np.ndarray]:
-        clock = time.tz_localize(None)
-        phase = (clock - clock.normalize()) / pd.Timedelta("1D")
-        if name == "yearly":
-            phase = (clock.day_of_year - 1 + phase) / (365 + clock.is_leap_year)
+        turn = 2 * np.pi * phase_of(name, time)
         return {
-            f"{wave}{order if order > 1 else ''}": _MATHS[wave](
-                2 * np.pi * order * phase.to_numpy()
-            )
+            f"{wave}{order if order > 1 else ''}": _MATHS[wave](order * turn)
             for order in range(1, count + 1)
             for wave in ("cos", "sin")
         }

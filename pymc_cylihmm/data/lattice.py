@@ -15,22 +15,42 @@ class Positions(NamedTuple):
     xy: np.ndarray  # (entries, 2), NaN where missing
     lonlat: bool
     resolution: tuple[float, float] = (0.0, 0.0)  # in the coordinates' units; 0 if exact
+    centres: tuple[tuple[str, float, float], ...] = ()  # a name, x and y
 
     def moves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """To each next position: the distance, and the heading on leaving and on arriving.
 
         Headings are anticlockwise from east. On the ellipsoid they change along a step.
         """
-        x, y = self.xy.T
-        if not self.lonlat:
-            heading = np.arctan2(np.diff(y), np.diff(x))
-            return np.hypot(np.diff(x), np.diff(y)), heading, heading
-        from pyproj import Geod  # slow to import, and seldom needed
+        return self._between(self.xy[:-1], self.xy[1:])
 
+    def _between(
+        self, start: np.ndarray, end: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if not self.lonlat:
+            east, north = (end - start).T
+            heading = np.arctan2(north, east)
+            return np.hypot(east, north), heading, heading
         # Lists, because pyproj takes an array of one element for a scalar.
-        ends = (x[:-1].tolist(), y[:-1].tolist(), x[1:].tolist(), y[1:].tolist())
-        forward, backward, metres = map(np.array, Geod(ellps="WGS84").inv(*ends))
+        forward, backward, metres = map(np.array, _earth().inv(*np.c_[start, end].T.tolist()))
         return metres, np.deg2rad(90 - forward), np.deg2rad(-90 - backward)
+
+    def moved(self, heading: np.ndarray, length: np.ndarray) -> tuple["Positions", np.ndarray]:
+        """Where a step from each position ends, and the heading there."""
+        if not self.lonlat:
+            steps = length[:, None] * np.c_[np.cos(heading), np.sin(heading)]
+            return self._replace(xy=self.xy + steps), heading
+        x, y, backward = _earth().fwd(*np.c_[self.xy, 90 - np.degrees(heading), length].T.tolist())
+        return self._replace(xy=np.c_[x, y]), np.deg2rad(-90 - np.array(backward))
+
+    def to_centres(self, heading: np.ndarray) -> dict[str, np.ndarray]:
+        """The distance to each, and the turn from these headings that would lead straight to it."""
+        found = {}
+        for name, *centre in self.centres:
+            distance, bearing, _ = self._between(self.xy, np.tile(centre, (len(self.xy), 1)))
+            found[f"{name}_distance"] = distance
+            found[f"{name}_angle"] = (bearing - heading + np.pi) % (2 * np.pi) - np.pi
+        return found
 
     def cells(self) -> np.ndarray:
         """The width and height of each position's cell, in the unit of the steps."""
@@ -42,6 +62,25 @@ class Positions(NamedTuple):
             radii = np.c_[np.cos(latitude), 0.99330562 / flattened] / np.sqrt(flattened)[:, None]
             cells *= np.radians(6378137.0) * radii
         return cells
+
+
+def _earth() -> Any:
+    from pyproj import Geod  # slow to import, and seldom needed
+
+    return Geod(ellps="WGS84")
+
+
+def as_centres(given: Any, lonlat: bool) -> tuple[tuple[str, float, float], ...]:
+    try:
+        centres = tuple((str(k), float(x), float(y)) for k, (x, y) in dict(given or {}).items())
+    except (TypeError, ValueError):
+        centres = (("", np.nan, np.nan),)
+    if not all(np.isfinite(x + y) and not (lonlat and abs(y) > 90) for _, x, y in centres):
+        raise ValueError(
+            'centres must give each name its x and y, or longitude and latitude, as in {"colony": '
+            f"(70, -49)}}, but is {given!r}."
+        )
+    return centres
 
 
 def settle_position_resolution(

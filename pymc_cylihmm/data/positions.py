@@ -1,5 +1,6 @@
 """Deriving step lengths and turning angles from positions."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data.columns import Table, as_table
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.contents import ValueOptions, prepare
+from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
 from pymc_cylihmm.data.faults import note_held_values
-from pymc_cylihmm.data.lattice import Positions, settle_position_resolution
+from pymc_cylihmm.data.lattice import Positions, as_centres, settle_position_resolution
 from pymc_cylihmm.data.numbers import as_numbers
 from pymc_cylihmm.data.position_checks import (
     check_coordinates,
@@ -38,6 +39,7 @@ def from_positions(
     angle_resolution: float | None = None,
     magnitude_resolution: float | None = None,
     position_resolution: float | tuple[float, float] | None = None,
+    centres: Mapping[str, tuple[float, float]] | None = None,
 ) -> CylindricalData:
     """Turn positions into turning angles and step lengths.
 
@@ -62,6 +64,10 @@ def from_positions(
         The cell to which the coordinates were rounded, in their own units. Each position then
         stands for its whole cell. None detects it where steps are only a few cells long, and 0
         takes the positions as exact.
+    centres : mapping, optional
+        Names and places, such as ``{"colony": (70, -49)}``. Each adds two covariates:
+        `colony_distance`, and `colony_angle`, the turn that would head straight for it. At a
+        failed fix the distance is the last one known.
 
     Returns
     -------
@@ -79,6 +85,7 @@ def from_positions(
         angle_resolution=angle_resolution,
         magnitude_resolution=magnitude_resolution,
         position_resolution=position_resolution,
+        centres=centres,
     )
     return steps_and_turns(table, lonlat, na_position, Spacing(step, tolerance), options, report)
 
@@ -96,7 +103,9 @@ def steps_and_turns(
     timeline = arrange(table._replace(columns=columns), spacing, report)
     row = timeline.row
     warn_of_stand_ins(x[row] + 1j * y[row], row, timeline.track_code, report)
-    positions = Positions(np.c_[x[row], y[row]], bool(lonlat))
+    positions = Positions(
+        np.c_[x[row], y[row]], bool(lonlat), centres=as_centres(options.centres, bool(lonlat))
+    )
     note_held_values(positions.xy, timeline, report)
     warn_of_zone_changes(positions.xy, timeline, report)
     length, leaving, arriving = positions.moves()
@@ -128,7 +137,21 @@ def steps_and_turns(
             )
         options = options._replace(angle_resolution=0, magnitude_resolution=0)
     contents = prepare(table._replace(columns=derived), timeline, options, report)
+    if positions.centres:
+        heading = np.r_[np.nan, np.where(has_heading, arriving, np.nan)]
+        contents = _with_centres(contents, positions.to_centres(heading))
     return CylindricalData._from_contents(contents._replace(positions=positions))
+
+
+def _with_centres(contents: Contents, columns: dict[str, np.ndarray]) -> Contents:
+    frame = pd.DataFrame(columns, contents.timeline.row)
+    for name in frame.filter(regex="_distance$"):
+        frame[name] = (
+            frame[name].groupby(contents.timeline.track_code).transform(lambda x: x.ffill().bfill())
+        )
+    if (own := contents.covariates) is not None and (both := [x for x in frame if x in own]):
+        raise ValueError(f"A centre would replace the covariate {both[0]!r}. Rename one of them.")
+    return contents._replace(covariates=frame if own is None else own.assign(**frame))
 
 
 def keep_positions(data: CylindricalData, step: Duration) -> CylindricalData:
@@ -137,16 +160,29 @@ def keep_positions(data: CylindricalData, step: Duration) -> CylindricalData:
     assert old is not None
     time = contents.timeline.step if data.time is None else data.time
     covariates = None if contents.covariates is None else contents.covariates.reset_index(drop=True)
+    options = ValueOptions(centres={name: place for name, *place in old.centres})
+    if covariates is not None:
+        covariates = covariates.drop(columns=list(old.to_centres(np.zeros(len(data)))))
     table = as_table(
         report, covariates, x=old.xy[:, 0], y=old.xy[:, 1], time=time, track=data.track
     )
-    new = steps_and_turns(table, old.lonlat, None, Spacing(step), ValueOptions(), report)._contents
+    new = steps_and_turns(table, old.lonlat, None, Spacing(step), options, report)._contents
     timeline = new.timeline._replace(row=data.row[new.timeline.row])
     if data.time is None:
         timeline = timeline._replace(time=None, time_step=None)
     description = new.description._replace(notes=(*data.notes, *new.description.notes))
+    # A row that is not kept lies within the step that leaves the last one that is.
+    before = np.searchsorted(new.timeline.row, np.arange(len(data)), "right") - 1
+    is_within = (before >= 0) & ~np.isnan(new.magnitude[before])
+    within = np.full((contents.origin.n_rows or data.row.max() + 1) + 1, -1)
+    within[data.row], within[timeline.row] = (
+        np.where(is_within, timeline.row[before], -1),
+        timeline.row,
+    )
+    earlier = contents.origin.mean_row
+    origin = contents.origin._replace(mean_row=within[:-1] if earlier is None else within[earlier])
     return CylindricalData._from_contents(
-        new._replace(timeline=timeline, description=description, origin=contents.origin)
+        new._replace(timeline=timeline, description=description, origin=origin)
     )
 
 

@@ -26,7 +26,7 @@ The dictionary holds only what JSON can:
 - ``time_step``: null, or ``clock`` and ``size`` as in `TimeStep`;
 - ``covariates``, if there are any: for each, ``name`` and ``dtype``, and for the dtype "category"
   also ``categories`` and ``ordered``;
-- ``positions``, if there are any: ``lonlat``, and ``resolution`` as a pair;
+- ``positions``, if there are any: ``lonlat``, ``resolution`` as a pair, and ``centres``;
 - ``origin``: the fields of `Origin`, with each array as runs of equal differences between
   neighbours, ``[differences, lengths]``. Records without it know nothing of rows left out.
 """
@@ -78,6 +78,7 @@ def to_record(data: CylindricalData) -> tuple[dict[str, Any], np.ndarray]:
         metadata["positions"] = {
             "lonlat": positions.lonlat,
             "resolution": list(positions.resolution),
+            "centres": list(map(list, positions.centres)),
         }
         columns += covariates.encode(pd.DataFrame(positions.xy))[1]
     return metadata, np.column_stack(columns)
@@ -100,7 +101,12 @@ def from_record(
     positions = None
     if (of_positions := metadata.get("positions")) is not None:
         xy, extras = np.column_stack(extras[-2:]).view(float), extras[:-2]
-        positions = Positions(xy, of_positions["lonlat"], tuple(of_positions["resolution"]))
+        positions = Positions(
+            xy,
+            of_positions["lonlat"],
+            tuple(of_positions["resolution"]),
+            tuple(map(tuple, of_positions["centres"])),
+        )
     labels, time, time_step = (metadata[key] for key in ("track_labels", "time", "time_step"))
     timeline = Timeline(
         row,

@@ -17,8 +17,8 @@ def choose_dynamics(
 ) -> Dynamics:
     if sticky and is_varying:
         raise ValueError(
-            "sticky=True cannot be combined with transition_formula, whose intercepts already "
-            "give each state its own persistence. Leave sticky out."
+            "sticky=True cannot be combined with transition_formula or allowed_moves, which "
+            "already give each state its own persistence. Leave sticky out."
         )
     kind = ((HDP, HoldingHDP), (FiniteChain, LogitChain))[is_finite][is_varying]
     return kind(bool(sticky))

@@ -39,7 +39,7 @@ class FiniteChain(Dynamics):
         self,
         rng: Generator,
         scalars: np.ndarray,
-        of_slopes: Law,
+        priors: tuple[Law, Law],
         is_start: np.ndarray,
         n_slots: int,
         design: np.ndarray,

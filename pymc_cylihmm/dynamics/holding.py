@@ -36,8 +36,7 @@ def _update(rng: Generator, rules: Rules, states: States, path: Path, chance: fl
         choice = rng.random()
         if choice < _SLICE_CHANCE:
             _gather(rules, states, k, path)
-            prior = prior_at(rules.priors, SLOPE_PRIOR)
-            regression.update_slopes(rng, rules.regression, prior, states.slopes[k])
+            regression.update_slopes(rng, rules.regression, states.slopes[k])
         elif choice < _SLICE_CHANCE + _JUMP_CHANCE:
             _jump(rng, rules, states, k, path)
     # The HDP sees only the steps that were not held.
@@ -76,8 +75,8 @@ def _weigh_slopes(
     if is_fresh:
         returning = updates.pseudo_count(states, state, state)
         states.transition[state, state] = draw_beta(rng, returning, updates.away(states, state))[0]
-    switches, prior = _gather(rules, states, state, path), prior_at(rules.priors, SLOPE_PRIOR)
-    weight = regression.weigh(rng, rules.regression, prior, states.slopes[state], is_fresh)
+    switches = _gather(rules, states, state, path)
+    weight = regression.weigh(rng, rules.regression, states.slopes[state], is_fresh)
     if switches > 0:
         weight += switches * math.log1p(-states.transition[state, state])
     return weight
@@ -86,7 +85,8 @@ def _weigh_slopes(
 @compiled
 def _gather(rules: Rules, states: States, state: int, path: Path) -> int:
     """Set up the regression of staying in a state; return how often the path does not."""
-    regression.clear(rules.regression, states.transition[state, state])
+    prior = prior_at(rules.priors, SLOPE_PRIOR)
+    regression.clear(rules.regression, states.transition[state, state], prior)
     switches = 0
     for t in range(1, len(path)):
         if path[t - 1] == state and not rules.is_start[t]:

@@ -58,6 +58,7 @@ class Slopes:
 
 class _Options(NamedTuple):
     sticky: bool = False
+    layout: Any = None  # a `Layout`, for a finite chain with slopes
 
 
 class Dynamics(_Options):
@@ -76,12 +77,15 @@ class Dynamics(_Options):
         self,
         rng: Generator,
         scalars: np.ndarray,
-        of_slopes: Law,
+        priors: tuple[Law, Law],
         is_start: np.ndarray,
         n_slots: int,
         design: np.ndarray,
     ) -> list[np.ndarray]:
-        """The weights, the transitions, a path and any slopes, from the prior."""
+        """The weights, the transitions, a path and any slopes, from the prior.
+
+        `priors` are those of the slopes and of their spreads.
+        """
         raise NotImplementedError
 
     def log_densities(self, scalars: Value, weights: Value, transition: Value) -> list[Value]:

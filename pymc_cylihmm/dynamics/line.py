@@ -1,12 +1,14 @@
 """A finite chain's transitions as a point on the real line, for moves that use a gradient.
 
-The point holds, for each move, its log odds against staying, or the slopes of those.
+The point holds, for each move, its log odds against staying, or the slopes of those. A spread is
+there as its logarithm, and each slope that it governs in units of it.
 """
 
 import math
 
+from pymc_cylihmm.data.design import PLAIN, SPREAD
 from pymc_cylihmm.dynamics.hdp_updates import pseudo_count
-from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, Rules, States
+from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, SPREAD_PRIOR, Rules, States
 from pymc_cylihmm.families.laws import prior_at
 from pymc_cylihmm.numerics.compilation import compiled
 from pymc_cylihmm.numerics.lanes import LANES, load, splat, store, total
@@ -14,11 +16,16 @@ from pymc_cylihmm.numerics.structs import Floats, Matrix
 
 
 @compiled
-def to_line(states: States, point: Floats) -> None:
+def to_line(rules: Rules, states: States, point: Floats) -> None:
     count, n_slopes = states.count, states.slopes.shape[1]
     for source in range(count):
         for i in range(n_slopes):
-            point[source * n_slopes + i] = states.slopes[source, i]
+            slope, spread = states.slopes[source, i], _spread_at(rules, source, i)
+            if spread != PLAIN:
+                slope = (
+                    math.log(slope) if spread == SPREAD else slope / states.slopes[source, spread]
+                )
+            point[source * n_slopes + i] = slope
         for target in range(0 if n_slopes else count):
             odds = states.transition[source, target] / states.transition[source, source]
             point[source * count + target] = math.log(odds)
@@ -29,11 +36,23 @@ def from_line(rules: Rules, states: States, point: Floats) -> float:
     """Set the transitions and their chances, and return the log prior, up to a constant."""
     count, n_slopes, density = states.count, states.slopes.shape[1], 0.0
     if n_slopes:
-        prior = prior_at(rules.priors, SLOPE_PRIOR)
+        prior, of_spreads = (
+            prior_at(rules.priors, SLOPE_PRIOR),
+            prior_at(rules.priors, SPREAD_PRIOR),
+        )
         for source in range(count):
             for i in range(n_slopes):
-                slope = states.slopes[source, i] = point[source * n_slopes + i]
-                density -= 0.5 * ((slope - prior.first) / prior.second) ** 2
+                x = slope = point[source * n_slopes + i]
+                spread = _spread_at(rules, source, i)
+                if spread == SPREAD:
+                    slope = math.exp(x)
+                    density += of_spreads.first * x - of_spreads.second * slope
+                elif spread != PLAIN:
+                    slope = x * math.exp(point[source * n_slopes + spread])
+                    density -= 0.5 * x * x
+                elif rules.is_free[source, i]:
+                    density -= 0.5 * ((x - prior.first) / prior.second) ** 2
+                states.slopes[source, i] = slope
         rules.fill_chances(rules, states, states.slot[:count])
         return density
     for source in range(count):
@@ -68,7 +87,6 @@ def pull_back(
             leaving += gradient[at]
         for at in range(source * count, (source + 1) * count):
             gradient[at] -= leaving * chances[at, 0]
-    prior = prior_at(rules.priors, SLOPE_PRIOR)
     for source in range(count if n_terms else 0):
         for t in range(0, end, LANES):
             onward = splat(0.0)
@@ -77,18 +95,43 @@ def pull_back(
                 onward = onward + chance * load(after, target * width + t + 1)
             store(rows, t, onward)
         for target in range(count):
-            if target == source:
+            if not rules.is_free[source, target * n_terms]:
                 continue
             for t in range(0, end, LANES):
                 chance = load(chances, (source * count + target) * width + t + 1)
                 gain = load(after, target * width + t + 1) - load(rows, t)
                 store(rows, width + t, load(before, source * width + t) * chance * gain)
             for term in range(n_terms):
-                pull = (
-                    states.slopes[source, target * n_terms + term] - prior.first
-                ) / prior.second**2
-                at = (source * count + target) * n_terms + term
-                gradient[at] = _dot(rows[1], rules.design[term, 1:], end) - pull
+                i = target * n_terms + term
+                score = (
+                    _dot(rows[1], rules.design[term, 1:], end) if rules.is_free[source, i] else 0.0
+                )
+                gradient[source * count * n_terms + i] = score
+        _through_the_priors(rules, states, source, gradient[source * count * n_terms :])
+
+
+@compiled
+def _through_the_priors(rules: Rules, states: States, source: int, gradient: Floats) -> None:
+    """From the likelihood's gradient by the slopes to the posterior's on the line."""
+    prior, of_spreads = prior_at(rules.priors, SLOPE_PRIOR), prior_at(rules.priors, SPREAD_PRIOR)
+    slopes = states.slopes[source]
+    for i in range(len(slopes)):
+        spread = _spread_at(rules, source, i)
+        if spread == SPREAD:
+            gradient[i] += of_spreads.first - of_spreads.second * slopes[i]
+        elif spread != PLAIN:
+            gradient[spread] += gradient[i] * slopes[i]
+            gradient[i] = gradient[i] * slopes[spread] - slopes[i] / slopes[spread]
+        elif rules.is_free[source, i]:
+            gradient[i] -= (slopes[i] - prior.first) / prior.second**2
+
+
+@compiled
+def _spread_at(rules: Rules, source: int, i: int) -> int:
+    """Where a slope's spread is among the state's slopes, or else `PLAIN` or `SPREAD`."""
+    term = i % len(rules.design)
+    spread = rules.spread_of[term] if rules.is_free[source, i] else PLAIN
+    return spread if spread < 0 else i - term + spread
 
 
 @compiled

@@ -29,7 +29,6 @@ from pymc_cylihmm.numerics.lanes import (
 )
 from pymc_cylihmm.numerics.structs import Floats, Matrix
 
-MOST_TERMS = 64
 # The rows of `Regression.columns`. The design's terms follow.
 _SUCCESS, _FAILURE, _OFFSET, _SCORE, _INFORMATION, _TERMS = range(6)
 _MOST_NEWTON_STEPS = 20
@@ -37,7 +36,10 @@ _MOST_NEWTON_STEPS = 20
 
 def new_regression(n_steps: int, n_terms: int) -> Regression:
     columns = aligned_zeros(_TERMS + n_terms, padded(n_steps if n_terms else 1))
-    vectors = {name: np.zeros(n_terms) for name in ("centre", "point", "step")}
+    vectors = {
+        name: np.zeros(n_terms)
+        for name in ("centre", "point", "step", "location", "spread", "slopes")
+    }
     return Regression(columns=columns, factor=np.zeros((n_terms, n_terms)), **vectors)
 
 
@@ -52,8 +54,10 @@ def logistic(logits: Any) -> tuple[Any, Any]:
 
 
 @compiled
-def clear(regression: Regression, floor: float) -> None:
+def clear(regression: Regression, floor: float, prior: Prior) -> None:
     regression.size, regression.floor = 0, floor
+    for term in range(len(regression.spread)):
+        regression.location[term], regression.spread[term] = prior.first, prior.second
 
 
 @compiled
@@ -69,11 +73,17 @@ def add_step(
 
 
 @compiled
-def update_slopes(rng: Generator, regression: Regression, prior: Prior, slopes: Floats) -> None:
+def ignore_term(regression: Regression, term: int) -> None:
+    for at in range(regression.size):
+        regression.columns[_TERMS + term, at] = 0.0
+
+
+@compiled
+def update_slopes(rng: Generator, regression: Regression, slopes: Floats) -> None:
     """An elliptical slice (Murray, Adams and MacKay 2010) about the approximation."""
     count = len(slopes)
-    _find_mode(regression, prior)
-    level = _log_weight(regression, prior, slopes) - rng.standard_exponential()
+    _find_mode(regression)
+    level = _log_weight(regression, slopes) - rng.standard_exponential()
     _draw_step(rng, regression)
     angle = 2 * math.pi * rng.random()
     low, high, point = angle - 2 * math.pi, angle, regression.point[:count]
@@ -83,7 +93,7 @@ def update_slopes(rng: Generator, regression: Regression, prior: Prior, slopes: 
             point[i] = (
                 slopes[i] + along * (slopes[i] - regression.centre[i]) + across * regression.step[i]
             )
-        if _log_weight(regression, prior, point) >= level:
+        if _log_weight(regression, point) >= level:
             break
         low, high = (angle, high) if angle < 0.0 else (low, angle)
         angle = low + (high - low) * rng.random()
@@ -92,16 +102,14 @@ def update_slopes(rng: Generator, regression: Regression, prior: Prior, slopes: 
 
 
 @compiled
-def weigh(
-    rng: Generator, regression: Regression, prior: Prior, slopes: Floats, is_fresh: bool
-) -> float:
+def weigh(rng: Generator, regression: Regression, slopes: Floats, is_fresh: bool) -> float:
     """As `generic.weigh`, less the factor ``1 - floor`` of each failure."""
-    _find_mode(regression, prior)
+    _find_mode(regression)
     if is_fresh:
         _draw_step(rng, regression)
         for i in range(len(slopes)):
             slopes[i] = regression.centre[i] + regression.step[i]
-    return _log_weight(regression, prior, slopes)
+    return _log_weight(regression, slopes)
 
 
 @compiled
@@ -113,8 +121,8 @@ def _draw_step(rng: Generator, regression: Regression) -> None:
 
 
 @compiled
-def _log_weight(regression: Regression, prior: Prior, slopes: Floats) -> float:
-    weight = _height(regression, prior, slopes)
+def _log_weight(regression: Regression, slopes: Floats) -> float:
+    weight = _height(regression, slopes)
     for i in range(len(slopes)):
         whitened = 0.0
         for j in range(i, len(slopes)):
@@ -126,7 +134,7 @@ def _log_weight(regression: Regression, prior: Prior, slopes: Floats) -> float:
 
 
 @compiled
-def _height(regression: Regression, prior: Prior, slopes: Floats) -> float:
+def _height(regression: Regression, slopes: Floats) -> float:
     """Prior times likelihood. It leaves each step's score and information in the columns."""
     columns, floor, sums = regression.columns, regression.floor, splat(0.0)
     stride = columns.shape[1]
@@ -148,12 +156,14 @@ def _height(regression: Regression, prior: Prior, slopes: Floats) -> float:
         store(columns, _INFORMATION * stride + at, gain * up)
     height = total(sums)
     for term in range(len(slopes)):
-        height -= 0.5 * ((slopes[term] - prior.first) / prior.second) ** 2 + prior.log_normaliser
+        spread = regression.spread[term]
+        height -= 0.5 * ((slopes[term] - regression.location[term]) / spread) ** 2
+        height -= math.log(spread * math.sqrt(2 * math.pi))
     return height
 
 
 @compiled
-def _find_mode(regression: Regression, prior: Prior) -> None:
+def _find_mode(regression: Regression) -> None:
     """Fisher's scoring, from the intercept alone. Sets ``centre`` and ``factor``."""
     columns, successes = regression.columns, 0.5
     for row in range(len(columns)):
@@ -166,12 +176,12 @@ def _find_mode(regression: Regression, prior: Prior) -> None:
         point[i] = regression.centre[i] = 0.0
     point[0] = math.log(successes / (regression.size + 1.0 - successes))
     for turn in range(_MOST_NEWTON_STEPS):
-        height = _height(regression, prior, point)
+        height = _height(regression, point)
         if turn > 0 and not height > best:
             for i in range(len(point)):
                 point[i] = 0.5 * (point[i] + regression.centre[i])
             continue
-        best, gain = height, _newton_step(regression, prior, point)
+        best, gain = height, _newton_step(regression, point)
         for i in range(len(point)):
             regression.centre[i] = point[i] + regression.step[i] * (gain < 1.0)
             point[i] += regression.step[i]
@@ -180,15 +190,15 @@ def _find_mode(regression: Regression, prior: Prior) -> None:
 
 
 @compiled
-def _newton_step(regression: Regression, prior: Prior, point: Floats) -> float:
+def _newton_step(regression: Regression, point: Floats) -> float:
     """Set ``step`` and ``factor``; return the step's squared length in standard errors."""
     columns, gain = regression.columns, 0.0
-    stride, factor, precision = columns.shape[1], regression.factor, prior.second**-2
+    stride, factor = columns.shape[1], regression.factor
     for i in range(len(point)):
-        own, sums = (_TERMS + i) * stride, splat(0.0)
+        own, sums, precision = (_TERMS + i) * stride, splat(0.0), regression.spread[i] ** -2
         for at in range(0, regression.size, LANES):
             sums = sums + load(columns, own + at) * load(columns, _SCORE * stride + at)
-        slope = total(sums) - precision * (point[i] - prior.first)
+        slope = total(sums) - precision * (point[i] - regression.location[i])
         for j in range(i + 1):
             sums = splat(0.0)
             for at in range(0, regression.size, LANES):

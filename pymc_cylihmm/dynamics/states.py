@@ -19,7 +19,7 @@ WIDEST = MOST_SLOTS + 1 + SPARE_CANDIDATES
 # The states that one sweep may instantiate.
 CAPACITY = 520
 # The places of the scalars, and the rows of `Rules.priors`.
-ALPHA, GAMMA, STICKINESS, SLOPE_PRIOR = range(4)
+ALPHA, GAMMA, STICKINESS, SLOPE_PRIOR, SPREAD_PRIOR = range(5)
 
 
 class States(Struct):
@@ -59,6 +59,9 @@ class Regression(Struct):
     columns: Matrix  # with an entry for each step that has been added
     size: int
     floor: float
+    location: Floats  # of each slope's prior
+    spread: Floats
+    slopes: Floats  # room for those of one move
     factor: Matrix  # of the precision, lower
     centre: Floats
     point: Floats
@@ -75,6 +78,8 @@ class Rules(Struct):
     holds: bool  # whether covariates act on holding on, and not on every move
     is_start: Flags  # true where a sequence starts, and past the end
     design: Matrix  # by term and step, for the move into that step
+    is_free: Matrix  # as in `Layout`, with the shape of the slopes
+    spread_of: Ints
     # By step: for each candidate, of holding on and of not; or else for each move between two.
     chances: Matrix
     regression: Regression

@@ -10,7 +10,7 @@ from pymc_cylihmm.families.bernoulli import Bernoulli
 from pymc_cylihmm.families.emission import Columns, Emission
 from pymc_cylihmm.families.emitter import CHUNK, Emitter
 from pymc_cylihmm.families.generating import Code, generate
-from pymc_cylihmm.families.laws import prior_matrix
+from pymc_cylihmm.families.laws import Normal, prior_matrix
 from pymc_cylihmm.families.part import Part, place
 from pymc_cylihmm.families.stream import Recorded, Stream
 from pymc_cylihmm.families.supports import POSITIVE
@@ -19,6 +19,8 @@ from pymc_cylihmm.numerics.lanes import LANES, aligned_zeros, padded
 from pymc_cylihmm.numerics.structs import Floats, Matrix
 
 _VECTORS = "theta", "jump", "point", "centre", "step", "gradient", "other_gradient"
+# The prior of an effect that a state lacks. Floating point cannot tell its draws from 0.
+_UNUSED = Normal.of(0.0, 1e-100)
 
 
 def width_for(n_steps: int) -> int:
@@ -55,6 +57,7 @@ def new_emitter(emission: Emission, n_steps: int, n_candidates: int) -> Emitter:
         densities=aligned_zeros(CHUNK),
         update=None if is_conjugate else generic.update,
         weigh=None if is_conjugate else generic.weigh,
+        rescale=generic.rescale if any(part.has_spreads for part in parts) else None,
     )
 
 
@@ -62,6 +65,10 @@ def _new_part(stream: Stream, code: Code, weights: np.ndarray, n_candidates: int
     size, width, family = len(stream.parameters), len(weights), stream.family
     update, weigh = (family.update, family.weigh) if code.is_linear else (None, None)
     priors = np.ones((size, 3))
+    spread_of = np.full(size, -1)
+    for each in stream.regressions:
+        own = stream.strengths(np.arange(size))[each]
+        spread_of[own] = [own[at] if at >= 0 else -1 for at in each.spread_of]
     return Part(
         **code.routines,
         **{name: np.zeros(size) for name in _VECTORS},
@@ -72,6 +79,8 @@ def _new_part(stream: Stream, code: Code, weights: np.ndarray, n_candidates: int
         numbers=priors.ravel(),
         idle_priors=priors.copy(),
         variates=np.array([each.law.variate for each in stream.parameters], np.int64),
+        has_spreads=spread_of.max() >= 0,
+        spread_of=spread_of,
         context=np.zeros((len(code.reads), width)),
         columns=aligned_zeros(code.n_columns, width),
         coefficients=np.zeros((n_candidates, code.n_coefficients)),
@@ -91,13 +100,21 @@ def _new_part(stream: Stream, code: Code, weights: np.ndarray, n_candidates: int
 
 
 def set_priors(
-    emitter: Emitter, emission: Emission, values: dict[str, float], idle: dict[str, float]
+    emitter: Emitter,
+    emission: Emission,
+    values: dict[str, float],
+    idle: dict[str, float],
+    n_slots: int,
 ) -> None:
     """`idle` holds the hyperparameters that differ in slots without a state."""
     active = prior_matrix(emission.parameters, values)
     unused = prior_matrix(emission.parameters, values | idle) if idle else active
+    is_used = emission.is_used(n_slots)
     for part in emitter.parts:
         rows = slice(part.start, part.start + part.size)
+        if not is_used[rows].all():
+            by_state = np.where(is_used[rows].T[..., None], active[rows], _UNUSED)
+            part.by_state = np.ascontiguousarray(by_state.reshape(n_slots, -1))
         part.priors[:], part.idle_priors[:] = active[rows], unused[rows]
 
 
@@ -124,7 +141,7 @@ def observe(
 
 
 def _cells(stream: Stream, recorded: Recorded) -> list[np.ndarray]:
-    values, width, effect = recorded
+    values, width, effect, _ = recorded
     if not width:
         return [np.empty(0)] * 2
     bounds = values - width / 2, values + width / 2

@@ -22,6 +22,7 @@ from pymc_cylihmm.numerics.variates import draw_gamma
 @dataclass(frozen=True)
 class Categorical(Linear):
     name, support = "categorical", CATEGORIES
+    location = None
 
     levels: tuple[Any, ...] = (0, 1, 2)
 

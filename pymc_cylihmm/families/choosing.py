@@ -47,7 +47,7 @@ FAMILIES: list[type[Family]] = [
     categorical.Categorical,
 ]
 # Tables and forecasts have columns of these names, or parameters that begin with them.
-_RESERVED = (*OWN_STREAMS, "state", "time", "track", "draw", "horizon", "observed")
+_RESERVED = (*OWN_STREAMS, "state", "time", "track", "draw", "horizon", "observed", "concentration")
 _MOST_LEVELS = 30
 
 

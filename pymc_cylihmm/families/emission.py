@@ -9,10 +9,12 @@ import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.design import SPREAD
 from pymc_cylihmm.families.columns import read_stream
 from pymc_cylihmm.families.family import Theta
 from pymc_cylihmm.families.laws import Parameter
 from pymc_cylihmm.families.memory import Recording
+from pymc_cylihmm.families.regression import Regression
 from pymc_cylihmm.families.stream import Recorded, Stream
 from pymc_cylihmm.families.wrapper import Context, Coupling
 from pymc_cylihmm.numerics.maths import Value
@@ -39,6 +41,21 @@ class Emission:
     @property
     def all_parameters(self) -> tuple[Parameter, ...]:
         return tuple(each for stream in self.streams for each in stream.all_parameters)
+
+    @property
+    def regressions(self) -> dict[str, tuple[Stream, Regression]]:
+        return {x.of: (stream, x) for stream in self.streams for x in stream.regressions}
+
+    def is_used(self, n_slots: int) -> np.ndarray:
+        """By parameter and slot: false for an effect that is not in its state's formula."""
+        is_used = np.ones((len(self.parameters), n_slots), bool)
+        for stream, each in self.regressions.values():
+            if each.is_used is not None:
+                is_spread = np.equal(each.spread_of, SPREAD)
+                stream.strengths(self.split(is_used)[stream.name])[each][:] = (
+                    each.is_used | is_spread
+                ).T
+        return is_used
 
     @property
     def remembers(self) -> bool:
@@ -69,7 +86,13 @@ class Emission:
     def read(self, data: CylindricalData, effects: Effects | None = None) -> Columns:
         return {
             each.name: Recorded(
-                *read_stream(each, data), (effects or {}).get(each.name, each.support.no_effect)
+                *read_stream(each, data),
+                (effects or {}).get(each.name, each.support.no_effect),
+                {
+                    name: term
+                    for x in each.regressions
+                    for name, term in x.terms(x.design.by_row(data, whiten=x.whiten)).items()
+                },
             )
             for each in self.streams
         }
@@ -86,7 +109,7 @@ class Emission:
 
     def context_of(self, stream: Stream, columns: Columns, follows: Value) -> Context:
         """`follows` is whether a row is the step after the row above it."""
-        context: Context = {}
+        context = dict(columns[stream.name].terms)
         for wrapper in stream.wrappers:
             names = stream.name, stream.partner or stream.name
             own, partner = (self[name].known(columns[name]) for name in names)
@@ -95,7 +118,7 @@ class Emission:
 
     def priors_from_data(self, data: CylindricalData, given: dict[str, Value]) -> dict[str, Value]:
         found: dict[str, Value] = {}
-        for stream, (values, width, _) in zip(self.streams, self.read(data).values(), strict=True):
+        for stream, (values, width, *_) in zip(self.streams, self.read(data).values(), strict=True):
             scales = stream.support.scales(values[~np.isnan(values)], width)
             own = {
                 k.removeprefix(stream.prefix): v
@@ -109,8 +132,8 @@ class Emission:
     def recordings(self, columns: Columns) -> dict[str, Recording]:
         """To record new values as these were."""
         return {
-            name: Recording(self[name].support.grid(values, width), effect)
-            for name, (values, width, effect) in columns.items()
+            name: Recording(self[name].support.grid(values, width), effect, terms=terms)
+            for name, (values, width, effect, terms) in columns.items()
         }
 
     def draw(

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.part import Part, draw_from_priors, log_likelihood
+from pymc_cylihmm.families.part import Part, choose_state, draw_from_priors, log_likelihood
 from pymc_cylihmm.numerics.compilation import compiled
 from pymc_cylihmm.numerics.lanes import LANES, LOG_ZERO, load, load_splat, padded, store
 from pymc_cylihmm.numerics.structs import Floats, Ints, Matrix, Path, Struct
@@ -28,6 +28,7 @@ class Emitter(Struct):
     densities: Floats
     update: Callable[[Generator, Part, Floats, Floats], None]  # the generic moves
     weigh: Callable[[Generator, Part, Floats, Floats, bool], float]
+    rescale: Callable[[Generator, Part, Floats], None]
 
 
 @compiled
@@ -54,6 +55,8 @@ def update_state(
             part.weigh(rng, part.priors, own_sums, own, True)
         elif part.is_linear or is_gathered:
             emitter.update(rng, part, own_sums, own)
+        if part.has_spreads:
+            emitter.rescale(rng, part, own)
 
 
 @compiled
@@ -89,6 +92,12 @@ def estimate_state(emitter: Emitter, sums: Floats, theta: Floats) -> None:
     for p in range(len(emitter.parts)):
         part = emitter.parts[p]
         part.estimate(sums[part.first_sum :], part.numbers, theta[part.start :])
+
+
+@compiled
+def choose_priors(emitter: Emitter, state: int) -> None:
+    for p in range(len(emitter.parts)):
+        choose_state(emitter.parts[p], state)
 
 
 @compiled

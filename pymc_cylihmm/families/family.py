@@ -34,6 +34,8 @@ class Family:
     name: ClassVar[str]
     support: ClassVar[Support]
     parameters: ClassVar[tuple[Parameter, ...]]
+    # The parameter that a formula moves, and 1 if the mean rises with it or -1 if it falls.
+    location: ClassVar[tuple[int, int] | None] = (0, 1)
     # Compiled shortcuts for a `Linear` family with conjugate priors, as in `gamma.py`. If `weigh`
     # proposes from the exact conditional, it serves as `update` too.
     update: ClassVar[Any] = None

@@ -21,7 +21,7 @@ _CAUTION = 0.8
 
 
 class Gamma(Linear, MagnitudeFamily):
-    name = "gamma"
+    name, location = "gamma", (1, -1)
     parameters = (
         Parameter("shape", GammaLaw, (2.0, None), "shape"),
         Parameter("rate", GammaLaw, (1.0, None), "rate"),

@@ -94,10 +94,10 @@ def _define_on_the_line(library: Library, stream: Stream, theta: list[Node], c: 
 
 
 def _define_estimate(library: Library, stream: Stream, groups: list[list[Node]]) -> None:
-    (priors, numbers), family, strengths = _priors(stream), stream.family, []
+    (priors, numbers), family, strengths = _priors(stream), stream.family, list[Any]()
     sums: Any = groups[0]
     for wrapper, own in zip(stream.wrappers, groups[1:], strict=True):
-        sums, strength = wrapper.estimate(family, sums, own)
-        strengths.append(strength)
+        sums, rough = wrapper.estimate(family, sums, own)
+        strengths += rough
     theta = [*family.estimate(priors[: len(family.parameters)], *sums), *strengths]
     library.define("estimate", Read([x for group in groups for x in group]), numbers, Write(theta))

@@ -20,6 +20,7 @@ _DIFFERENCE, _MOST_NEWTON_STEPS = 1e-5, 8
 # Where the curvature is less, a proposal is about as wide as a uniform direction.
 _LEAST_PRECISION = 0.3
 _DEGREES_OF_FREEDOM = 8.0
+_RESCALINGS = 3
 
 
 @EntryPoint
@@ -30,7 +31,7 @@ def update(rng: Generator, part: Part, sums: Floats, theta: Floats) -> None:
     """
     if sums[0] == 0:
         draw_from_priors(rng, part, part.priors, theta)
-    elif rng.random() < _SLICE_CHANCE:
+    elif rng.random() < _SLICE_CHANCE or part.has_spreads:
         _slice(rng, part, sums, theta)
     else:
         _find_mode(part, sums)
@@ -47,6 +48,9 @@ def weigh(rng: Generator, part: Part, sums: Floats, theta: Floats, is_fresh: boo
     If `is_fresh`, `theta` is first drawn from that proposal: Student's t about the mode, or the
     prior for a single row. A family's own `weigh` may integrate out what it can.
     """
+    if part.has_spreads:  # only a finite chain's start comes here, and a spread has no useful mode
+        part.estimate(sums, part.numbers, theta)
+        return 0.0
     if sums[0] <= 1:
         if is_fresh:
             draw_from_priors(rng, part, part.priors, theta)
@@ -56,6 +60,24 @@ def weigh(rng: Generator, part: Part, sums: Floats, theta: Floats, is_fresh: boo
     if is_fresh and not _propose(rng, part, theta):
         return -math.inf
     return _log_weight(part, sums, theta)
+
+
+@EntryPoint
+def rescale(rng: Generator, part: Part, theta: Floats) -> None:
+    """Change each spread, and leave the effects that it multiplies. That needs no rows."""
+    point, trial = part.point, part.centre
+    part.to_line(theta, theta, part.numbers, point)
+    for spread in range(1, part.size):
+        for _ in range(_RESCALINGS * (part.spread_of[spread - 1] == spread)):
+            step, gain = rng.standard_normal() * rng.random(), 0.0
+            for i in range(part.size):
+                trial[i] = point[i] * math.exp(-step * (part.spread_of[i] == spread))
+                gain -= step * (part.spread_of[i] == spread)
+            trial[spread] += step
+            gain -= part.from_line(point, part.numbers, part.theta, part.c)
+            if accept(rng, gain + part.from_line(trial, part.numbers, part.theta, part.c)):
+                copy(trial, point, part.size)
+                copy(part.theta, theta, part.size)
 
 
 @compiled

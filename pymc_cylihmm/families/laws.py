@@ -111,6 +111,11 @@ class Law(Prior):
         """Moved along the line by the logarithm of a factor."""
         return x * factor
 
+    @classmethod
+    def moved(cls, x: Value, by: Value) -> Value:
+        """Through its usual link."""
+        return cls.scaled(x, exp(by))
+
     def to_line(self, x: Value, near: Value) -> Value:
         return log(x)
 
@@ -150,6 +155,10 @@ class Normal(Law):
 
     arguments, variate = NormalLogarithm.arguments, _NORMAL
     log_integral = staticmethod(NormalLogarithm.log_integral)  # type: ignore[assignment]
+
+    @classmethod
+    def moved(cls, x: Value, by: Value) -> Value:
+        return x + by
 
     def log_prior(self, x: Value) -> Value:
         return -0.5 * self.to_line(x, x) ** 2 - self.log_normaliser

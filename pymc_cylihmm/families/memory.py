@@ -27,10 +27,11 @@ class Recording(NamedTuple):
     grid: Grid
     effect: Value  # of covariates, in each row
     last: Value = math.nan  # the value before a row that follows none, without that effect
+    terms: Context = {}  # noqa: RUF012 - of formulas, in each row
 
 
 class Memory(Wrapper):
-    parameter = Parameter("memory", Weight, (1.0, 1.0), "weight of the last value")
+    parameters = (Parameter("memory", Weight, (1.0, 1.0), "weight of the last value"),)
     reads = ("has_last", "last")
 
     def context(self, own: Known, partner: Known, follows: Value) -> Context:
@@ -55,9 +56,9 @@ class AngleMemory(Memory):
     """The mean direction is that of a weighted mean of the state's unit vector and the last one."""
 
     def given(
-        self, family: Family, theta: Theta, strength: Value, context: Context
+        self, family: Family, theta: Theta, strengths: Theta, context: Context
     ) -> tuple[Family, Theta]:
-        has_last, last = context["has_last"], context["last"]
+        has_last, last, strength = context["has_last"], context["last"], strengths[0]
         east = (1.0 - strength) * cos(theta[0]) + strength * (has_last * cos(last))
         north = (1.0 - strength) * sin(theta[0]) + strength * (has_last * sin(last))
         factor = where(has_last, 1.0, 1.0 - strength * strength)
@@ -69,7 +70,7 @@ class AngleMemory(Memory):
 
     def estimate(
         self, family: Family, sums: Sequence[Value], own: Sequence[Value]
-    ) -> tuple[Sequence[Value], Value]:
+    ) -> tuple[Sequence[Value], Sequence[Value]]:
         """By the moments of an autoregression."""
         (count, east, north), (pairs, cosines) = sums, own
         length = sqrt(east * east + north * north) / maximum(count, 1.0)
@@ -78,7 +79,7 @@ class AngleMemory(Memory):
         weight = maths.clip(1.0 - turning / spread, 0.05, 0.95)
         within = where(pairs, maximum(length, 1.0 - turning * (1.0 + weight) / 2), length)
         factor = where(length, within / length, 0.0)
-        return (count, factor * east, factor * north), weight
+        return (count, factor * east, factor * north), [weight]
 
     def draw(
         self,
@@ -105,9 +106,9 @@ class MagnitudeMemory(Memory):
     to a weighted mean of the state's own level and the last value."""
 
     def given(
-        self, family: Family, theta: Theta, strength: Value, context: Context
+        self, family: Family, theta: Theta, strengths: Theta, context: Context
     ) -> tuple[Family, Theta]:
-        has_last, mode = context["has_last"], family.mode(theta)
+        has_last, mode, strength = context["has_last"], family.mode(theta), strengths[0]
         centre = mode + log(1.0 + strength * (has_last * context["last"] * exp(-mode) - has_last))
         narrowing = where(has_last, 1.0, sqrt(1.0 - strength * strength))
         return _Moved(family), (theta, mode, centre, narrowing)
@@ -117,7 +118,7 @@ class MagnitudeMemory(Memory):
 
     def estimate(
         self, family: Family, sums: Sequence[Value], own: Sequence[Value]
-    ) -> tuple[Sequence[Value], Value]:
+    ) -> tuple[Sequence[Value], Sequence[Value]]:
         """By the moments of an autoregression of the logarithms."""
         count, (pairs, changes, squares) = sums[0], own
         mean = sums[1] / maximum(count, 1.0)
@@ -127,7 +128,7 @@ class MagnitudeMemory(Memory):
         spread = sqrt(maths.minimum(variance, change * (1.0 + weight) / 2))
         # Two values with that spread stand for the rows.
         ends = zip(family.statistics(mean - spread), family.statistics(mean + spread), strict=True)
-        return [count * ((low + high) / 2) for low, high in ends], weight
+        return [count * ((low + high) / 2) for low, high in ends], [weight]
 
     def draw(
         self,
@@ -181,7 +182,7 @@ _OWN, _WEIGHT, _FOLLOWS, _EFFECT, _LAST = range(5)
 
 
 def _table(own: Value, weight: Value, follows: Value, recording: Recording) -> np.ndarray:
-    return np.array(np.broadcast_arrays(own, weight, follows, *recording[1:]), float, order="C")
+    return np.array(np.broadcast_arrays(own, weight, follows, *recording[1:3]), float, order="C")
 
 
 @compiled

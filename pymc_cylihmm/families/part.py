@@ -19,7 +19,10 @@ class Part(Struct):
     priors: Matrix
     numbers: Floats  # the same, flat
     idle_priors: Matrix  # for the slots that hold no state
+    by_state: Matrix  # a finite chain's `numbers`, if they differ between its states
     variates: Ints
+    has_spreads: bool
+    spread_of: Ints  # the parameter that multiplies each, or -1
 
     context: Matrix  # by name and step
     columns: Matrix  # by column and step
@@ -74,6 +77,13 @@ def draw_from_priors(rng: Generator, part: Part, priors: Matrix, theta: Floats) 
     for i in range(part.size):
         theta[i] = draw_variate(rng, part.variates[i], priors[i, 0], priors[i, 1])
     part.from_variates(theta, theta)
+
+
+@inlined
+def choose_state(part: Part, state: int) -> None:
+    """Take up its priors."""
+    if len(part.by_state):
+        copy(part.by_state[state], part.numbers, len(part.numbers))
 
 
 @inlined

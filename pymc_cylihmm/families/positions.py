@@ -51,7 +51,8 @@ def move_positions(
             ):
                 _measure(track, t)
                 proposed = _height(emitter, track, path, t)
-                if is_placed := accept(rng, proposed - height + log_jacobian):
+                is_placed = accept(rng, proposed - height + log_jacobian)
+                if is_placed:
                     height = proposed
                     continue
             offset[t, 0], offset[t, 1] = east, north

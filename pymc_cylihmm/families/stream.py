@@ -1,5 +1,6 @@
 """A stream: one column of values, with its family and its wrappers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from numpy.random import Generator
 from pymc_cylihmm.families.family import Family, Theta, of_states
 from pymc_cylihmm.families.laws import Beta, Parameter
 from pymc_cylihmm.families.memory import Memory, Recording
+from pymc_cylihmm.families.regression import Regression
 from pymc_cylihmm.families.supports import CIRCLE, POSITIVE, Support
 from pymc_cylihmm.families.wrapper import Context, Known, Wrapper
 from pymc_cylihmm.numerics.maths import Value, backend
@@ -26,6 +28,13 @@ class Recorded(NamedTuple):
     values: Value
     width: float
     effect: Value
+    terms: Context = {}  # noqa: RUF012 - of its formulas
+
+    def mapped(self, move: Callable[[np.ndarray, float], np.ndarray]) -> "Recorded":
+        """With each array by row moved to other rows. `move` is also told a value for gaps."""
+        effect = move(self.effect, 1.0) if np.ndim(self.effect) else self.effect
+        terms = {name: move(x, 0.0) for name, x in self.terms.items()}
+        return Recorded(move(self.values, np.nan), self.width, effect, terms)
 
 
 @dataclass(frozen=True)
@@ -54,7 +63,12 @@ class Stream:
     @property
     def partner(self) -> str | None:
         """The stream on which its wrappers may depend."""
-        return MAGNITUDE if self.name == ANGLE and self.wrappers else None
+        is_joined = len(self.wrappers) > len(self.regressions)
+        return MAGNITUDE if self.name == ANGLE and is_joined else None
+
+    @property
+    def regressions(self) -> list[Regression]:
+        return [each for each in self.wrappers if isinstance(each, Regression)]
 
     @property
     def remembers(self) -> bool:
@@ -64,8 +78,9 @@ class Stream:
     def all_parameters(self) -> tuple[Parameter, ...]:
         """With `p_zero` wherever there could be one."""
         strengths = [
-            each.parameter.prefixed(f"{self.name}_" if isinstance(each, Memory) else self.prefix)
+            x.prefixed(f"{self.name}_" if isinstance(each, Memory) else self.prefix)
             for each in self.wrappers
+            for x in each.parameters
         ]
         zeros = [ZERO.prefixed(self.prefix)] * (self.support is POSITIVE)
         return *(each.prefixed(self.prefix) for each in self.family.parameters), *strengths, *zeros
@@ -77,22 +92,27 @@ class Stream:
     @cached_property
     def _sizes(self) -> tuple[int, int]:
         count = len(self.family.parameters)
-        return count, count + len(self.wrappers)
+        return count, count + sum(len(each.parameters) for each in self.wrappers)
 
     def split(self, theta: Theta) -> tuple[Theta, Theta, Value]:
         own, end = self._sizes
         return theta[:own], theta[own:end], theta[end] if len(theta) > end else 0.0
 
+    def strengths(self, theta: Theta) -> dict[Wrapper, Theta]:
+        """Of each wrapper, in the order in which they act."""
+        ends = np.cumsum([self._sizes[0], *(len(x.parameters) for x in self.wrappers)]).tolist()
+        return {x: theta[ends[i] : ends[i + 1]] for i, x in list(enumerate(self.wrappers))[::-1]}
+
     def given(self, theta: Theta, context: Context) -> tuple[Any, Theta]:
         """A family for the values other than zeros, and its parameters in each row."""
-        family, (own, strengths, _) = self.family, self.split(theta)
-        for index in reversed(range(len(self.wrappers))):
-            family, own = self.wrappers[index].given(family, own, strengths[index], context)
+        family, own = self.family, self.split(theta)[0]
+        for wrapper, strengths in self.strengths(theta).items():
+            family, own = wrapper.given(family, own, strengths, context)
         return family, own
 
     def known(self, recorded: Recorded) -> Known:
         """No NaN may meet an effect, whose gradient it would spoil."""
-        (values, _, effect), filler = recorded, self.support.filler
+        (values, _, effect, _), filler = recorded, self.support.filler
         xp = backend(values, effect)
         flag = values > 0 if self.support is POSITIVE else ~xp.isnan(values)
         plain = self.support.without(effect, xp.where(flag, values, filler))
@@ -105,7 +125,7 @@ class Stream:
 
         A rounded value has the probability of its interval.
         """
-        (values, width, effect), support = recorded, self.support
+        (values, width, effect, _), support = recorded, self.support
         p_zero = self.split(of_states(theta, states))[2]
         if self.wrappers or width:
             theta, states = of_states(theta, states), None
@@ -138,14 +158,13 @@ class Stream:
         partner: Known | None,
     ) -> np.ndarray:
         """Values as they would be recorded. `theta` has a column for each row."""
-        family, (own, strengths, p_zero) = self.family, self.split(theta)
-        for wrapper, strength in zip(self.wrappers[::-1], strengths[::-1], strict=True):
+        family, (own, _, p_zero) = self.family, self.split(theta)
+        for wrapper, strengths in self.strengths(theta).items():
             if isinstance(wrapper, Memory):
                 rows = recording, follows, partner
-                return wrapper.draw(rng, family, own, strength, p_zero, rows)
-            assert partner is not None
-            context = wrapper.context(partner, partner, follows)
-            family, own = wrapper.given(family, own, strength, context)
+                return wrapper.draw(rng, family, own, strengths[0], p_zero, rows)
+            context = wrapper.context(partner, partner, follows) if partner else {}
+            family, own = wrapper.given(family, own, strengths, context | recording.terms)
         values = np.asarray(family.draw(rng, own), float)
         if self.support is POSITIVE:
             values *= rng.random(len(values)) >= p_zero

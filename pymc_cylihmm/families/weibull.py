@@ -17,7 +17,7 @@ _SPREAD = math.pi / math.sqrt(6)
 
 
 class Weibull(MagnitudeFamily):
-    name = "weibull"
+    name, location = "weibull", (1, 1)
     parameters = (
         Parameter("shape", GammaLaw, (2.0, None), "shape"),
         Parameter("scale", NormalLogarithm, (None, None), "scale"),

@@ -21,17 +21,17 @@ class Known(NamedTuple):
 
 @dataclass(frozen=True)
 class Wrapper:
-    """It has one parameter, its strength. `given` is traced, like a family's density."""
+    """Its parameters are its *strengths*. `given` is traced, like a family's density."""
 
-    parameter: ClassVar[Parameter]
+    parameters: ClassVar[tuple[Parameter, ...]]
     reads: ClassVar[tuple[str, ...]]  # the names in its context
 
     def context(self, own: Known, partner: Known, follows: Value) -> Context:
         """`follows` is whether a row is the step after the row above it."""
-        raise NotImplementedError
+        return {}
 
     def given(
-        self, family: Family, theta: Theta, strength: Value, context: Context
+        self, family: Family, theta: Theta, strengths: Theta, context: Context
     ) -> tuple[Family, Theta]:
         """A family for each row, and its parameters there."""
         raise NotImplementedError
@@ -41,9 +41,9 @@ class Wrapper:
 
     def estimate(
         self, family: Family, sums: Sequence[Value], own: Sequence[Value]
-    ) -> tuple[Sequence[Value], Value]:
-        """The family's sums as they would be without the wrapper, and a rough strength."""
-        return sums, 0.0
+    ) -> tuple[Sequence[Value], Sequence[Value]]:
+        """The family's sums as they would be without the wrapper, and rough strengths."""
+        return sums, [0.0]
 
 
 def concentrated(family: Family, theta: Theta, factor: Value) -> Theta:
@@ -54,8 +54,8 @@ def concentrated(family: Family, theta: Theta, factor: Value) -> Theta:
 class Coupling(Wrapper):
     """An angle's concentration is multiplied by a power of its partner, the row's magnitude."""
 
-    parameter = Parameter(
-        "coupling", Normal, (0.0, 1.0), "power of the magnitude in the concentration"
+    parameters = (
+        Parameter("coupling", Normal, (0.0, 1.0), "power of the magnitude in the concentration"),
     )
     reads = ("log_ratio",)
 
@@ -65,6 +65,6 @@ class Coupling(Wrapper):
         return {"log_ratio": where(partner.flag, log(partner.values / self.typical), 0.0)}
 
     def given(
-        self, family: Family, theta: Theta, strength: Value, context: Context
+        self, family: Family, theta: Theta, strengths: Theta, context: Context
     ) -> tuple[Family, Theta]:
-        return family, concentrated(family, theta, exp(strength * context["log_ratio"]))
+        return family, concentrated(family, theta, exp(strengths[0] * context["log_ratio"]))

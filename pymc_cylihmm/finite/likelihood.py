@@ -98,7 +98,7 @@ class Densities:
         return table
 
     def _find_distinct(self, stream: Stream) -> tuple[np.ndarray, Recorded, Context]:
-        values, width, effect = self.columns[stream.name]
+        values, width, effect, _ = self.columns[stream.name]
         context = self.emission.context_of(stream, self._on_record, self._follows)
         filled = np.nan_to_num(values, nan=stream.support.filler)
         codes = np.zeros(len(values), int)

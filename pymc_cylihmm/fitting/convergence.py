@@ -9,6 +9,7 @@ import numpy as np
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.relabelling import aligned_variables
 from pymc_cylihmm.stored.checks import label_free
+from pymc_cylihmm.stored.description import TRANSITIONS
 from pymc_cylihmm.stored.mixing import ess, r_hat
 from pymc_cylihmm.stored.result import Result, Stored, block_names, evenly_spaced
 
@@ -73,9 +74,14 @@ def _of_large_states(aligned: Aligned, per_state: list[str]) -> dict[str, np.nda
     shortest = min(map(len, aligned.chains))
     positions = np.array([each[evenly_spaced(len(each), shortest)] for each in aligned.chains])
     parameters = dict(aligned.parameters)
-    if aligned.stored.design is not None:
-        slopes = aligned.slopes().reshape(*aligned.sizes.shape, -1)
-        parameters |= {f"slope {i}": slopes[..., i] for i in range(slopes.shape[-1])}
+    for of, design in aligned.stored.description.designs.items():
+        if of == TRANSITIONS:
+            draws, is_used = aligned.slopes(), aligned.has_slopes()
+            terms = design.terms * draws.shape[2]
+        else:
+            (draws, is_used), terms = aligned.effects(of), design.terms[1:]
+        draws = np.where(is_used, draws, 0.0).reshape(*aligned.sizes.shape, -1)
+        parameters |= {f"{x} ({of}, {i})": draws[..., i] for i, x in enumerate(terms)}
     for name, (dims, values) in aligned_variables(aligned, None).items() if per_state else ():
         if name in per_state and "state" in dims:
             by_state = np.moveaxis(values, 1 + dims.index("state"), 1)

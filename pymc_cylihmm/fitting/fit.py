@@ -8,6 +8,7 @@ from typing import Any
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
+from pymc_cylihmm.data.design import Formulas
 from pymc_cylihmm.families.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
 from pymc_cylihmm.fitting.sample import check_run, default_budget, run, warned
 from pymc_cylihmm.model.options import DEFAULT_SLOTS, Options
@@ -25,7 +26,9 @@ def fit(
     memory: bool = False,
     coupled: bool = False,
     n_states: int | None = None,
-    transition_formula: str | None = None,
+    transition_formula: Formulas | None = None,
+    emission_formulas: Mapping[str, Formulas] | None = None,
+    allowed_moves: Mapping[Any, Any] | None = None,
     known_states: Any = None,
     priors: Priors | str = "auto",
     sticky: bool = False,
@@ -55,7 +58,9 @@ def fit(
     data : CylindricalData
     angle_family, magnitude_family, streams, memory, coupled
         What states emit, as in `CylindricalIHMM`.
-    n_states, transition_formula, known_states, priors, sticky, max_states
+    n_states, transition_formula, emission_formulas, allowed_moves, known_states
+        How many states there are, and what affects them, as there.
+    priors, sticky, max_states
         The rest of the model, as there.
     max_sweeps : int, optional
         The budget of each chain, with its tuning. By default the budget counts work instead:

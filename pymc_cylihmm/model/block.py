@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
+from pymc_cylihmm.data.design import Formulas
 from pymc_cylihmm.data.steps import count_steps, step_of_row
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
 from pymc_cylihmm.families.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
@@ -54,10 +55,18 @@ class CylindricalIHMM:
         Within a state, the angle's concentration goes with the magnitude to the power `coupling`.
     n_states : int, optional
         A fixed number of states. By default it is learnt.
-    transition_formula : str, optional
+    transition_formula : str or mapping, optional
         Covariates on the transitions, such as ``"slope + I(slope**2) + daily()"``: on every move
         if `n_states` is given, and otherwise on each state's chance of holding on. The terms are
-        described in docs/covariates.md.
+        described in docs/covariates.md. Where states have names, a mapping gives a formula to the
+        moves from a state, ``{"out": "x"}``, or to one move, ``{("out", "feed"): "x"}``.
+    emission_formulas : mapping, optional
+        A formula for any of "magnitude" (its log mean), "concentration" (the log of the angle's),
+        "angle" (directions that pull) or a stream (its mean, through the usual link). Every state
+        has its own coefficients. In place of a formula, a mapping gives one to some named states.
+    allowed_moves : mapping, optional
+        Each state's name, and the states that it may enter. Staying is always allowed. It fixes
+        the number of states.
     known_states : array_like or str, optional
         A label, or None, for each entry of `observed`; or the name of such a covariate. Rows with
         one label share a state, which takes its name. Rows with different labels do not.
@@ -107,7 +116,9 @@ class CylindricalIHMM:
         memory: bool = False,
         coupled: bool = False,
         n_states: int | None = None,
-        transition_formula: str | None = None,
+        transition_formula: Formulas | None = None,
+        emission_formulas: Mapping[str, Formulas] | None = None,
+        allowed_moves: Mapping[Any, Any] | None = None,
         known_states: Any = None,
         priors: Priors | str = "auto",
         sticky: bool = False,
@@ -228,13 +239,15 @@ class CylindricalIHMM:
         hyperparameters: dict[str, Any],
         effects: dict[str, Tensor],
     ) -> None:
-        theta = []
-        for each in blueprint.emission.parameters:
+        theta, emission = [], blueprint.emission
+        for each, is_used in zip(
+            emission.parameters, emission.is_used(self.max_states), strict=True
+        ):
             has_idle_prior = each.hyperparameters[0] in blueprint.idle_hyperparameters
-            is_active = self.beta[:-1] > 0 if has_idle_prior else np.ones(self.max_states, bool)
+            is_active = (self.beta[:-1] > 0) & is_used if has_idle_prior else is_used
             variable = parameter_variable(each, hyperparameters, is_active)
-            theta.append(self._register(model, variable, each.name, self.slot_dim))
-            setattr(self, each.name, theta[-1])
+            setattr(self, each.name, self._register(model, variable, each.name, self.slot_dim))
+            theta.append(variable if is_used.all() else variable * is_used)
         named = {
             k: pm.Deterministic(self._prefix + EFFECTS[k], v, dims=self.time_dim)
             for k, v in effects.items()

@@ -60,7 +60,7 @@ class BlockUpdater:
         # Here, so that the chains' processes do not each compile it.
         with announcing_compilation():
             chain = self._load(point() if self.roles or self.children.names else {})
-            chain.prepare(self._schedule(True), with_gradient=blueprint.dynamics.is_finite)
+            chain.prepare(self._schedule(True))
 
     def __getstate__(self) -> dict[str, Any]:
         # Buffers hold addresses, and are soon made again.

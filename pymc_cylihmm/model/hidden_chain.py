@@ -17,6 +17,8 @@ from pymc.pytensorf import normalize_rng_param
 
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Dynamics
+from pymc_cylihmm.families.laws import hyperparameter_names
+from pymc_cylihmm.families.regression import SPREADS
 from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.model.parameters import law_logp
 from pymc_cylihmm.model.seeded_draw import print_name, seeded_draw
@@ -32,9 +34,9 @@ def _draw(
     n_slots: Any,
     design: Any,
 ) -> Any:
-    of_slopes = SLOPES.law(float(prior[0]), float(prior[1]), np.nan)
+    priors = SLOPES.law(*map(float, prior[:2]), np.nan), SPREADS.law(*map(float, prior[2:]), np.nan)  # type: ignore[call-arg]
     return dynamics.draw_chain(
-        rng, np.array(scalars), of_slopes, np.array(is_start), int(n_slots), design
+        rng, np.array(scalars), priors, np.array(is_start), int(n_slots), design
     )
 
 
@@ -56,7 +58,12 @@ def hidden_chain(
     given, (n_steps, n_terms) = dict(zip(dynamics.parameters, scalars, strict=True)), design.shape
     inputs = [
         pt.stack([given.get(each, as_float(0.0)) for each in SCALARS]),
-        pt.stack([as_float(hyperparameters.get(name, 1.0)) for name in SLOPES.hyperparameters]),
+        pt.stack(
+            [
+                as_float(hyperparameters.get(name, 1.0))
+                for name in hyperparameter_names(SLOPES, SPREADS)
+            ]
+        ),
         *map(pt.constant, (start_flags(sequence_ends(blueprint.data)), n_slots, design)),
     ]
     types = [
@@ -77,6 +84,8 @@ def hidden_chain(
 @_support_point.register(HiddenChainRV)
 def _not_started(op: Any, rv: Tensor, *_: Any) -> Tensor:
     """Every step is in slot 0."""
+    if rv.ndim == 3 and op.dynamics.layout:
+        return pt.constant(op.dynamics.layout.first)
     if rv.dtype == "int8" or rv.ndim == 3:
         return pt.constant(np.zeros(rv.type.shape, rv.dtype))
     beta = op.dynamics.even_weights(np.arange(rv.type.shape[-1] - 1) == 0)
@@ -87,17 +96,24 @@ def _not_started(op: Any, rv: Tensor, *_: Any) -> Tensor:
 def _joint_logp(op: Any, values: list[Tensor], *inputs: Tensor, **_: Any) -> list[Tensor]:
     beta, transition, *slopes, path = sorted(values, key=lambda x: (x.dtype == "int8", x.ndim))
     dynamics, (scalars, prior, is_start, _, design) = op.dynamics, inputs[1:]  # type: ignore[assignment]
-    n_slots, visited = transition.type.shape[0], beta[:-1] > 0
+    n_slots, visited, layout = transition.type.shape[0], beta[:-1] > 0, dynamics.layout
     terms = dict(
         zip((beta, transition), dynamics.log_densities(scalars, beta, transition), strict=True)
     )
     path = path.astype("int64")
     moves = transition[pt.roll(path, 1), path]
     for each in slopes:
-        rows = dynamics.slopes.rows_from(pt.roll(path, 1), transition, each, design)
+        held = layout.held(each) if layout else each
+        rows = dynamics.slopes.rows_from(pt.roll(path, 1), transition, held, design)
         moves = rows[pt.arange(path.shape[0]), path]
-        is_free = (visited[:, None] & dynamics.slopes.is_free(n_slots))[..., None]
-        terms[each] = pt.switch(is_free, law_logp(SLOPES.law, each, prior[0], prior[1]), 0.0).sum()
+        of_slopes, of_spreads = (
+            functools.partial(law_logp, x.law, first=prior[at], second=prior[at + 1])
+            for x, at in ((SLOPES, 0), (SPREADS, 2))
+        )
+        if layout:
+            terms[each] = layout.log_density(each, of_slopes, of_spreads)
+        else:
+            terms[each] = pt.switch(visited[:, None, None], of_slopes(each), 0.0).sum()
     path_logp = pt.log(pt.switch(is_start[:-1], beta[path], moves)).sum()
     if not dynamics.is_finite:
         visits_all = pt.eq(pt.zeros(n_slots)[path].set(1.0), visited).all()

@@ -54,8 +54,9 @@ class InitialValues:
 def _is_possible(name: str, value: np.ndarray, path: np.ndarray, block: Blueprint) -> bool:
     role = name.removeprefix(block.prefix)
     visited = block.dynamics.even_weights(np.isin(range(block.n_slots), path))[:-1] > 0
-    if role == layout.SLOPES and value[~block.dynamics.slopes.is_free(block.n_slots)].any():
-        return False
+    if role == layout.SLOPES and (own := block.dynamics.layout):
+        has_spreads = np.all(value[own.first > 0] > 0)
+        return bool(has_spreads and np.array_equal(own.held(value), value))
     if role in ("beta", "transition"):
         rows = value[visited] if role == "transition" else value[None]
         is_used = role == "transition" or np.array_equal(value[:-1] > 0, visited)

@@ -80,7 +80,7 @@ def _logp(op: ObservationsRV, values: list[Tensor], *inputs: Tensor, **_: Any) -
     for index, stream in enumerate(emission.streams):
         if cells.is_rounded(data) and stream.name in OWN_STREAMS:
             continue
-        (column, width, effect), own, filler = (
+        (column, width, effect, _), own, filler = (
             columns[stream.name],
             thetas[stream.name],
             stream.support.filler,

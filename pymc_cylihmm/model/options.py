@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.design import Design
-from pymc_cylihmm.data.formula import Formula
+from pymc_cylihmm.data.design import Design, Formulas, parse
 from pymc_cylihmm.data.labels import Known, read_known
+from pymc_cylihmm.data.moves import check_keys, known_among, read_moves
 from pymc_cylihmm.data.report import Report, warn_caller
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.dynamics.interface import Dynamics
-from pymc_cylihmm.dynamics.regression import MOST_TERMS
+from pymc_cylihmm.dynamics.layout import Layout
 from pymc_cylihmm.dynamics.states import MOST_SLOTS
 from pymc_cylihmm.families import cells
 from pymc_cylihmm.families.choosing import (
@@ -21,6 +23,7 @@ from pymc_cylihmm.families.choosing import (
     suit_emission,
 )
 from pymc_cylihmm.families.emission import Emission
+from pymc_cylihmm.families.formulas import parse_all, with_formulas
 from pymc_cylihmm.stored.description import Description
 
 DEFAULT_SLOTS = 32
@@ -36,7 +39,9 @@ class Options(NamedTuple):
     sticky: bool = False
     max_states: int = DEFAULT_SLOTS
     n_states: int | None = None
-    transition_formula: str | None = None
+    transition_formula: Formulas | None = None
+    emission_formulas: Mapping[str, Formulas] | None = None
+    allowed_moves: Mapping[Any, Any] | None = None
     known_states: Any = None
 
     @classmethod
@@ -45,23 +50,43 @@ class Options(NamedTuple):
 
     @property
     def n_slots(self) -> int:
-        return int(self.n_states or self.max_states)
+        return int(self.n_states or len(self.allowed_moves or ()) or self.max_states)
 
     def check(self) -> tuple[Emission, Dynamics]:
         """All that does not depend on the data."""
         check_count(self.max_states, "max_states", most=MOST_SLOTS)
-        is_finite, is_varying = self.n_states is not None, self.transition_formula is not None
+        has_moves = self.allowed_moves is not None
+        is_finite = has_moves or self.n_states is not None
+        is_varying = has_moves or self.transition_formula is not None
+        if has_moves and self.n_states not in (
+            None,
+            count := len(read_moves(self.allowed_moves)[0]),
+        ):
+            raise ValueError(
+                f"allowed_moves has {count} states, but n_states is {self.n_states}. Leave n_states out."
+            )
         if is_finite:
-            check_count(self.n_states, "n_states", least=1 + is_varying, most=MOST_SLOTS)
-            if self.max_states not in (DEFAULT_SLOTS, self.n_states):
+            count = self.n_slots if has_moves else self.n_states
+            check_count(count, "n_states", least=1 + is_varying, most=MOST_SLOTS)
+            if self.max_states not in (DEFAULT_SLOTS, count):
                 raise ValueError(
                     "n_states fixes the number of states, and max_states bounds one that is "
                     "learnt. Give only one of them."
                 )
-        if self.transition_formula is not None:
-            Formula(self.transition_formula)
-        dynamics = choose_dynamics(self.sticky, is_finite=is_finite, is_varying=is_varying)
-        return choose_emission(**{name: getattr(self, name) for name in _OF_EMISSION}), dynamics
+        emission = choose_emission(**{name: getattr(self, name) for name in _OF_EMISSION})
+        formulas = parse_all(emission, self.emission_formulas)
+        formulas += parse(
+            {} if self.transition_formula is None else self.transition_formula, "transition_formula"
+        )
+        given = self.transition_formula, *(self.emission_formulas or {}).values()
+        is_by_state = any(isinstance(each, Mapping) for each in given)
+        if not is_finite and (is_by_state or any(x.groups or x.smooths for x in formulas)):
+            what = "A formula for single states or moves" if is_by_state else "(1 | column) or s()"
+            raise ValueError(
+                f"{what} needs a fixed number of states. Give n_states or allowed_moves; "
+                "scan_n_states helps to choose the number."
+            )
+        return emission, choose_dynamics(self.sticky, is_finite=is_finite, is_varying=is_varying)
 
     def describe(self, data: CylindricalData, has_effects: bool = False) -> Description:
         emission, dynamics = self.check()
@@ -73,17 +98,21 @@ class Options(NamedTuple):
             )
             data = data._with_position_resolution((0.0, 0.0))
         emission = suit_emission(data, **{name: getattr(self, name) for name in _OF_EMISSION})
-        return Description(
-            data, emission, dynamics, self.n_slots, self._design(data), self._known(data)
-        )
-
-    def _design(self, data: CylindricalData) -> Design | None:
-        if self.transition_formula is None:
-            return None
-        design = Design(self.transition_formula, data, most_terms=MOST_TERMS)
-        if design.clock:
-            Report().hint(f"The cycles of transition_formula run on {design.clock}.")
-        return design
+        known, is_allowed = self._known(data), np.ones((self.n_slots, self.n_slots), bool)
+        if self.allowed_moves is not None:
+            names, is_allowed = read_moves(self.allowed_moves)
+            known = known_among(names, is_allowed, known, data)
+        labels, design = [] if known is None else known.labels, None
+        emission = with_formulas(emission, self.emission_formulas, data, labels, self.n_slots)
+        if dynamics.slopes:
+            check_keys(self.transition_formula, labels, is_allowed, "transition_formula")
+            design = Design(self.transition_formula or {}, data)
+            if dynamics.is_finite:
+                dynamics = dynamics._replace(layout=Layout.of(design, labels, is_allowed))
+        description = Description(data, emission, dynamics, self.n_slots, design, known)
+        for clock in {each.clock for each in description.designs.values()} - {""}:
+            Report().hint(f"The formulas' cycles run on {clock}.")
+        return description
 
     def _known(self, data: CylindricalData) -> Known | None:
         if self.known_states is None:

@@ -10,6 +10,7 @@ from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
 from pymc_cylihmm.families.choosing import choose_emission, families_of
 from pymc_cylihmm.families.laws import Parameter, hyperparameter_names
+from pymc_cylihmm.families.regression import EFFECTS, SPREADS
 from pymc_cylihmm.families.stream import OWN_STREAMS, Stream
 from pymc_cylihmm.stored.description import Description
 
@@ -26,6 +27,8 @@ _PARAMETERS: list[Parameter] = [
     *choose_emission(memory=True, coupled=True).all_parameters,
     *SCALARS,
     SLOPES,
+    EFFECTS,
+    SPREADS,
 ]
 
 
@@ -69,6 +72,11 @@ class Priors(_Fields):
         Beta prior of the share of alpha that goes to staying, used with ``sticky=True``.
     slope_location, slope_spread
         Normal prior of the slopes of `transition_formula`, per standard deviation of a term.
+    effect_location, effect_spread
+        Normal prior of the effects in `emission_formulas`, per standard deviation of a term, and
+        of a pull. On a normal stream they are in its own standard deviations.
+    spread_shape, spread_rate
+        Gamma prior of the standard deviation of ``(1 | column)`` and of ``s(column)``.
     streams : mapping
         For each of the model's other streams, its own hyperparameters by their usual names, as in
         ``{"depth": {"shape_shape": 3.0}}``.
@@ -138,10 +146,11 @@ def resolve(priors: Priors | str, model: Description) -> dict[str, Hyperparamete
     """The model's hyperparameters by name and in order, with the data's scales filled in."""
     priors, dynamics, streams = as_priors(priors), model.dynamics, model.emission.streams
     own = [each for stream in streams[:2] for each in stream.all_parameters]
-    _warn_of_unused(
-        priors, hyperparameter_names(*own, *dynamics.parameters, *[SLOPES] * bool(dynamics.slopes))
-    )
-    given = {x: getattr(priors, x) for x in hyperparameter_names(*own, *dynamics.all_parameters)}
+    of_slopes = [x for x in dynamics.all_parameters if x not in SCALARS]
+    _warn_of_unused(priors, hyperparameter_names(*own, *dynamics.parameters, *of_slopes))
+    given = {
+        x: getattr(priors, x, y) for x, y in _defaults((*own, *dynamics.all_parameters)).items()
+    }
     by_stream = dict(priors.streams or {})
     for stream in streams[2:]:
         given |= _of_stream(stream, by_stream.pop(stream.name, {}))

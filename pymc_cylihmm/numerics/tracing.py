@@ -93,6 +93,8 @@ def _simplified(name: str, *arguments: Any) -> Any:
     inner = getattr(first, "name", "")
     if (name, inner) == ("log", "exp"):
         return first.arguments[0]
+    if (name, inner) == ("log", "mul") and getattr(first.arguments[1], "name", "") == "exp":
+        return apply("log", first.arguments[0]) + apply("log", first.arguments[1])
     if name in ("cos", "sin") and inner == "arctan2":
         north, east = first.arguments
         inverse = 1.0 / apply("sqrt", east * east + north * north)

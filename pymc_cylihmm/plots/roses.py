@@ -58,7 +58,7 @@ def plot_roses(
 
 def draw_roses(axes: np.ndarray, aligned: Labelled) -> None:
     data, stream = aligned.data, aligned.stored.emission[ANGLE]
-    values, _, shift = shown_values(aligned, stream)
+    values, _, shift, _ = shown_values(aligned, stream)
     angle = values - shift
     is_known, half_cell = ~np.isnan(angle), data.angle_resolution / 2
     for state, ax in enumerate(axes):

@@ -38,8 +38,28 @@ class Aligned(Labelled):
         labelled = {k: stored.labels[x] for k, x in enumerate(order) if x < len(stored.labels)}
         self.names = name_states(labelled, count)
 
+    def effects(self, of: str) -> tuple[np.ndarray, np.ndarray]:
+        """Those of a stream's formula in the terms' own units, as (draws, states, terms).
+
+        And whether each state has each term.
+        """
+        stream, each = self.stored.emission.regressions[of]
+        strengths = stream.strengths([self.by_column(x.name) for x in stream.parameters])[each]
+        unit = 1.0 if stream.is_circular else each.unit
+        draws = unit * np.stack(each.effects(strengths), axis=-1) @ each.design.basis[1:, 1:].T
+        is_used = (
+            np.ones(draws.shape[1:], bool) if each.is_used is None else each.is_used[self.slots[0]]
+        )
+        return draws, is_used
+
+    def has_slopes(self) -> np.ndarray:
+        """By state, outcome and term."""
+        if layout := self.stored.description.dynamics.layout:
+            return layout.is_free[np.ix_(self.slots[0], self.slots[0])]
+        return np.ones((self.n_states, 1, self.stored.variable("slopes").shape[-1]), bool)
+
     def coefficients(self, design: Design) -> np.ndarray:
-        """In the terms' own units: (draws, states, outcomes, terms)."""
+        """Those of the transitions in the terms' own units: (draws, states, outcomes, terms)."""
         some = np.random.default_rng(0).permutation(len(design.rows))[:_MOST_ROWS]
         terms = design.whitened(design.rows.iloc[some])
         sources = self.probabilities[design.entries[some] - 1].T
@@ -66,7 +86,8 @@ class Aligned(Labelled):
         for stream in self.streams:
             # Only the ratios of the weights of categories mean anything.
             own = () if stream.support is CATEGORIES else stream.parameters
-            values |= {x.name: self.by_column(x.name) for x in own[: len(own) - stream.has_zeros]}
+            count = len(own) - stream.has_zeros - sum(len(x.parameters) for x in stream.regressions)
+            values |= {x.name: self.by_column(x.name) for x in own[: max(count, 0)]}
             values |= {stream.prefix + name: x for name, x in self.means(stream).items()}
             if stream.is_circular:
                 values[own[0].name] = in_user_units(self._centre(stream), self.data)

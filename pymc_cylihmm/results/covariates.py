@@ -6,22 +6,27 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.design import LONGITUDE, Design, covariates_of
+from pymc_cylihmm.data.design import Design
 from pymc_cylihmm.data.frames import as_columns
 from pymc_cylihmm.data.record import future_times
-from pymc_cylihmm.data.report import Report
+from pymc_cylihmm.data.report import Report, listing
+from pymc_cylihmm.data.rows import LONGITUDE, covariates_of
 from pymc_cylihmm.data.timing.timeline import last_of_each
 from pymc_cylihmm.data.timing.times import as_times
 from pymc_cylihmm.data.tracks import find_track
+from pymc_cylihmm.stored.description import TRANSITIONS
 from pymc_cylihmm.stored.result import Stored
 
 
-def design_of(stored: Stored, purpose: str) -> Design:
-    if stored.design is None:
-        raise ValueError(
-            f"{purpose} needs covariates on the transitions. Fit again with transition_formula=."
-        )
-    return stored.design
+def design_of(stored: Stored, purpose: str, of: str = TRANSITIONS) -> Design:
+    if of in (designs := stored.description.designs):
+        return designs[of]
+    remedy = "Fit again with " + (
+        "transition_formula=" if of == TRANSITIONS else "emission_formulas="
+    )
+    if designs:
+        remedy = f"Choose one of {listing(list(designs))} with of="
+    raise ValueError(f"{purpose} needs a formula for the {of}, and the model has none. {remedy}.")
 
 
 def as_frame(values: Any, argument: str) -> pd.DataFrame:

@@ -105,7 +105,7 @@ def _like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:
         description[key] = description[key] or getattr(stored.data, key)
     data = from_record(data.angle, data.magnitude, description, rows)
     data = data._with_position_resolution(stored.data.position_resolution)
-    for stream, (values, width, _) in zip(
+    for stream, (values, width, *_) in zip(
         stored.emission.streams, stored.emission.read(data).values(), strict=True
     ):
         is_explained = (

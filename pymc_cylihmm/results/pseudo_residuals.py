@@ -84,9 +84,9 @@ def residuals_by_stream(passes: Passes, random_seed: Any) -> dict[str, np.ndarra
             mass += given.sum(axis=1)
     found = {}
     for stream, (below, mass) in zip(emission.streams, sums, strict=True):
-        _, width, _ = (recorded := passes.densities.columns[stream.name])
+        recorded = passes.densities.columns[stream.name]
         # An interval across the cut wraps round.
-        level = below / mass % 1 if stream.is_circular and width else below / mass
+        level = below / mass % 1 if stream.is_circular and recorded.width else below / mass
         level = np.clip(level, _RESOLUTION, 1 - _RESOLUTION)
         found[stream.name] = np.where(np.isnan(recorded.values), np.nan, special.ndtri(level))
     return found
@@ -106,7 +106,7 @@ def _given_the_magnitude(
         return magnitude.cdf(emission.split(theta)[MAGNITUDE], bound, context)
 
     # An angle is only seen when it is not calm, which makes calm states less likely.
-    values, width, _ = densities.columns[MAGNITUDE]
+    values, width, *_ = densities.columns[MAGNITUDE]
     if not (width or magnitude.has_zeros):
         return weights
     return weights * np.where(

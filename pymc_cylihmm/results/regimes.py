@@ -73,7 +73,7 @@ class Regimes(Labelled):
 
     def _of_stream(self, stream: Stream) -> dict[str, np.ndarray]:
         """The mean of an angle is a vector."""
-        if stream.remembers or (self.stored.emission.streams[0].wrappers and not stream.prefix):
+        if stream.wrappers or (self.stored.emission.streams[0].partner and not stream.prefix):
             # The parameters then say how a row differs from the last, not what the rows are like.
             total, count = map(self._sums, self.value_sums(stream))
             with np.errstate(invalid="ignore"):

@@ -7,7 +7,6 @@ import pandas as pd
 
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.labels import NEW_NAME
-from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.covariates import as_frame, design_of
 from pymc_cylihmm.results.labelled import Labelled, long_run_shares
 from pymc_cylihmm.results.regimes import labelled_draws
@@ -114,36 +113,6 @@ def of_transitions(aligned: Labelled, matrix: np.ndarray) -> dict[str, np.ndarra
     return quantities | {"dwell": aligned.dwell(matrix)}
 
 
-def coefficients(
-    idata: Result, *, name: str | None = None, n_states: int | None = None
-) -> pd.DataFrame:
-    """The effects of `transition_formula`, per unit of each term.
-
-    Arguments, labels and columns are as in `summary`.
-
-    Returns
-    -------
-    DataFrame
-        Indexed by state, destination and term. For a fixed number of states, they are on the log
-        odds of that move against staying. For a learnt one, the destination is the state itself,
-        and they are on the log odds of staying.
-    """
-    aligned = labelled_draws(idata, name, n_states)
-    design, dynamics = design_of(aligned.stored, "coefficients"), aligned.stored.dynamics
-    if not isinstance(aligned, Aligned):
-        raise ValueError(
-            "Coefficients belong to states, not to regimes. Pass the result from before pool, or "
-            "see the effect on the regimes with transitions(at=) or plot_covariate."
-        )
-    draws, outcomes = aligned.coefficients(design), dynamics.slopes.outcomes(aligned.n_states)
-    rows = {
-        (state, aligned.names[outcomes[state, outcome]], term): draws[:, state, outcome, column]
-        for state, outcome in np.argwhere(dynamics.slopes.is_free(aligned.n_states))
-        for column, term in enumerate(design.terms)
-    }
-    return _describe(aligned, rows, ["destination", "term"])
-
-
 def dwell_times(
     idata: Result, *, name: str | None = None, n_states: int | None = None, steps: int | None = None
 ) -> pd.DataFrame:
@@ -183,10 +152,10 @@ def tabulate_dwells(aligned: Labelled, steps: int | None) -> pd.DataFrame:
 def _by_state(aligned: Labelled, quantities: dict[str, np.ndarray]) -> pd.DataFrame:
     states = range(aligned.n_states)
     rows = {(k, name): draws[:, k] for k in states for name, draws in quantities.items()}
-    return _describe(aligned, rows, ["parameter"])
+    return describe(aligned, rows, ["parameter"])
 
 
-def _describe(aligned: Labelled, rows: dict[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
+def describe(aligned: Labelled, rows: dict[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
     """Each key starts with a state's position, and has those levels after it."""
     _, positions = aligned.rectangle()
     return pd.DataFrame(

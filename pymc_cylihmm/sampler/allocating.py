@@ -3,11 +3,13 @@
 import numpy as np
 
 from pymc_cylihmm.dynamics.interface import Dynamics
+from pymc_cylihmm.dynamics.layout import Layout
 from pymc_cylihmm.dynamics.regression import new_regression
 from pymc_cylihmm.dynamics.states import (
     CAPACITY,
     SLOPE_PRIOR,
     SPARE_CANDIDATES,
+    SPREAD_PRIOR,
     WIDEST,
     Rules,
     new_states,
@@ -87,13 +89,16 @@ def _new_rules(dynamics: Dynamics, is_start: np.ndarray, n_slots: int, design: n
     terms = aligned_zeros(n_terms, width_for(n_steps))
     terms[:, :n_steps] = design.T
     n_chances = n_slots**2 if dynamics.is_finite else 2 * padded(n_slots + SPARE_CANDIDATES)
+    layout = dynamics.layout or Layout.plain(n_slots, n_terms * dynamics.is_finite)
     return Rules(
         **dynamics.parts,
-        priors=np.ones((SLOPE_PRIOR + 1, 3)),
+        priors=np.ones((SPREAD_PRIOR + 1, 3)),
         sticky=dynamics.sticky,
         keeps_all=dynamics.is_finite,
         is_start=is_start,
         design=terms,
+        is_free=layout.is_free.reshape(n_slots, -1) * 1.0,
+        spread_of=layout.spread_of,
         chances=aligned_zeros(n_chances, width_for(n_steps) if n_terms else 1),
         regression=new_regression(n_steps, n_terms),
         scratch=np.zeros(CAPACITY),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -12,10 +13,11 @@ from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Dynamics
 from pymc_cylihmm.families import assembling, cells
 from pymc_cylihmm.families.emission import Columns, Effects, Emission
 from pymc_cylihmm.families.positions import Track, move_positions
+from pymc_cylihmm.families.regression import SPREADS
 from pymc_cylihmm.families.rounding import impute
-from pymc_cylihmm.families.stream import Recorded
 from pymc_cylihmm.sampler.allocating import new_kernel
-from pymc_cylihmm.sampler.hamiltonian import leap, log_posterior
+from pymc_cylihmm.sampler.hamiltonian import leap
+from pymc_cylihmm.sampler.marginal import call_log_posterior, log_posterior
 from pymc_cylihmm.sampler.schedule import Schedule, suited
 from pymc_cylihmm.sampler.split_merge import split_or_merge
 from pymc_cylihmm.sampler.structures import Draw
@@ -41,11 +43,20 @@ class Chain:
         design: np.ndarray | None = None,
     ) -> None:
         self.emission, self.dynamics, self.n_slots = emission, dynamics, n_slots
-        self.known = np.full(int(ends[-1]), UNKNOWN)
+        self.known, self.is_named = np.full(int(ends[-1]), UNKNOWN), False
         self.design = np.empty((len(self.known), 0)) if design is None else design
         self.kernel = new_kernel(emission, dynamics, start_flags(ends), n_slots, self.design)
         self.draw: Draw = self.kernel.draw
         self._schedule: Schedule | None = None
+        if dynamics.is_finite:
+            self.kernel.log_posterior = log_posterior
+
+    @property
+    def is_free(self) -> np.ndarray:
+        """For each coordinate of a finite chain's point, whether it may move."""
+        moves = ~np.eye(self.n_slots, dtype=bool)
+        of_moves = self.kernel.rules.is_free > 0 if self.dynamics.slopes else moves
+        return np.r_[np.ones(self.draw.emission.size, bool), of_moves.ravel()]
 
     def variables(self) -> dict[str, np.ndarray]:
         """Views of the draw, named and ordered as the variables of a model block."""
@@ -60,9 +71,9 @@ class Chain:
     def set_priors(self, values: dict[str, float], idle: dict[str, float] | None = None) -> None:
         """`idle` holds the hyperparameters that differ in slots without a state."""
         self.hyperparameters = values
-        assembling.set_priors(self.kernel.emitter, self.emission, values, idle or {})
+        assembling.set_priors(self.kernel.emitter, self.emission, values, idle or {}, self.n_slots)
         for each in self.dynamics.all_parameters:
-            self.kernel.rules.priors[(*SCALARS, SLOPES).index(each)] = each.prior(values)
+            self.kernel.rules.priors[(*SCALARS, SLOPES, SPREADS).index(each)] = each.prior(values)
 
     def observe(self, columns: Columns, track: Track | None = None) -> None:
         """Each stream's values at every step, and the positions if those were rounded."""
@@ -93,8 +104,9 @@ class Chain:
 
     def set_known(self, slots: np.ndarray) -> None:
         """Keep some steps in given slots. Any slots are as likely as others, so that is exact."""
-        self.known = slots
-        self.set_child_table(np.zeros((len(slots), self.n_slots)))
+        self.known, self.is_named = slots, True
+        if np.any(slots != UNKNOWN):
+            self.set_child_table(np.zeros((len(slots), self.n_slots)))
 
     def set_child_table(self, table: np.ndarray) -> None:
         """Add other variables' log-likelihood, by step and slot, to the emissions'."""
@@ -108,7 +120,8 @@ class Chain:
         draw.path[:] = np.where(self.known == UNKNOWN, slots, self.known)
         draw.weights[:] = dynamics.even_weights(np.bincount(draw.path, None, self.n_slots) > 0)
         draw.scalars[:] = np.multiply(_FIRST_SCALARS, [x in dynamics.parameters for x in SCALARS])
-        draw.transition[:] = draw.slopes[:] = 0.0
+        draw.transition[:] = 0.0
+        draw.slopes[:] = dynamics.layout.first.reshape(self.n_slots, -1) if dynamics.layout else 0.0
         run_sweeps(rng, self.kernel, 0, True)
 
     def snapshot(self) -> Snapshot:
@@ -128,9 +141,9 @@ class Chain:
         """Of a finite chain with the path summed out: after its last sweep, or at a point."""
         if point is not None:
             self.kernel.marginal.point[:] = point
-        return log_posterior(self.kernel, point is None)
+        return call_log_posterior(self.kernel, point is None)
 
-    def prepare(self, schedule: Schedule, *, with_gradient: bool = False) -> None:
+    def prepare(self, schedule: Schedule) -> None:
         """Take up these moves, and compile or load those that are new."""
         if schedule is not self._schedule:
             self._schedule, moves, kernel = schedule, suited(schedule, self.dynamics), self.kernel
@@ -145,8 +158,8 @@ class Chain:
             )
             self._per_call = max(_STEPS_PER_CALL // (len(self.known) * rounds), 1)
             run_sweeps.compile()
-        if with_gradient:
-            log_posterior.compile()
+            if self.dynamics.is_finite:
+                call_log_posterior.compile()
 
     def advance(self, rng: Generator, schedule: Schedule, n_sweeps: int) -> None:
         """The kernel's counts are then of these sweeps, but for its work, which adds up."""
@@ -169,8 +182,8 @@ def new_chain(description: Description, effects: Effects) -> Chain:
 
 
 def observe(chain: Chain, description: Description, effects: Effects) -> None:
-    data, columns = description.data, {}
-    for name, (values, width, effect) in chain.emission.read(data, effects).items():
-        by_step = on_steps(data, effect, fill=1.0) if np.ndim(effect) else effect
-        columns[name] = Recorded(on_steps(data, values), width, by_step)
+    data = description.data
+    columns = {
+        k: x.mapped(partial(on_steps, data)) for k, x in chain.emission.read(data, effects).items()
+    }
     chain.observe(columns, cells.new_track(data) if cells.is_rounded(data) else None)

@@ -11,7 +11,6 @@ from pymc_cylihmm.families.part import copy
 from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
 from pymc_cylihmm.numerics.variates import accept, draw_index
 from pymc_cylihmm.sampler.bookkeeping import copy_states
-from pymc_cylihmm.sampler.marginal import evaluate, set_point
 from pymc_cylihmm.sampler.structures import HAMILTONIAN, Kernel, Marginal
 
 # As in PyMC and Stan, an error in the energy beyond this is a divergence.
@@ -21,8 +20,7 @@ _MOST_ERROR = 1000.0
 @EntryPoint
 def leap(rng: Generator, kernel: Kernel) -> None:
     marginal, trial, states = kernel.marginal, kernel.trial, kernel.states
-    set_point(kernel)
-    before = evaluate(kernel)
+    before = kernel.log_posterior(kernel, True)
     if before == -math.inf:
         return
     for i in range(len(marginal.momentum)):
@@ -38,7 +36,7 @@ def leap(rng: Generator, kernel: Kernel) -> None:
             for j in range(len(marginal.momentum)):
                 velocity += marginal.factor[i, j] * marginal.momentum[j]
             marginal.point[i] += step * velocity
-        gain = evaluate(kernel) - _kick(marginal, step / 2) - before
+        gain = kernel.log_posterior(kernel, False) - _kick(marginal, step / 2) - before
         if not gain > -math.inf:
             break
     kernel.tried[HAMILTONIAN] += 1
@@ -61,11 +59,3 @@ def _kick(marginal: Marginal, step: float) -> float:
     for j in range(len(momentum)):
         energy += 0.5 * momentum[j] * momentum[j]
     return energy
-
-
-@EntryPoint
-def log_posterior(kernel: Kernel, at_the_draw: bool) -> float:
-    """With its gradient: where the last sweep ended, or at the point as it has been set."""
-    if at_the_draw:
-        set_point(kernel)
-    return evaluate(kernel)

@@ -8,29 +8,45 @@ import math
 import numpy as np
 
 from pymc_cylihmm.dynamics import line
-from pymc_cylihmm.numerics.compilation import compiled, inlined
+from pymc_cylihmm.families.part import choose_state
+from pymc_cylihmm.numerics.compilation import EntryPoint, compiled, inlined
 from pymc_cylihmm.numerics.lanes import LANES, bounded_exp, load, maximum, splat, store, total
 from pymc_cylihmm.sampler import work
 from pymc_cylihmm.sampler.bookkeeping import copy_states
 from pymc_cylihmm.sampler.structures import DRIFT, UNDERFLOW_RISK, Kernel
 
 
+@EntryPoint
+def log_posterior(kernel: Kernel, at_the_draw: bool) -> float:
+    """With its gradient: where the last sweep ended, or at the point as it has been set."""
+    if at_the_draw:
+        _set_point(kernel)
+    return _evaluate(kernel)
+
+
+@EntryPoint
+def call_log_posterior(kernel: Kernel, at_the_draw: bool) -> float:
+    """For Python, so that the long function is compiled only once."""
+    return kernel.log_posterior(kernel, at_the_draw)
+
+
 @compiled
-def set_point(kernel: Kernel) -> None:
+def _set_point(kernel: Kernel) -> None:
     """To that of the kernel's states."""
     states, parts, point = kernel.states, kernel.emitter.parts, kernel.marginal.point
     size = states.emission.shape[1]
     for k in range(states.count):
         for p in range(len(parts)):
             part = parts[p]
+            choose_state(part, k)
             theta = states.emission[k, part.start :]
             part.to_line(theta, theta, part.numbers, point[k * size + part.start :])
-    line.to_line(states, point[states.count * size :])
+    line.to_line(kernel.rules, states, point[states.count * size :])
     copy_states(states, kernel.trial)
 
 
 @compiled
-def evaluate(kernel: Kernel) -> float:
+def _evaluate(kernel: Kernel) -> float:
     """Minus infinity where floating point cannot tell, which only confines a move to the rest."""
     marginal, trial, parts = kernel.marginal, kernel.trial, kernel.emitter.parts
     count, size, n_steps = trial.count, trial.emission.shape[1], len(kernel.path)
@@ -44,6 +60,7 @@ def evaluate(kernel: Kernel) -> float:
             row[t] = kernel.child_table[t, k]
         for p in range(len(parts)):
             part = parts[p]
+            choose_state(part, k)
             c, theta = part.coefficients[k], trial.emission[k, part.start :]
             log_prior += part.from_line(point[k * size + part.start :], part.numbers, theta, c)
             part.add(c, part.columns, row, row, n_steps)
@@ -69,6 +86,7 @@ def evaluate(kernel: Kernel) -> float:
             part.score(
                 part.coefficients[k], part.columns, marginal.smoothed[k], part.slopes, n_steps
             )
+            choose_state(part, k)
             at = k * size + part.start
             part.pull_back(point[at:], part.numbers, part.slopes, gradient[at:])
     messages = marginal.forward, marginal.likelihoods

@@ -7,7 +7,6 @@ longer to fade than any tuning lasts, while in a short series they soon merge or
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.stream import Recorded
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.schedule import Schedule
 from pymc_cylihmm.sampler.start import cluster
@@ -28,13 +27,9 @@ def sample_of(rng: Generator, chain: Chain, count: int, length: int) -> tuple[Ch
     steps = order[(firsts[:, None] + np.arange(length)).ravel()]
     ends = length * np.arange(1, count + 1)
     pilot = Chain(chain.emission, chain.dynamics, ends, chain.n_slots, chain.design[steps])
+    pilot.is_named = chain.is_named
     pilot.set_priors(chain.hyperparameters)
-    pilot.observe(
-        {
-            name: Recorded(values[steps], width, effect[steps] if np.ndim(effect) else effect)
-            for name, (values, width, effect) in chain.columns.items()
-        }
-    )
+    pilot.observe({k: x.mapped(lambda x, _: x[steps]) for k, x in chain.columns.items()})
     if len(chain.kernel.child_table):
         pilot.known, pilot.kernel.child_table = chain.known[steps], chain.kernel.child_table[steps]
     return pilot, steps

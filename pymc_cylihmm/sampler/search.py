@@ -6,7 +6,6 @@ which one state gives up its rows and another is cut in two, until none does bet
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +14,7 @@ from scipy.stats import rankdata
 
 from pymc_cylihmm.families.stream import Recorded
 from pymc_cylihmm.sampler.chain import Chain, Snapshot
+from pymc_cylihmm.sampler.orders import Orders
 from pymc_cylihmm.sampler.pilot import sample_of, take_over
 from pymc_cylihmm.sampler.schedule import Schedule
 from pymc_cylihmm.sampler.start import to_known
@@ -44,17 +44,42 @@ def start_from_search(rng: Generator, chain: Chain) -> None:
     # All runs see one draw of any rounded values, from a single broad state.
     chain.advance(rng, Schedule(beam=False), 1)
     n_guesses = min(_GUESSES_PER_STATE * count - 1, _MOST_GUESSES)
+    orders = Orders(rng, chain)
+    if orders.matter:
+        n_guesses, views = 2 * n_guesses, np.concatenate([views, _progress(chain)], axis=1)
+
+    def guess() -> np.ndarray:
+        return orders.suited(rng, to_known(_guess(rng, views, count), chain.known))
+
+    def vary() -> np.ndarray:
+        path = best[1]["path"]
+        if orders.matter and rng.random() < 0.3:
+            return (
+                rng.permutation(count)[path] if count < 4 else orders.suited(rng, path.astype(int))
+            )
+        return _vary(rng, views, path, count)
+
     with chain.holding_rounded_values():
-        best = _race(
-            rng, chain, lambda: to_known(_guess(rng, views, count), chain.known), n_guesses
-        )
-        for _ in range(_MOST_CHALLENGES if count > 2 else 0):
-            score, path = best[0], best[1]["path"]
-            challenger = _race(rng, chain, partial(_vary, rng, views, path, count), n_guesses)
-            best = max(best, challenger, key=lambda each: each[0])
+        best = _race(rng, chain, guess, n_guesses)
+        for _ in range(_MOST_CHALLENGES if count > 2 or orders.matter else 0):
+            score = best[0]
+            best = max(best, _race(rng, chain, vary, n_guesses), key=lambda each: each[0])
             if not best[0] > score + _CLEAR_GAIN:
                 break
-    return chain.load(best[1])
+        chain.load(best[1])
+        if chain.is_named:
+            order = orders.usual(chain.draw.path, views[0, 2 + chain.emission.remembers])
+            if np.any(order != np.arange(count)):
+                chain.start(rng, order[chain.draw.path])
+                chain.advance(rng, _MOVES, _HEATS[-1])
+    return None
+
+
+def _progress(chain: Chain) -> np.ndarray:
+    """How far along its sequence each step is, as one more quantity of the views."""
+    lengths = np.diff(np.flatnonzero(chain.kernel.rules.is_start))
+    shares = np.concatenate([np.linspace(-(3**0.5), 3**0.5, length) for length in lengths])
+    return np.tile(shares, (len(_WINDOWS), 1, 1))
 
 
 def _race(rng: Generator, chain: Chain, guess: Callable[[], np.ndarray], count: int) -> Scored:
@@ -75,7 +100,7 @@ def _views(chain: Chain) -> np.ndarray:
     """Standardised ranks of what may tell states apart, by window, quantity and step."""
     quantities = []
     for stream in chain.emission.streams:
-        values, _, effect = chain.columns[stream.name]
+        values, _, effect, _ = chain.columns[stream.name]
         plain = stream.support.without(effect, values)
         if stream.is_circular:
             offsets = plain - np.arctan2(np.nansum(np.sin(plain)), np.nansum(np.cos(plain)))

@@ -134,6 +134,7 @@ class Kernel(Struct):
     has_track: bool
     move_positions: Callable[[Generator, Emitter, Track, Path, int, int], None]
     split_or_merge: Callable[[Generator, Kernel, Floats], None]
+    log_posterior: Callable[[Kernel, bool], float]
     leap: Callable[[Generator, Kernel], None]
 
     tried: Floats  # by move

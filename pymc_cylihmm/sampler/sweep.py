@@ -24,6 +24,7 @@ def run_sweeps(rng: Generator, kernel: Kernel, n_sweeps: int, from_path_alone: b
     if from_path_alone:
         for k in range(states.count):
             emitting.gather_state(emitter, path, k)
+            emitting.choose_priors(emitter, k)
             emitting.weigh_state(rng, emitter, states.sums[k], states.emission[k], from_path_alone)
         for _ in range(3):
             _update_parameters(rng, kernel, 1.0)
@@ -82,6 +83,7 @@ def _update_parameters(rng: Generator, kernel: Kernel, slow_chance: float) -> No
         is_due = not emitter.is_additive and rng.random() < slow_chance
         if is_due:
             emitting.gather_state(emitter, kernel.path, k)
+        emitting.choose_priors(emitter, k)
         emitting.update_state(rng, emitter, states.sums[k], states.emission[k], is_due)
     kernel.work += work.of_parameters(states.count, states.emission.shape[1])
 

@@ -41,8 +41,7 @@ class Tuner:
         marginal, count = chain.kernel.marginal, chain.n_slots
         chain.log_posterior()
         point, gradient = marginal.point.copy(), marginal.gradient.copy()
-        n_emitting, n_terms = chain.draw.emission.size, max(chain.design.shape[1], 1)
-        is_free = np.r_[np.ones(n_emitting, bool), np.repeat(~np.eye(count, dtype=bool), n_terms)]
+        n_emitting, is_free = chain.draw.emission.size, chain.is_free
         curvature = np.zeros((len(point), len(point)))
         for index in np.flatnonzero(is_free):
             if (

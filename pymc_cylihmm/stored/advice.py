@@ -39,6 +39,12 @@ def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> 
     options = {k: v for k, v in stored.emission.choices.items() if v != defaults.get(k, v)}
     options |= {"streams": {x.name: x.family.name for x in streams}} if streams else {}
     options |= {"sticky": True} if stored.dynamics.sticky else {}
-    options |= {"transition_formula": stored.design.formula.text} if stored.design else {}
+    formulas = {of: x.design.given for of, (_, x) in stored.emission.regressions.items()}
+    options |= {"emission_formulas": formulas} if formulas else {}
+    options |= {"transition_formula": stored.design.given} if stored.design else {}
+    layout, names = stored.description.dynamics.layout, stored.labels
+    if layout and not layout.is_allowed.all():
+        moves = zip(names, layout.is_free[..., 0], strict=True)
+        options["allowed_moves"] = {x: [names[k] for k in row.nonzero()[0]] for x, row in moves}
     arguments = [f"{name}={value!r}" for name, value in (options | changes).items()]
     return f"cy.{function}({', '.join([data, *arguments])})"

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.data.design import Design, Formulas
 from pymc_cylihmm.data.labels import Known
 from pymc_cylihmm.data.steps import count_steps
 from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.laws import hyperparameter_names
+
+TRANSITIONS = "transitions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,12 @@ class Description:
     def hyperparameter_names(self) -> list[str]:
         return hyperparameter_names(*self.emission.all_parameters, *self.dynamics.all_parameters)
 
+    @property
+    def designs(self) -> dict[str, Design]:
+        """By what they are for."""
+        found = {of: each.design for of, (_, each) in self.emission.regressions.items()}
+        return found | ({} if self.design is None else {TRANSITIONS: self.design})
+
     def terms_by_step(self) -> np.ndarray:
         """Whitened, as (steps, terms)."""
         if self.design is None:
@@ -40,6 +48,23 @@ class Description:
             "model": {"emission": self.emission.choices, "dynamics": dynamics}
         }
         if self.design is not None:
-            settings |= {"formula": self.design.formula.text, "terms": self.design.terms}
+            settings |= {"formula": _as_json(self.design.given), "terms": self.design.terms}
             settings |= {"old_terms": self.design.is_old}
+        if (layout := self.dynamics.layout) and not layout.is_allowed.all():
+            settings["allowed_moves"] = layout.is_allowed.tolist()
+        if regressions := self.emission.regressions:
+            settings["emission_formulas"] = {
+                of: {"formula": _as_json(x.design.given), "terms": x.design.terms}
+                for of, (_, x) in regressions.items()
+            }
         return settings | ({} if self.known is None else {"labels": self.known.labels})
+
+
+def _as_json(given: Formulas) -> Any:
+    return given if isinstance(given, str) else list(given.items())
+
+
+def formulas_from_json(saved: Any) -> Formulas:
+    if isinstance(saved, str):
+        return saved
+    return {tuple(key) if isinstance(key, list) else key: text for key, text in saved}

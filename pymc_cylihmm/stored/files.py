@@ -2,10 +2,11 @@
 
 import io
 import os
+import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import arviz as az
@@ -75,6 +76,9 @@ def save_result(idata: Result, path: Path) -> None:
     }
     # HDF5 crashes the process on a full disk, so it writes to memory only.
     content = io.BytesIO()
-    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    # Beside a Dask client, xarray would ask its cluster for a lock on that memory.
+    dask = sys.modules.get("dask.config")
+    with dask.set(scheduler="synchronous") if dask else nullcontext():
+        tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     with atomically(path) as partial:
         partial.write_bytes(content.getbuffer())

@@ -15,10 +15,12 @@ from pymc_cylihmm.data.design import Design
 from pymc_cylihmm.data.labels import Known, Name
 from pymc_cylihmm.data.record import from_record
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
+from pymc_cylihmm.dynamics.layout import Layout
 from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.families.formulas import with_formulas
 from pymc_cylihmm.families.stream import EFFECTS
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.description import Description
+from pymc_cylihmm.stored.description import Description, formulas_from_json
 
 # What `pm.sample` returns: an InferenceData under ArviZ 0.x, a DataTree under 1.x.
 Result = Any
@@ -74,6 +76,13 @@ class Stored:
             if "dynamics" in model:
                 self.dynamics = DYNAMICS[model["dynamics"]["name"]](model["dynamics"]["sticky"])
             self.emission = choose_emission(**model.get("emission", {}), has_zeros="p_zero" in self)
+        if saved := self._settings.get("emission_formulas"):
+            given = {of: formulas_from_json(each["formula"]) for of, each in saved.items()}
+            self.emission = with_formulas(
+                self.emission, given, self.data, self.labels, self.n_slots
+            )
+            for of, (_, each) in self.emission.regressions.items():
+                _check_terms(each.design, saved[of]["terms"])
 
     @contextmanager
     def _reading(self, part: str) -> Iterator[None]:
@@ -211,13 +220,8 @@ class Stored:
         if not self.dynamics.slopes:
             return None
         is_old = self._settings.get("old_terms", self._version < 3)
-        design = Design(self._settings["formula"], self.data, is_old=is_old)
-        if design.terms != self._settings["terms"]:
-            raise ValueError(
-                f"The result was fitted with the terms {self._settings['terms']}, but its formula "
-                f"now gives {design.terms}. Use the version of formulaic that made it."
-            )
-        return design
+        design = Design(formulas_from_json(self._settings["formula"]), self.data, is_old=is_old)
+        return _check_terms(design, self._settings["terms"])
 
     @cached_property
     def description(self) -> Description:
@@ -226,9 +230,11 @@ class Stored:
                 self.idata.constant_data[self.prefix + layout.KNOWN].values if self.labels else None
             )
         known = None if codes is None else Known(self.labels, codes)
-        return Description(
-            self.data, self.emission, self.dynamics, self.n_slots, self.design, known
-        )
+        dynamics, everywhere = self.dynamics, np.ones((self.n_slots, self.n_slots), bool)
+        if self.design is not None and dynamics.is_finite:
+            is_allowed = np.array(self._settings.get("allowed_moves", everywhere))
+            dynamics = dynamics._replace(layout=Layout.of(self.design, self.labels, is_allowed))
+        return Description(self.data, self.emission, dynamics, self.n_slots, self.design, known)
 
     @cached_property
     def effects(self) -> dict[str, np.ndarray]:
@@ -265,6 +271,15 @@ class Stored:
         """Views of some draws' slots for each row."""
         states = self.variable("states").values
         return [states[divmod(index, self.n_draws)] for index in indices.tolist()]
+
+
+def _check_terms(design: Design, fitted: list[str]) -> Design:
+    if design.terms != fitted:
+        raise ValueError(
+            f"The result was fitted with the terms {fitted}, but its formula now gives "
+            f"{design.terms}. Use the version of formulaic that made it."
+        )
+    return design
 
 
 def evenly_spaced(count: int, most: int) -> np.ndarray:

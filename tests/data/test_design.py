@@ -137,7 +137,7 @@ def test_what_would_never_finish_is_refused_at_once(monkeypatch):
     two = "((1 < 2) + (1 < 2))"
     with pytest.raises(ValueError, match="not allowed"):
         Design(f"I(x + {'**'.join([two] * 7)})", series())
-    monkeypatch.setattr(Design, "in_own_units", None)
+    monkeypatch.setattr(Design, "_parts", None)
     data = CylindricalData(None, np.arange(1.0, 4001), track=np.arange(4000) // 2)
     with pytest.raises(ValueError, match="makes 2,000 terms"):
-        Design("track", data, most_terms=64)
+        Design("track", data)

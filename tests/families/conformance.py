@@ -23,7 +23,6 @@ from tests.sampler.chains import (
     SCHEDULES,
     THIN,
     bare_chain,
-    free_coordinates,
     new_chain,
     observe,
     sample_paths,
@@ -219,7 +218,7 @@ def assert_gradient_matches(chain):
     marginal = chain.kernel.marginal
     chain.log_posterior()
     point, gradient = marginal.point.copy(), marginal.gradient.copy()
-    is_free = free_coordinates(chain) & np.isfinite(point)
+    is_free = chain.is_free & np.isfinite(point)
     steps = 1e-5 * np.eye(len(point))[is_free]
     slopes = [
         (chain.log_posterior(point + x) - chain.log_posterior(point - x)) / 2e-5 for x in steps

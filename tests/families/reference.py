@@ -150,6 +150,8 @@ def spread_over(parameters, log_count):
 def evidence_of_stream(stream, values, width=0.0):
     theta, values = spread_over(stream.parameters, 16), np.array(values, float)[:, None]
     table = scipy("pdf", stream.family, theta, np.nan_to_num(values))
+    if stream.is_circular:
+        table = angle_density(stream.family, theta, np.nan_to_num(values))
     if width:
         low, high = (scipy("cdf", stream.family, theta, values + x / 2) for x in (-width, width))
         table = high - low

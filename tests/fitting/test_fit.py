@@ -226,7 +226,7 @@ from pymc_cylihmm.model.beam_step import BeamStep
 step, count = BeamStep.step, [0]
 def announce(self, point):
     count[0] += 1
-    if count[0] == 100:
+    if count[0] == 600:
         print("sampling", flush=True)
     return step(self, point)
 BeamStep.step = announce

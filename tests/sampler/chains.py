@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.dynamics.layout import Layout
 from pymc_cylihmm.families.choosing import choose_emission
 from pymc_cylihmm.families.laws import hyperparameter_names
 from pymc_cylihmm.families.stream import Recorded
@@ -39,6 +40,8 @@ def with_zeros(emission, has_zeros=True):
 
 
 def bare_chain(emission, dynamics, h, ends, n_slots, design):
+    if dynamics.is_finite and dynamics.slopes and dynamics.layout is None:
+        dynamics = dynamics._replace(layout=Layout.plain(n_slots, design.shape[1]))
     chain = Chain(emission, dynamics, np.array(ends), n_slots, design)
     names = hyperparameter_names(*emission.all_parameters, *dynamics.all_parameters)
     chain.set_priors({name: h[name] for name in names})
@@ -53,17 +56,11 @@ def observe(chain, series, widths=()):
     )
 
 
-def free_coordinates(chain):
-    """Of a finite chain's point. Those of staying are fixed at 0."""
-    moves = np.repeat(~np.eye(chain.n_slots, dtype=bool), max(chain.design.shape[1], 1))
-    return np.r_[np.ones(chain.draw.emission.size, bool), moves]
-
-
 def moves_for(chain, name):
     """The Hamiltonian move gets a skewed metric, and steps so long that it often refuses."""
     if name != "hamiltonian":
         return SCHEDULES[name]
-    marginal, is_free = chain.kernel.marginal, free_coordinates(chain)
+    marginal, is_free = chain.kernel.marginal, chain.is_free
     skew = np.eye(len(is_free)) + 0.1 * np.random.default_rng(0).normal(size=(len(is_free),) * 2)
     marginal.factor = np.ascontiguousarray((skew * is_free[:, None])[:, is_free])
     marginal.momentum, marginal.step, marginal.most_leaps = np.zeros(is_free.sum()), 0.16, 6

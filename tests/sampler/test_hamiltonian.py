@@ -9,7 +9,6 @@ import pytest
 
 from pymc_cylihmm.dynamics import DYNAMICS
 from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.sampler import chain as chain_module
 from pymc_cylihmm.sampler import hamiltonian
 from pymc_cylihmm.sampler.structures import HAMILTONIAN
 from tests.dynamics.reference import design_for
@@ -18,7 +17,7 @@ from tests.families.conformance import assert_gradient_matches
 from tests.families.reference import HYPERPARAMETERS as H
 from tests.families.test_power import beyond_monte_carlo_error
 from tests.sampler.chains import moves_for, new_chain
-from tests.sampler.joint import check_prior_is_kept
+from tests.sampler.joint import check_parameters_follow_priors, check_prior_is_kept
 from tests.sampler.test_enumeration import UNTIDY
 
 FINITE = ["finite", "logit"]
@@ -57,15 +56,27 @@ def test_the_move_is_exact(name):
         check_prior_is_kept("sticky and rounded", "hamiltonian", ELABORATE, dynamics)
 
 
+def check_leaps_alone(leap):
+    """Without data, and with no other move to mend its errors, it must keep the priors."""
+    rng, missing, dynamics = np.random.default_rng(0), np.full(4, np.nan), DYNAMICS["finite"]()
+    chain = new_chain(rng, missing, missing, H, dynamics=dynamics, max_states=2)
+    chain.prepare(moves_for(chain, "hamiltonian"))
+    chain.kernel.marginal.step, draws = 0.45, []
+    for _ in range(30_000):
+        leap(rng, chain.kernel)
+        draws.append(chain.kernel.states.emission[:2].T.copy())
+    check_parameters_follow_priors(chain.emission, draws)
+
+
 @pytest.mark.slow
 @pytest.mark.once
 def test_a_wrong_acceptance_is_caught(monkeypatch, tmp_path):
+    check_leaps_alone(hamiltonian.leap)
     source = inspect.getsource(hamiltonian)
     path = tmp_path / "faulty.py"
     path.write_text(source.replace("if accept(rng, gain)", "if accept(rng, 0.1 * gain)"))
     specification = importlib.util.spec_from_file_location("faulty", path)
     specification.loader.exec_module(faulty := importlib.util.module_from_spec(specification))
     monkeypatch.setitem(sys.modules, "faulty", faulty)
-    monkeypatch.setattr(chain_module, "leap", faulty.leap)
     with beyond_monte_carlo_error():
-        check_prior_is_kept("exact", "hamiltonian", dynamics=DYNAMICS["finite"]())
+        check_leaps_alone(faulty.leap)

@@ -109,7 +109,7 @@ def read_csv(
             "direction)."
         )
     report, spacing = Report(), Spacing(step, tolerance)
-    for_values = _RESOLUTIONS if has_components else ValueOptions._fields[:-1]
+    for_values = _RESOLUTIONS if has_components else ValueOptions._fields[:-2]
     file_options, options = _split_options(data_options, for_values)
     table = read_table(
         path, Wanted(names, time, track, covariates, na_values), file_options, report
@@ -146,8 +146,8 @@ def read_positions(
     lonlat, na_position
         As for `from_positions`.
     **data_options
-        `position_resolution`, as for `from_positions`, and the options of `read_csv` except
-        `units`, `convention` and `compass_letters`.
+        `position_resolution` and `centres`, as for `from_positions`, and the options of `read_csv`
+        except `units`, `convention` and `compass_letters`.
 
     Returns
     -------
@@ -155,7 +155,9 @@ def read_positions(
         With the convention "turning".
     """
     report, wanted = Report(), Wanted({"x": x, "y": y}, time, track, covariates, na_values)
-    file_options, options = _split_options(data_options, (*_RESOLUTIONS, "position_resolution"))
+    file_options, options = _split_options(
+        data_options, (*_RESOLUTIONS, "position_resolution", "centres")
+    )
     table = read_table(path, wanted, file_options, report)
     return steps_and_turns(table, lonlat, na_position, Spacing(step, tolerance), options, report)
 

@@ -39,15 +39,17 @@ class Timeline(NamedTuple):
     def layout(self) -> Layout:
         return Layout(self.step, self.step[last_of_each(self.sequence)] + 1)
 
-    def part(self, start: int, stop: int) -> "Timeline":
-        codes = self.track_code[start:stop]
+    def part(self, kept: np.ndarray) -> "Timeline":
+        """`kept` are consecutive within each track."""
+        present, codes = np.unique(self.track_code[kept], return_inverse=True)
+        starts = np.diff(self.sequence[kept], prepend=-1) != 0
         return Timeline(
-            row=self.row[start:stop],
-            step=self.step[start:stop] - self.step[start],
-            sequence=self.sequence[start:stop] - self.sequence[start],
-            track_code=codes - codes[0],
-            track_labels=self.track_labels and self.track_labels[codes[0] : codes[-1] + 1],
-            time=None if self.time is None else self.time[start:stop],
+            row=self.row[kept],
+            step=np.cumsum(np.where(starts, 1, np.diff(self.step[kept], prepend=0))) - 1,
+            sequence=np.cumsum(starts, dtype=np.int64) - 1,
+            track_code=codes,
+            track_labels=self.track_labels and tuple(self.track_labels[x] for x in present),
+            time=None if self.time is None else self.time[kept],
             time_step=self.time_step,
         )
 

@@ -1,0 +1,66 @@
+"""The coefficients of formulas, as a table."""
+
+import numpy as np
+import pandas as pd
+
+from pymc_cylihmm.data.penalised import NEW_LEVEL
+from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.covariates import design_of
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.results.tables import describe
+from pymc_cylihmm.stored.description import TRANSITIONS
+from pymc_cylihmm.stored.result import Result
+
+
+def coefficients(
+    idata: Result,
+    *,
+    of: str = TRANSITIONS,
+    individuals: bool = False,
+    name: str | None = None,
+    n_states: int | None = None,
+) -> pd.DataFrame:
+    """The effects of a formula, per unit of each term.
+
+    Parameters
+    ----------
+    idata, name, n_states
+        As in `summary`, whose labels and columns these are.
+    of : str
+        "transitions", or a key of `emission_formulas`.
+    individuals : bool
+        Also list the effect of each level of ``(1 | column)``, as the term ``column[level]``.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by state and term. The spread of ``(1 | track)`` is the term ``sd(track)``. A smooth
+        has only its straight line and its spread here; `plot_covariate` draws it.
+        The transitions have a destination too. For a fixed number of states, their effects are on
+        the log odds of that move against staying. For a learnt one, the destination is the state
+        itself, and they are on the log odds of staying.
+    """
+    aligned = labelled_draws(idata, name, n_states)
+    design = design_of(aligned.stored, "coefficients", of)
+    if not isinstance(aligned, Aligned):
+        raise ValueError(
+            "Coefficients belong to states, not to regimes. Pass the result from before pool, or "
+            "see the effect on the regimes with transitions(at=) or plot_covariate."
+        )
+    is_level = [not (x.startswith("s(") or x.endswith(f"[{NEW_LEVEL}]")) for x in design.terms]
+    is_shown = (design.spread_of < 0) | (individuals & np.array(is_level))
+    if of != TRANSITIONS:
+        draws, is_used = aligned.effects(of)
+        pairs = np.argwhere(is_used & is_shown[1:])
+        return describe(
+            aligned, {(k, design.terms[i + 1]): draws[:, k, i] for k, i in pairs}, ["term"]
+        )
+    draws = aligned.coefficients(design)
+    outcomes = aligned.stored.dynamics.slopes.outcomes(aligned.n_states)
+    rows = {
+        (state, aligned.names[outcomes[state, outcome]], design.terms[i]): draws[
+            :, state, outcome, i
+        ]
+        for state, outcome, i in np.argwhere(aligned.has_slopes() & is_shown)
+    }
+    return describe(aligned, rows, ["destination", "term"])
