@@ -19,16 +19,17 @@ from pymc_cylihmm.data import (
 )
 from pymc_cylihmm.finite.likelihood import loglik
 from pymc_cylihmm.finite.parameters import Parameters
-from pymc_cylihmm.finite.simulation import simulate
 from pymc_cylihmm.fitting.extend import extend
 from pymc_cylihmm.fitting.fit import fit
 from pymc_cylihmm.fitting.sample import sample
+from pymc_cylihmm.fitting.scan import scan_n_states
 from pymc_cylihmm.model.beam_step import BeamStep
 from pymc_cylihmm.model.block import CylindricalIHMM
 from pymc_cylihmm.model.distributions import BesselExponential, VonMisesGamma
 from pymc_cylihmm.model.emission_step import VonMisesGammaStep
 from pymc_cylihmm.model.priors import Priors
 from pymc_cylihmm.plots import (
+    plot_check,
     plot_covariate,
     plot_dwell_times,
     plot_forecast,
@@ -39,19 +40,26 @@ from pymc_cylihmm.plots import (
     plot_parameters,
     plot_residuals,
     plot_roses,
+    plot_scan,
     plot_series,
+    plot_time_budget,
     plot_track,
     plot_transitions,
 )
-from pymc_cylihmm.results.comparison import compute_log_likelihood
+from pymc_cylihmm.results.backtesting import backtest
+from pymc_cylihmm.results.budgets import time_budget
+from pymc_cylihmm.results.checking import check_fit
+from pymc_cylihmm.results.comparison import compute_log_likelihood, predictive
 from pymc_cylihmm.results.decoding import decode, score
 from pymc_cylihmm.results.diagnostics import diagnose
 from pymc_cylihmm.results.effects import coefficients
 from pymc_cylihmm.results.forecasting import forecast
 from pymc_cylihmm.results.mixing import autocorr_time, geweke
+from pymc_cylihmm.results.naming import name_states
 from pymc_cylihmm.results.pooling import pool
 from pymc_cylihmm.results.pseudo_residuals import residuals
 from pymc_cylihmm.results.relabelling import relabel
+from pymc_cylihmm.results.simulating import simulate
 from pymc_cylihmm.results.tables import dwell_times, n_states, summary, transitions
 
 __version__ = _version("pymc_cylihmm")
@@ -66,6 +74,8 @@ __all__ = [
     "VonMisesGamma",
     "VonMisesGammaStep",
     "autocorr_time",
+    "backtest",
+    "check_fit",
     "coefficients",
     "compute_log_likelihood",
     "decode",
@@ -82,6 +92,8 @@ __all__ = [
     "load_example",
     "loglik",
     "n_states",
+    "name_states",
+    "plot_check",
     "plot_covariate",
     "plot_dwell_times",
     "plot_forecast",
@@ -92,18 +104,23 @@ __all__ = [
     "plot_parameters",
     "plot_residuals",
     "plot_roses",
+    "plot_scan",
     "plot_series",
+    "plot_time_budget",
     "plot_track",
     "plot_transitions",
     "pool",
+    "predictive",
     "read_csv",
     "read_positions",
     "relabel",
     "residuals",
     "sample",
+    "scan_n_states",
     "score",
     "simulate",
     "summary",
+    "time_budget",
     "transitions",
 ]
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.batch.collection import Fits
+from pymc_cylihmm.results.scanning import Scan
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 _LISTS = ("Parameters", "Attributes", "Returns", "Raises")
@@ -38,7 +39,7 @@ def _markdown(docstring):
 
 def _entry(name, item, level):
     heading = f"{'#' * level} {name}"
-    if callable(item) and item is not Fits:
+    if callable(item) and item not in (Fits, Scan):
         heading += f"\n\n`{_signature(name, item)}`"
     yield f"{heading}\n\n{_markdown(inspect.cleandoc(item.__doc__))}"
     for member, value in vars(item).items() if inspect.isclass(item) else ():
@@ -48,7 +49,7 @@ def _entry(name, item, level):
 
 
 def render():
-    items = {name: getattr(cy, name) for name in cy.__all__} | {"Fits": Fits}
+    items = {name: getattr(cy, name) for name in cy.__all__} | {"Fits": Fits, "Scan": Scan}
     parts = [
         "# API reference",
         "Generated from the docstrings. These names are public; everything else may change.",

@@ -1,10 +1,10 @@
-"""The command's flags, and the library's messages reworded with them."""
+"""The command's flags."""
 
 import argparse
-import re
 from pathlib import Path
 
 import pymc_cylihmm as cy
+from pymc_cylihmm.cli import values
 from pymc_cylihmm.data import EXAMPLE_NAMES
 from pymc_cylihmm.data.components import DIRECTIONS
 from pymc_cylihmm.data.contents import CONVENTIONS, UNITS
@@ -12,37 +12,18 @@ from pymc_cylihmm.families.choosing import families_of
 
 _COMMANDS = {
     "fit": "Find the regimes in a series of angles and magnitudes.",
+    "scan": "Fit each small number of states, and compare them.",
     "extend": "Carry on the run of a saved result.",
     "pool": "Pool the states of a saved result into regimes.",
 }
 _REGIMES_HELP = 'a number of regimes to pool the states into, auto, or as in "rest=0,1;travel=2"'
-# The library's messages name keyword arguments; these say the same with flags.
-_AS_FLAGS = (
-    (r'units="degrees"', "--degrees"),
-    (r"dayfirst=True", "--dayfirst"),
-    (r"dayfirst=False", "--no-dayfirst"),
-    (r"\b(lonlat|memory|coupled|sticky)=True", r"--\1"),
-    (r"plot_merges\(idata\)", "merges.png"),
-    (r"\bextend\(idata\)", "`cylihmm extend` on the saved result.nc"),
-    (r"^groups\b", "--regimes"),
-    (r"keep_flagged=True", "--keep-flagged"),
-    (r"na_position=\((\S+), (\S+)\)", r"--na-position \1 \2"),
-    (r"\b(step|tolerance|convention|units)=[\"']?([\w.]*\w)[\"']?", r"--\1 \2"),
-    (r"Set step and tolerance", "Set --step and --tolerance"),
-    (r"na_values=\[([^\]]*)\]", lambda match: "--na-values " + match[1].replace(",", "")),
-    (r"\b(sep|decimal|encoding|sheet|timezone|track|time)=", r"--\1 "),
-    (
-        r"\b(na_values|time_format|compass_letters|max_states|max_sweeps|n_states|known_states|transition_formula|(?:angle|magnitude)_resolution)\b(=?)",
-        lambda match: "--" + match[1].replace("_", "-") + " " * len(match[2]),
-    ),
-)
 
 
 def new_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="cylihmm", description=cy.__doc__)
     parser.add_argument("--version", action="version", version=cy.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    fit, extend, pool = (
+    fit, scan, extend, pool = (
         commands.add_parser(
             name,
             help=purpose,
@@ -52,30 +33,21 @@ def new_parser() -> argparse.ArgumentParser:
         )
         for name, purpose in _COMMANDS.items()
     )
-    _add_data_flags(fit)
-    _add_model_flags(fit)
-    _add_run_flags(fit, extend)
+    for command in (fit, scan):
+        _add_data_flags(command)
+        _add_model_flags(command, is_scan=command is scan)
+    for command in (fit, scan, extend):
+        _add_run_flags(command, is_new=command is not extend)
     for command in (extend, pool):
         command.add_argument("file", metavar="RESULT", help="a saved result, such as result.nc")
     pool.add_argument("--name", help="which model, if the result has several")
-    for command, name in zip((fit, extend, pool), _COMMANDS, strict=True):
+    for command, name in zip((fit, scan, extend, pool), _COMMANDS, strict=True):
         add = command.add_argument_group("output").add_argument
-        add("--regimes", metavar="N", type=_regimes, help=_REGIMES_HELP)
+        if command is not scan:
+            add("--regimes", metavar="N", type=values.regimes, help=_REGIMES_HELP)
         add("--out", metavar="DIR", type=Path, help=f"default: a new folder <name>-{name}")
         add("--overwrite", action="store_true", help="replace earlier output in --out")
     return parser
-
-
-def _regimes(text: str) -> int | dict[str, list[str]] | None:
-    if text == "auto":
-        return None
-    if text.isdecimal() and int(text) > 0:
-        return int(text)
-    pairs = [part.rpartition("=") for part in text.split(";")]
-    groups = {name.strip(): [x.strip() for x in states.split(",")] for name, _, states in pairs}
-    if "" in groups or len(groups) < len(pairs):
-        raise argparse.ArgumentTypeError(f"{text!r} is not one of these: {_REGIMES_HELP}")
-    return groups
 
 
 def _add_data_flags(fit: argparse.ArgumentParser) -> None:
@@ -90,7 +62,15 @@ def _add_data_flags(fit: argparse.ArgumentParser) -> None:
     add("--direction", choices=DIRECTIONS, help="from for wind (the default), to for currents")
     add("--x", metavar="COL", help="eastings or longitudes, instead of --angle and --magnitude")
     add("--y", metavar="COL", help="northings or latitudes")
-    add("--lonlat", action="store_true", help="the positions are in degrees")
+    add("--lonlat", action=argparse.BooleanOptionalAction, help="the positions are in degrees")
+    add(
+        "--centre",
+        dest="centres",
+        metavar="NAME=X,Y",
+        action=values.Pairs,
+        type=values.centre,
+        help="adds NAME_distance and NAME_angle",
+    )
     add("--time", metavar="COL", nargs="+", help="one column, or year, month, day and so on")
     add("--track", metavar="COL", nargs="+", help="the animal or station of each row")
     add("--covariates", metavar="COL", nargs="+", action="extend", help="stored with the result")
@@ -110,6 +90,7 @@ def _add_data_flags(fit: argparse.ArgumentParser) -> None:
     add("--na-values", metavar="CODE", nargs="+", action="extend", help="missing-value codes")
     for name in ("angle", "magnitude"):
         add(f"--{name}-resolution", metavar="WIDTH", type=float, help="the rounding; 0 for none")
+    add("--position-resolution", metavar="CELL", nargs="+", type=float, help="likewise; or X Y")
 
     add = fit.add_argument_group("file format (detected unless given)").add_argument
     add("--sep", help="the separator")
@@ -121,35 +102,66 @@ def _add_data_flags(fit: argparse.ArgumentParser) -> None:
     add("--timezone", metavar="ZONE", help="of local times, such as Europe/Rome")
 
 
-def _add_model_flags(fit: argparse.ArgumentParser) -> None:
+def _add_model_flags(fit: argparse.ArgumentParser, *, is_scan: bool) -> None:
     add = fit.add_argument_group("model").add_argument
     for name in ("angle", "magnitude"):
         add(f"--{name}-family", choices=list(families_of(name)), help="default: the first")
     add("--memory", action="store_true", help="values depend on the last ones: for smooth series")
     add("--coupled", action="store_true", help="the angle's concentration depends on the magnitude")
-    add("--n-states", metavar="K", type=int, help="a fixed number of states; default: learnt")
-    add("--transition-formula", metavar="TERMS", help='covariates, such as "slope + daily()"')
+    add(
+        "--stream",
+        "--streams",
+        dest="streams",
+        metavar="COL=FAMILY",
+        nargs="+",
+        action=values.Pairs,
+        type=values.pair,
+        help="other columns that states emit, such as depth=gamma",
+    )
+    add(
+        "--transition-formula",
+        metavar="TERMS",
+        action=values.Formulas,
+        help='covariates, such as "slope + daily()"; or "STATE: TERMS" or "FROM>TO: TERMS"',
+    )
+    add(
+        "--emission-formula",
+        dest="emission_formulas",
+        metavar="OF=TERMS",
+        action=values.Formulas,
+        help='such as "magnitude=temp + (1 | track)"; or "angle=STATE: TERMS"',
+    )
     add("--known-states", metavar="COL", help="labels of the rows whose state is known")
     add("--priors", choices=("auto", "paper"))
     add("--sticky", action="store_true", help="learn an extra weight on staying in a state")
+    if is_scan:
+        add("--up-to", metavar="K", type=int, help="the most states to try; default: 6")
+        return
+    add("--n-states", metavar="K", type=int, help="a fixed number of states; default: learnt")
+    add(
+        "--allowed-moves",
+        metavar="MOVES",
+        type=values.groups,
+        help='named states, and those that each may enter: "out=feed;feed=home;home="',
+    )
     add("--max-states", metavar="N", type=int, help="the most states in one draw")
+    add(
+        "--no-scan",
+        dest="scan",
+        action="store_false",
+        help="if the number of states does not settle, stop there",
+    )
 
 
-def _add_run_flags(fit: argparse.ArgumentParser, extend: argparse.ArgumentParser) -> None:
+def _add_run_flags(command: argparse.ArgumentParser, *, is_new: bool) -> None:
     fixed = "Until it converges; --draws, --tune or --thin without --max-sweeps fix its length."
-    of_fit, of_extend = fit.add_argument_group("run", fixed), extend.add_argument_group("run")
-    for add in (of_fit.add_argument, of_extend.add_argument):
-        add("--max-sweeps", metavar="N", type=int, help="the budget of each chain")
-        add("--draws", metavar="N", type=int, help="stored draws per chain")
-        add("--cores", metavar="N", type=int)
-        add("--seed", metavar="N", type=int, dest="random_seed")
-        add("--quiet", action="store_true", help="show no progress")
-    of_fit.add_argument("--tune", metavar="N", type=int, help="discarded draws per chain")
-    of_fit.add_argument("--thin", metavar="N", type=int, help="sweeps per draw")
-    of_fit.add_argument("--chains", metavar="N", type=int)
-
-
-def with_flags(text: str) -> str:
-    for pattern, flag in _AS_FLAGS:
-        text = re.sub(pattern, flag, text)  # type: ignore[call-overload]
-    return text
+    add = command.add_argument_group("run", fixed if is_new else None).add_argument
+    add("--max-sweeps", metavar="N", type=int, help="the budget of each chain")
+    add("--draws", metavar="N", type=int, help="stored draws per chain")
+    add("--cores", metavar="N", type=int)
+    add("--seed", metavar="N", type=int, dest="random_seed")
+    add("--quiet", action="store_true", help="show no progress")
+    if is_new:
+        add("--tune", metavar="N", type=int, help="discarded draws per chain")
+        add("--thin", metavar="N", type=int, help="sweeps per draw")
+        add("--chains", metavar="N", type=int)

@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data.formula import Formula
+from pymc_cylihmm.data.design import parse
 from pymc_cylihmm.data.reading.table import FileOptions
+from pymc_cylihmm.data.rows import ELAPSED
 
 _RESOLUTIONS = ("angle_resolution", "magnitude_resolution")
 _COMMON = ("time", "track", "step", "tolerance", "covariates", "na_values", *FileOptions._fields)
 _SERIES = ("angle", "magnitude", "units", "convention", "compass_letters")
 _COMPONENTS = ("u", "v", "direction")
-_POSITIONS = ("x", "y", "lonlat", "na_position")
+_POSITIONS = ("x", "y", "lonlat", "na_position", "position_resolution", "centres")
 
 
 def pick(given: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
@@ -32,9 +33,14 @@ def read(given: dict[str, Any]) -> cy.CylindricalData:
 
 
 def _columns_of_the_model(given: dict[str, Any]) -> list[str]:
-    columns = Formula(given["transition_formula"]).columns if "transition_formula" in given else []
-    own = pick(given, ("time", "track"))
-    return [*(x for x in columns if x not in own), *pick(given, ["known_states"]).values()]
+    formulas = given.get("transition_formula", {}), *given.get("emission_formulas", {}).values()
+    columns = [
+        x for each in formulas for formula in parse(each, "A formula") for x in formula.columns
+    ]
+    made = [f"{name}_{kind}" for name in given.get("centres", ()) for kind in ("distance", "angle")]
+    own = (*pick(given, ("time", "track")), ELAPSED, *made)
+    others = *given.get("streams", ()), *pick(given, ["known_states"]).values()
+    return [*(x for x in columns if x not in own), *others]
 
 
 def _read_rows(given: dict[str, Any]) -> cy.CylindricalData:
@@ -42,6 +48,8 @@ def _read_rows(given: dict[str, Any]) -> cy.CylindricalData:
     if "file" in given and (needed := _columns_of_the_model(given)):
         options["covariates"] = list(dict.fromkeys([*options.get("covariates", ()), *needed]))
     series, components, positions = (pick(given, x) for x in (_SERIES, _COMPONENTS, _POSITIONS))
+    if len(cell := positions.get("position_resolution", ())) == 1:
+        positions["position_resolution"] = cell[0]
     kinds = sum(map(bool, (series, components, positions)))
     if ("file" in given) == ("example" in given):
         raise ValueError("Give either a FILE or --example.")

@@ -1,6 +1,5 @@
 """The files that the command line saves."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +8,41 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm import plots
+from pymc_cylihmm.cli.geojson import as_geojson
 from pymc_cylihmm.data.tracing import by_input_row, file_lines
+from pymc_cylihmm.results.budgets import tabulate_budget
 from pymc_cylihmm.results.decoding import decode
 from pymc_cylihmm.results.effects import coefficients
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.results.scanning import Scan
 from pymc_cylihmm.results.tables import summary
-from pymc_cylihmm.stored.files import atomically, save_result
+from pymc_cylihmm.stored.files import atomically, check_writable, save_result
 from pymc_cylihmm.stored.result import Result, Stored
+
+
+def _effects(idata: Result, name: str | None) -> pd.DataFrame:
+    formulas = Stored(idata, name).emission.regressions
+    return pd.concat({x: coefficients(idata, of=x, name=name) for x in formulas}, names=["of"])
+
+
+def _budget(idata: Result, name: str | None) -> pd.DataFrame:
+    return tabulate_budget(labelled_draws(idata, name), "track")
+
 
 # Each file's function of the result. None is the result itself.
 _OF_STATES: dict[str, Any] = {
-    "result.nc": None,
     "summary.csv": summary,
     "coefficients.csv": coefficients,
+    "effects.csv": _effects,
+    "time_budget.csv": _budget,
     "overview.png": plots.plot_overview,
     "magnitudes.png": plots.plot_magnitudes,
+    "streams.png": plots.plot_parameters,
     "n_states.png": plots.plot_n_states,
     "transitions.png": plots.plot_transitions,
     "residuals.png": plots.plot_residuals,
+    "map.png": plots.plot_track,
+    "track.geojson": as_geojson,
 }
 _OF_REGIMES: dict[str, Any] = {
     "regimes.nc": None,
@@ -34,39 +51,93 @@ _OF_REGIMES: dict[str, Any] = {
     "merges.png": plots.plot_merges,
     "dwell_times.png": plots.plot_dwell_times,
 }
-_ROWS = "states.csv"
-_OF_A_RUN = (*_OF_STATES, _ROWS, *_OF_REGIMES)
-OUTPUT_NAMES = {"fit": _OF_A_RUN, "extend": _OF_A_RUN, "pool": (_ROWS, *_OF_REGIMES)}
+_ROWS, _RESULT = "states.csv", "result.nc"
+_OF_A_RUN = (_RESULT, *_OF_STATES, _ROWS, *_OF_REGIMES, "scan.csv", "scan.png")
+OUTPUT_NAMES = dict.fromkeys(("fit", "scan", "extend"), _OF_A_RUN) | {"pool": (_ROWS, *_OF_REGIMES)}
 # Spreadsheets run a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MOST_TRACKS = 500
 
 
-def save(
-    folder: Path,
-    idata: Result,
-    pooled: Result,
-    name: str | None = None,
-    *,
-    with_states: bool = True,
-) -> list[str]:
-    """Write every output, and only then move them into place. Returns their names."""
-    matplotlib.use("Agg")
-    stored = Stored(idata, name)
-    jobs = {file: (make, idata) for file, make in _OF_STATES.items() if with_states}
-    if pooled is not None:
-        jobs |= {file: (make, pooled) for file, make in _OF_REGIMES.items()}
-    if np.isnan(stored.data.magnitude).all():
-        jobs.pop("magnitudes.png", None)
-    if stored.design is None:
-        jobs.pop("coefficients.csv", None)
-    with ExitStack() as stack:
-        for file, (make, result) in jobs.items():
-            path = stack.enter_context(atomically(folder / file))
-            _write(result if make is None else make(result, name=name), path)
-        _write(_rows(stored, pooled), stack.enter_context(atomically(folder / _ROWS)))
-    for file in set(_OF_A_RUN if with_states else ()) - {*jobs, _ROWS}:
-        (folder / file).unlink(missing_ok=True)  # an earlier fit's would be taken for this one's
-    return [*jobs, _ROWS]
+class Output:
+    """A folder, in which each file is either the old one or the new one, whole."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.saved, self._is_new = folder, list[str](), not folder.exists()
+        # A run that is under way must not replace a finished one.
+        self.checkpoint = folder / ("unfinished.nc" if (folder / _RESULT).exists() else _RESULT)
+
+    def __enter__(self) -> "Output":
+        """Now, so that a folder that cannot be written costs no fit."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        check_writable(self.folder / _RESULT)
+        matplotlib.use("Agg")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._is_new and not any(self.folder.iterdir()):
+            self.folder.rmdir()
+        elif not self.saved and self.checkpoint.exists():
+            self.saved.append(self.checkpoint.name)
+            self._announce()
+
+    def save_result(self, idata: Result) -> None:
+        """First, since all else can be made from it."""
+        self._save(_RESULT, idata)
+        # An earlier fit's would be taken for this one's.
+        stale = [self.folder / name for name in (*_OF_A_RUN[1:], "unfinished.nc")]
+        for path in (
+            *stale,
+            *self.folder.glob("result-[0-9].nc"),
+            *self.folder.glob("result-[12][0-9].nc"),
+        ):
+            path.unlink(missing_ok=True)
+
+    def save_scan(self, scan: Scan, shown: Result) -> None:
+        self.save_result(shown)
+        for count, idata in scan.items():
+            self._save(f"result-{count}.nc", idata)
+        self._save("scan.csv", scan.table)
+        self._save("scan.png", plots.plot_scan(scan))
+
+    def save_views(
+        self, idata: Result, pooled: Result, name: str | None = None, *, with_states: bool = True
+    ) -> None:
+        stored = Stored(idata, name)
+        data, positions = stored.data, stored.data._contents.positions
+        has = {
+            "coefficients.csv": stored.design is not None,
+            "effects.csv": stored.emission.regressions,
+            "time_budget.csv": data.track is not None and len(set(data.track)) <= _MOST_TRACKS,
+            "magnitudes.png": not np.isnan(data.magnitude).all(),
+            "streams.png": len(stored.emission.streams) > 2,
+            "map.png": positions,
+            "track.geojson": positions and positions.lonlat,
+        }
+        jobs = {
+            file: (make, idata)
+            for file, make in _OF_STATES.items()
+            if with_states and has.get(file, True)
+        }
+        if pooled is not None:
+            jobs |= {file: (make, pooled) for file, make in _OF_REGIMES.items()}
+        try:
+            self._save(_ROWS, _rows(stored, pooled))
+            for file, (make, result) in jobs.items():
+                self._save(file, result if make is None else make(result, name=name))
+        finally:
+            self._announce()
+
+    def _save(self, file: str, output: Any) -> None:
+        if file.endswith(".nc"):
+            save_result(output, self.folder / file)
+        else:
+            with atomically(self.folder / file) as path:
+                _write(output, path)
+        self.saved.append(file)
+
+    def _announce(self) -> None:
+        print(f"\nSaved in {self.folder}: {', '.join(self.saved)}", flush=True)
 
 
 def _rows(stored: Stored, pooled: Result) -> pd.DataFrame:
@@ -77,7 +148,14 @@ def _rows(stored: Stored, pooled: Result) -> pd.DataFrame:
     if pooled is not None:
         regimes = decode(pooled, name=stored.name).rename(columns=_for_regimes)
         table = pd.concat([table, regimes.drop(columns=table.columns, errors="ignore")], axis=1)
+    if (positions := stored.data.positions) is not None:
+        table[["x", "y"]] = positions.to_numpy()
     table = by_input_row(stored.data, table.rename_axis("row"))
+    if positions is not None and stored.data._contents.origin.mean_row is not None:
+        # A row that was thinned out shares the state of its step, but not its place.
+        table.loc[
+            ~table.index.isin(stored.data.row), [x for x in ("time", "x", "y") if x in table]
+        ] = None
     if (lines := file_lines(stored.data)) is not None:
         table["line"] = lines
     return table.round({name: 4 for name in table if name.startswith("p_")})
@@ -88,8 +166,8 @@ def _for_regimes(column: str) -> str:
 
 
 def _write(output: Any, path: Path) -> None:
-    if path.suffix == ".nc":
-        save_result(output, path)
+    if isinstance(output, str):
+        path.write_text(output, encoding="utf-8")
     elif path.suffix == ".csv":
         table = output.reset_index()
         texts = {name: x.map(_as_text) for name, x in table.items() if x.dtype.kind == "O"}

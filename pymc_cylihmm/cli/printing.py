@@ -7,6 +7,7 @@ from pymc_cylihmm.results.effects import coefficients
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.results.tables import n_states, summary
+from pymc_cylihmm.stored.description import TRANSITIONS
 from pymc_cylihmm.stored.result import Result, Stored
 
 
@@ -28,9 +29,10 @@ def describe(idata: Result, name: str | None = None) -> str:
         else states.reset_index().to_string(index=False)
     )
     lines += ["", f"{title}: median (95% interval)", text]
-    if stored.design is not None and not stored.regimes:
-        effects = coefficients(idata, name=name).apply(_cell, axis=1)
-        lines += ["", "Effects on the log odds", effects.to_string()]
+    for of in () if stored.regimes else stored.description.designs:
+        effects = coefficients(idata, of=of, name=name).apply(_cell, axis=1)
+        title = "the log odds" if of == TRANSITIONS else f"the {of}"
+        lines += ["", f"Effects on {title}", effects.to_string()]
     return "\n".join(lines)
 
 

@@ -153,7 +153,9 @@ class Design:
                 penalised.of_smooth(x, table, time, self.rows)
                 for x in dict.fromkeys(formula.smooths)
             ]
-            others += [penalised.of_group(x, columns[x]) for x in dict.fromkeys(formula.groups)]
+            others += [
+                penalised.of_group(x, columns[x], frame[x]) for x in dict.fromkeys(formula.groups)
+            ]
             parts += [(block, True, plain), *((block, False, each) for each in others)]
         return parts
 
@@ -186,7 +188,24 @@ class Design:
             own = np.flatnonzero(is_plain & ~self.is_pull)
             basis[np.ix_(own, own)] = inverse = self._whitening(own)
             basis[0, own] = -self._values[:, own].mean(axis=0) @ inverse
+        # The sampler's intercept is the mean of the fitted levels, which the data know far better
+        # than that of the population.
+        for name in self.formula.groups:
+            for spread in np.flatnonzero([x == f"sd({name})" for x in self.terms]):
+                own = np.flatnonzero(self.spread_of == spread)[:-1]
+                basis[0, own] = -1 / len(own)
         return basis
+
+    @property
+    def typical(self) -> np.ndarray:
+        """The whitened row with each plain term at its mean, and no other effect."""
+        return np.r_[1.0, np.where(self.spread_of == PLAIN, 0.0, self.basis[0])[1:]]
+
+    def with_no_levels(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Rows that name no individual are of the middle of the population."""
+        return frame.assign(
+            **{x: penalised.NO_LEVEL for x in self.formula.groups if x not in frame}
+        )
 
     def _whitening(self, own: np.ndarray) -> np.ndarray:
         values, terms = self._values[:, own], [self.terms[i] for i in own]

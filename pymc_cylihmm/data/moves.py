@@ -48,8 +48,8 @@ def known_among(
     is_joined = np.diff(timeline.sequence[at]) == 0
     if len(wrong := np.flatnonzero(is_joined & (needed > np.diff(timeline.step[at])))):
         pairs = [
-            f"from {names[codes[a]]!r} in row {data.row[a]} to {names[codes[b]]!r} in row {data.row[b]}"
-            for a, b in zip(at[wrong], at[wrong + 1], strict=True)
+            "from " + " to ".join(f"{names[codes[i]]!r} in row {data.row[i]}" for i in pair)
+            for pair in zip(at[wrong], at[wrong + 1], strict=True)
         ]
         more = f", and {len(pairs) - 3:,} more" * (len(pairs) > 3)
         raise ValueError(

@@ -4,7 +4,9 @@ import inspect
 import logging
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
@@ -14,6 +16,7 @@ import pandas as pd
 _LOGGER = logging.getLogger("pymc_cylihmm")
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _LONGEST_QUOTE = 60
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class Report:
@@ -31,14 +34,16 @@ class Report:
 
     def note(self, line: str) -> None:
         self.notes.append(line)
-        _LOGGER.info("%s", line)
+        self.hint(line)
 
     def hint(self, line: str) -> None:
         """Say something that is no part of what was done to the input."""
-        _LOGGER.info("%s", line)
+        if not _IS_QUIET.get():
+            _LOGGER.info("%s", line)
 
     def warn(self, message: str) -> None:
-        warn_caller(message)
+        if not _IS_QUIET.get():
+            warn_caller(message)
 
     def place(self, rows: np.ndarray) -> str:
         """Name input rows, given as positions or as a mask."""
@@ -52,6 +57,16 @@ class Report:
     def cite(self, values: Any, mask: np.ndarray) -> str:
         """Name the distinct values under a mask, and their rows."""
         return f"{listing(pd.unique(values[mask]))} in {self.place(mask)}"
+
+
+@contextmanager
+def quietly(is_wanted: bool = True) -> Iterator[None]:
+    """For data that the package makes itself, and for what has been said already."""
+    token = _IS_QUIET.set(is_wanted)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
 
 
 def warn_caller(message: str) -> None:

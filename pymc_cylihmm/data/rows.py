@@ -14,7 +14,9 @@ from pymc_cylihmm.data.steps import step_of_row
 LONGITUDE, ELAPSED = "(longitude)", "elapsed"
 
 
-def covariates_of(data: CylindricalData, formula: Formula) -> pd.DataFrame:
+def covariates_of(
+    data: CylindricalData, formula: Formula, *, has_clock: bool = True
+) -> pd.DataFrame:
     """Each entry's covariates, with its track, its time, and all else that a formula needs."""
     frame, codes = (
         pd.DataFrame(index=pd.Index(data.row, name="row")),
@@ -28,7 +30,7 @@ def covariates_of(data: CylindricalData, formula: Formula) -> pd.DataFrame:
         frame[ELAPSED] = step_of_row(data) - step_of_row(data)[np.searchsorted(codes, codes)]
     for name, column in {}.items() if (own := data.covariates) is None else own.items():
         frame[name] = (data._labels(name) if name in formula.categorical else column).array
-    if formula.is_solar:
+    if formula.is_solar and has_clock:
         if (positions := data._contents.positions) is None or not positions.lonlat:
             raise ValueError(
                 "solar=True needs each row's longitude. Make the data from positions, with "

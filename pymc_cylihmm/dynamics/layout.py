@@ -16,7 +16,7 @@ _FIRST_SPREAD = 0.3
 
 
 class Layout(NamedTuple):
-    """A penalised term's slope is normal about 0, with the "slope" of another term as its spread."""
+    """A penalised term's slope is normal about 0. Another term's "slope" is its spread."""
 
     is_allowed: np.ndarray  # by source and target
     is_free: np.ndarray  # and by term

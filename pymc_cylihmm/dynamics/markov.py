@@ -1,8 +1,11 @@
 """A Markov chain with a given transition matrix."""
 
-import bisect
+import math
 
 import numpy as np
+
+from pymc_cylihmm.numerics.compilation import EntryPoint
+from pymc_cylihmm.numerics.structs import Flags, Floats, Ints, Matrix, Stack
 
 
 def stationary(initial: np.ndarray, transition: np.ndarray) -> np.ndarray:
@@ -19,9 +22,64 @@ def draw_path(
     rng: np.random.Generator, initial: np.ndarray, matrices: np.ndarray, is_start: np.ndarray
 ) -> np.ndarray:
     """`matrices` has the transitions into each step, or one matrix for all."""
-    first, moves = (x.cumsum(axis=-1)[..., :-1].tolist() for x in (initial, matrices))
-    states, state = np.empty(len(is_start), int), -1
-    for t, level in enumerate(rng.random(len(is_start)).tolist()):
-        thresholds = first if is_start[t] else moves[t % len(moves)][state]
-        states[t] = state = bisect.bisect_right(thresholds, level)
+    before = np.where(is_start, START, LAST)
+    return draw_runs(rng, initial, matrices, np.arange(len(before)), before)
+
+
+# In place of the state before a step: there is none, or it is that of the step above.
+START, LAST = -1, -2
+
+
+def draw_runs(
+    rng: np.random.Generator,
+    initial: np.ndarray,
+    matrices: np.ndarray,
+    at: np.ndarray,
+    before: np.ndarray,
+) -> np.ndarray:
+    """A state for each step, which is entered by the matrix `at` from the state `before`."""
+    states, bounds = np.array(before, np.int64), np.ascontiguousarray(matrices.cumsum(axis=-1))
+    _draw(
+        np.cumsum(initial),
+        bounds,
+        np.array(at % len(matrices), np.int64),
+        rng.random(len(at)),
+        states,
+    )
     return states
+
+
+@EntryPoint
+def _draw(first: Floats, bounds: Stack, at: Ints, levels: Floats, states: Ints) -> None:
+    for t in range(len(states)):
+        source = states[t - 1] if states[t] == LAST else states[t]
+        row, state = first if source == START else bounds[at[t], source], 0
+        while state < len(row) - 1 and row[state] <= levels[t] * row[-1]:
+            state += 1
+        states[t] = state
+
+
+def most_probable_path(
+    table: np.ndarray, initial: np.ndarray, matrices: np.ndarray, is_start: np.ndarray
+) -> np.ndarray:
+    """Viterbi's algorithm."""
+    best, path = np.array(table, float, order="C"), np.empty(len(table), np.int64)
+    with np.errstate(divide="ignore"):
+        _viterbi(best, np.log(initial), np.ascontiguousarray(np.log(matrices)), is_start, path)
+    return path
+
+
+@EntryPoint
+def _viterbi(best: Matrix, first: Floats, moves: Stack, is_start: Flags, path: Ints) -> None:
+    for t in range(len(best)):
+        for k in range(len(first)):
+            highest = first[k] if is_start[t] else -math.inf
+            for j in range(0 if is_start[t] else len(first)):
+                highest = max(highest, best[t - 1, j] + moves[t % len(moves), j, k])
+            best[t, k] += highest
+    for t in range(len(best) - 1, -1, -1):
+        highest, path[t] = -math.inf, 0
+        for j in range(len(first)):
+            onward = 0.0 if is_start[t + 1] else moves[(t + 1) % len(moves), j, path[t + 1]]
+            if best[t, j] + onward > highest:
+                highest, path[t] = best[t, j] + onward, j

@@ -88,11 +88,7 @@ class Emission:
             each.name: Recorded(
                 *read_stream(each, data),
                 (effects or {}).get(each.name, each.support.no_effect),
-                {
-                    name: term
-                    for x in each.regressions
-                    for name, term in x.terms(x.design.by_row(data, whiten=x.whiten)).items()
-                },
+                each.terms(lambda design, whiten: design.by_row(data, whiten=whiten)),
             )
             for each in self.streams
         }

@@ -31,8 +31,9 @@ def parse_all(emission: Emission, given: Any) -> list[Formula]:
     for of in given or ():
         if of not in choices:
             raise ValueError(
-                f"emission_formulas has {of!r}, but a formula can only be for {listing(choices, 20)}"
-                ". Add another column to streams= first. A categorical stream takes no formula."
+                f"emission_formulas has {of!r}, but a formula can only be for "
+                f"{listing(choices, 20)}. Add another column to streams= first. A categorical "
+                "stream takes no formula."
             )
     return [x for of, own in (given or {}).items() for x in parse(own, _argument(of))]
 
@@ -77,4 +78,8 @@ def _argument(of: str) -> str:
 
 
 def _has_value(stream: Stream, data: CylindricalData) -> np.ndarray:
+    """Rows that are still to be drawn have no column yet."""
+    covariates = data._contents.covariates
+    if stream.prefix and (covariates is None or stream.name not in covariates):
+        return np.ones(len(data), bool)
     return ~np.isnan(read_stream(stream, data)[0])

@@ -80,6 +80,11 @@ class Regression(Wrapper):
         moved = family.parameters[at].law.moved(theta[at], sign * self.unit * shift)
         return family, (*theta[:at], moved, *theta[at + 1 :])
 
+    def typical(self, family: Family, theta: Theta, strengths: Theta) -> Theta:
+        """The family's parameters for the middle of the population, and without any pull."""
+        unpulled = [x * (not is_pull) for x, is_pull in zip(strengths, self.is_pull, strict=True)]
+        return self.given(family, theta, unpulled, self.terms(self.design.typical))[1]
+
     def estimate(
         self, family: Family, sums: Sequence[Value], own: Sequence[Value]
     ) -> tuple[Sequence[Value], Sequence[Value]]:

@@ -98,6 +98,11 @@ class Stream:
         own, end = self._sizes
         return theta[:own], theta[own:end], theta[end] if len(theta) > end else 0.0
 
+    def terms(self, rows_of: Callable[[Any, bool], np.ndarray]) -> Context:
+        """Those of its formulas. `rows_of` takes a design, and whether to whiten it."""
+        pairs = (x.terms(rows_of(x.design, x.whiten)).items() for x in self.regressions)
+        return dict(pair for each in pairs for pair in each)
+
     def strengths(self, theta: Theta) -> dict[Wrapper, Theta]:
         """Of each wrapper, in the order in which they act."""
         ends = np.cumsum([self._sizes[0], *(len(x.parameters) for x in self.wrappers)]).tolist()

@@ -26,12 +26,14 @@ def loglik(parameters: Parameters, data: CylindricalData) -> float:
     value adds the mean density over its interval. So does a step between rounded positions,
     unless the parameters have a `p_zero` or a `coupling`.
     """
-    emission, theta = emission_of(parameters)
-    table = Densities(emission, check_data(data, "data")).by_step(theta)
-    is_start = start_flags(sequence_ends(data))
-    return float(
-        predict(table, parameters.initial, matrices_of(parameters, data), is_start)[1].sum()
-    )
+    return float(predict(*problem_of(parameters, check_data(data, "data")))[1].sum())
+
+
+def problem_of(parameters: Parameters, data: CylindricalData) -> tuple[Any, Any, Any, Any]:
+    """The arguments of `predict` and `smooth`."""
+    (emission, theta), is_start = emission_of(parameters, data), start_flags(sequence_ends(data))
+    table = Densities(emission, data).by_step(theta)
+    return table, parameters.initial, matrices_of(parameters, data), is_start
 
 
 class Densities:

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.data.design import Design, parse
 from pymc_cylihmm.data.formula import Formula
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.families.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.families.emission import Emission
+from pymc_cylihmm.families.formulas import parse_all, with_formulas
 from pymc_cylihmm.families.laws import ANY, POSITIVE, is_in_range
 from pymc_cylihmm.families.stream import ZERO
 
@@ -37,6 +38,11 @@ class Parameters:
         `transition`, a matrix: entry (j, k) is for the log odds of a move from j to k against
         staying, so the diagonal is 0. With it, a value for each state, for the log odds of
         holding on instead of drawing from its row.
+    emission_formulas : mapping, optional
+        As in `CylindricalIHMM`, with one formula for all states.
+    effects : mapping, optional
+        For each of those, a value for each state for each term, in the term's own units:
+        ``{"magnitude": {"temp": [0.1, 0.0]}}``. The other parameters are where all terms are 0.
     p_zero : array_like, optional
         Each state's probability of zero magnitude.
     angle_family, magnitude_family : str
@@ -68,6 +74,8 @@ class Parameters:
         initial: ArrayLike | None = None,
         transition_formula: str | None = None,
         coefficients: Mapping[str, ArrayLike] | None = None,
+        emission_formulas: Mapping[str, str] | None = None,
+        effects: Mapping[str, Mapping[str, ArrayLike]] | None = None,
         p_zero: ArrayLike = 0.0,
         angle_family: str = DEFAULT_ANGLE,
         magnitude_family: str = DEFAULT_MAGNITUDE,
@@ -118,6 +126,23 @@ class Parameters:
         for each in emission.all_parameters:
             given = (zeros | {ZERO.name: p_zero} | by_state)[each.name]
             setattr(self, each.name, _per_state(each.name, given, count, each.law.support))
+        formulas = [
+            *parse_all(emission, emission_formulas),
+            *parse(transition_formula or {}, "transition_formula"),
+        ]
+        if any(each.groups or each.smooths for each in formulas):
+            raise ValueError(
+                "Parameters take only plain terms. For (1 | column) and s(), simulate from a fit."
+            )
+        if set(emission_formulas or ()) != set(effects or ()):
+            raise TypeError("emission_formulas and effects go together. Give both the same keys.")
+        self.emission_formulas = emission_formulas
+        self.effects = {
+            of: {
+                term: _per_state(f"The effect of {term}", x, count, ANY) for term, x in own.items()
+            }
+            for of, own in (effects or {}).items()
+        }
         if initial is None:
             initial = stationary(np.full(count, 1 / count), self.transition)
         first = _per_state("initial", initial, count, ANY)
@@ -133,6 +158,12 @@ class Parameters:
         if self.coefficients:
             slopes = {term: x.round(4).tolist() for term, x in self.coefficients.items()}
             fields |= {"transition_formula": self.transition_formula, "coefficients": slopes}
+        if self.effects:
+            effects = {
+                of: {k: x.round(4).tolist() for k, x in own.items()}
+                for of, own in self.effects.items()
+            }
+            fields |= {"emission_formulas": self.emission_formulas, "effects": effects}
         if self._dynamics.is_finite:
             del fields["transition"]
         return f"Parameters({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
@@ -176,14 +207,27 @@ def _distributions(name: str, array: np.ndarray) -> np.ndarray:
     return array / sums
 
 
-def emission_of(parameters: Parameters) -> tuple[Emission, np.ndarray]:
+def emission_of(p: Parameters, data: CylindricalData) -> tuple[Emission, np.ndarray]:
     """The families, and their values as (parameters, states)."""
     streams = (
-        replace(each, has_zeros=bool(np.any(getattr(parameters, each.prefix + ZERO.name, 0))))
-        for each in _emission(parameters).streams
+        replace(each, has_zeros=bool(np.any(getattr(p, each.prefix + ZERO.name, 0))))
+        for each in _emission(p).streams
     )
-    emission = Emission(tuple(streams))
-    return emission, np.array([getattr(parameters, each.name) for each in emission.parameters])
+    emission = with_formulas(Emission(tuple(streams)), p.emission_formulas, data, whiten=False)
+    values = dict(vars(p))
+    for of, (stream, each) in emission.regressions.items():
+        _check_terms(terms := each.design.terms[1:], p.effects[of], f"effects[{of!r}]")
+        names = stream.strengths([x.name for x in stream.parameters])[each]
+        values |= {name: p.effects[of][term] for name, term in zip(names, terms, strict=True)}
+    return emission, np.array([values[each.name] for each in emission.parameters])
+
+
+def _check_terms(terms: list[str], given: Mapping[str, Any], argument: str) -> None:
+    if set(terms) != set(given):
+        raise ValueError(
+            f"On these rows the formula has the terms {terms}, but {argument} has {list(given)}. "
+            "Give one entry for each term."
+        )
 
 
 def matrices_of(p: Parameters, data: CylindricalData) -> np.ndarray:
@@ -191,10 +235,6 @@ def matrices_of(p: Parameters, data: CylindricalData) -> np.ndarray:
     if p.transition_formula is None:
         return p.transition[None]
     design = Design(p.transition_formula, data)
-    if set(design.terms) != set(p.coefficients):
-        raise ValueError(
-            f"On these rows the formula has the terms {design.terms}, but coefficients has "
-            f"{list(p.coefficients)}. Give one entry for each term."
-        )
+    _check_terms(design.terms, p.coefficients, "coefficients")
     slopes = np.stack([p.coefficients[x].reshape(len(p.initial), -1) for x in design.terms], -1)
     return p._dynamics.matrices(p.transition, slopes, design.on_steps(data, whiten=False))

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
@@ -16,43 +15,33 @@ from pymc_cylihmm.families.memory import Recording
 from pymc_cylihmm.families.supports import Grid
 from pymc_cylihmm.finite.parameters import Parameters, emission_of, matrices_of
 
-_EXACT: dict[str, Any] = {"angle_resolution": 0, "magnitude_resolution": 0}
+EXACT: dict[str, Any] = {"angle_resolution": 0, "magnitude_resolution": 0}
 
 
-def simulate(
+def simulate_from(
+    rng: np.random.Generator,
     parameters: Parameters,
     length: int,
-    *,
-    time: ArrayLike | None = None,
-    track: ArrayLike | None = None,
-    covariates: Any = None,
-    random_seed: Any = None,
+    time: Any,
+    track: Any,
+    covariates: Any,
 ) -> tuple[CylindricalData, np.ndarray]:
-    """Draw a series.
-
-    Parameters
-    ----------
-    parameters : Parameters
-    length : int
-    time, track, covariates : optional
-        As in `CylindricalData`, with `length` rows. The transitions may depend on them.
-    random_seed : int or numpy.random.Generator, optional
-
-    Returns
-    -------
-    data : CylindricalData
-        In radians, and not rounded. Other streams are among its covariates.
-    states : ndarray of int
-    """
-    rng, (emission, theta) = np.random.default_rng(random_seed), emission_of(parameters)
     ones = np.ones(check_count(length, "length"))
-    rows = CylindricalData(ones, ones, time=time, track=track, covariates=covariates, **_EXACT)
+    rows = CylindricalData(ones, ones, time=time, track=track, covariates=covariates, **EXACT)
+    emission, theta = emission_of(parameters, rows)
     is_start = start_flags(sequence_ends(rows))[:-1]
     path = draw_path(rng, parameters.initial, matrices_of(parameters, rows), is_start)
     states = path[step_of_row(rows)]
-    recordings = {x.name: Recording(Grid(x.width), x.support.no_effect) for x in emission.streams}
+    recordings = {
+        x.name: Recording(
+            Grid(x.width),
+            x.support.no_effect,
+            terms=x.terms(lambda own, _: own.by_row(rows, whiten=False)),
+        )
+        for x in emission.streams
+    }
     series = emission.draw(rng, theta[:, states], recordings, follows_previous(rows))
-    values = CylindricalData(*list(series.values())[:2], **_EXACT)
+    values = CylindricalData(*list(series.values())[:2], **EXACT)
     columns = {x.name: with_labels(x, series[x.name]) for x in emission.streams[2:]}
     if rows.covariates is not None:
         columns = dict(rows.covariates.reset_index(drop=True)) | columns

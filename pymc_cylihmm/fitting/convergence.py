@@ -73,7 +73,9 @@ def _of_large_states(aligned: Aligned, per_state: list[str]) -> dict[str, np.nda
     """By chain and draw, among the draws with the most probable number of states."""
     shortest = min(map(len, aligned.chains))
     positions = np.array([each[evenly_spaced(len(each), shortest)] for each in aligned.chains])
-    parameters = dict(aligned.parameters)
+    parameters = aligned.of_streams | {"share": aligned.sizes / len(aligned.data)}
+    if aligned.stored.design is None:
+        parameters["dwell"] = aligned.mean_stays()
     for of, design in aligned.stored.description.designs.items():
         if of == TRANSITIONS:
             draws, is_used = aligned.slopes(), aligned.has_slopes()

@@ -74,14 +74,16 @@ def sample(
     return warned(run(model, options, default_budget), model)
 
 
-def run(model: Model, options: Mapping[str, Any], budget: Any) -> Result:
+def run(model: Model, options: Mapping[str, Any], budget: Any, is_staged: bool = False) -> Result:
     """`options` are those of `sample`. `budget` gives the work for a number of steps."""
     (draws, tune), n_chains, max_sweeps = (
         lengths_of(options),
         options["chains"],
         options["max_sweeps"],
     )
-    is_staged = max_sweeps is not None or all(options[x] is None for x in ("draws", "tune", "thin"))
+    is_staged |= max_sweeps is not None or all(
+        options[x] is None for x in ("draws", "tune", "thin")
+    )
     check_room(model, draws, draws, n_chains)
     checkpoint = Checkpoint(options["checkpoint"])
     of_beam = {name: options[name] for name in ("thin", "initial_states", "extra_moves")}

@@ -63,7 +63,8 @@ class Options(NamedTuple):
             count := len(read_moves(self.allowed_moves)[0]),
         ):
             raise ValueError(
-                f"allowed_moves has {count} states, but n_states is {self.n_states}. Leave n_states out."
+                f"allowed_moves has {count} states, but n_states is {self.n_states}. "
+                "Leave n_states out."
             )
         if is_finite:
             count = self.n_slots if has_moves else self.n_states

@@ -1,4 +1,4 @@
-"""Transition probabilities and stationary shares against one covariate."""
+"""What one covariate does to the transitions, or to what the states emit."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,12 +8,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pymc_cylihmm.data.design import Design
-from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
+from pymc_cylihmm.data.penalised import NO_LEVEL
+from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure, one_axes
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import add_state_legend, colour_of, state_label
-from pymc_cylihmm.results.covariates import design_of
+from pymc_cylihmm.results.covariates import as_frame, design_of
+from pymc_cylihmm.results.effects import emitted_at
 from pymc_cylihmm.results.regimes import labelled_draws
-from pymc_cylihmm.results.tables import of_transitions
+from pymc_cylihmm.results.tables import transitions_at
+from pymc_cylihmm.stored.description import TRANSITIONS
 from pymc_cylihmm.stored.mixing import quantiles
 from pymc_cylihmm.stored.result import Result
 
@@ -26,37 +29,60 @@ def plot_covariate(
     idata: Result,
     covariate: str,
     *,
+    of: str | None = None,
     name: str | None = None,
     n_states: int | None = None,
     at: Mapping[str, Any] | None = None,
     axes: Any = None,
 ) -> np.ndarray:
-    """The chances of leaving each state, and the stationary shares, against one covariate.
+    """What one covariate does to the transitions, or to what the states emit.
 
-    Lines are the medians of `transitions`, and bands its 95% intervals. A colour is that of the
-    state entered.
+    Lines are medians, and bands are 95% intervals. For the transitions, it shows the chance of
+    leaving each state, in the colour of the state entered. Then come the shares: under a cycle, the
+    `share` of `transitions`, and otherwise its `stationary`.
 
     Parameters
     ----------
     idata, name, n_states
         As in `summary`.
     covariate : str
-        A column of `transition_formula`, or "daily" or "yearly".
+        A column of the formula, or "daily" or "yearly".
+    of : str, optional
+        "transitions", or a key of `emission_formulas`, for each state's mean, direction or
+        concentration. The default is the first whose formula has the covariate.
     at : mapping, optional
         The values of the other columns, and `time` for a cycle. The default is each one's median,
-        or its commonest category.
+        or its commonest category, and a typical individual.
     axes : Axes, optional
 
     Returns
     -------
     ndarray of Axes
-        One for each state, and then that of the shares.
+        One for each state, and then that of the shares. For a stream, only one.
     """
     aligned = labelled_draws(idata, name, n_states)
-    design, count = design_of(aligned.stored, "plot_covariate"), aligned.n_states
+    designs, count = aligned.stored.description.designs, aligned.n_states
+    if of is None:
+        having = [
+            k for k, x in designs.items() if covariate in (*x.formula.columns, *x.formula.cycles)
+        ]
+        of = next((x for x in (*{TRANSITIONS} & {*having}, *having, *designs)), TRANSITIONS)
+    design = design_of(aligned.stored, "plot_covariate", of)
     frame, x, label = _grid(design, covariate, at or {})
-    matrices = aligned.transition_at(design.whitened(frame))
-    shares = np.array([of_transitions(aligned, each)["stationary"] for each in matrices])
+    if of != TRANSITIONS:
+        ax = one_axes(None if axes is None else np.ravel(axes)[0], 6, 3.8)
+        curves, name = emitted_at(aligned, of, frame)
+        for state in range(count):
+            _draw_band(ax, x, curves[..., state], state, count, covariate in design.levels)
+        ax.set_xlabel(label, **LITERAL)
+        ax.set_ylabel(name, **LITERAL)
+        add_state_legend(ax, aligned)
+        return np.array([ax], dtype=object)
+    found = list(transitions_at(aligned, frame, "plot_covariate"))
+    matrices = np.moveaxis(
+        [[each[f"to {name}"] for name in aligned.names] for each in found], 1, -1
+    )
+    shares = np.array([each.get("share", each["stationary"]) for each in found])
     if axes is None:
         rows, columns = shape = grid_shape(count + 1, 4)
         axes = add_grid(new_figure(3.2 * columns + 1, 2.8 * rows), count + 1, shape)
@@ -65,7 +91,8 @@ def plot_covariate(
         for state in set(range(count)) - {source}:
             draws = shares[..., state] if source == count else matrices[:, :, source, state]
             _draw_band(ax, x, draws, state, count, covariate in design.levels)
-        title = "stationary share" if source == count else f"from {state_label(aligned, source)}"
+        share = "share of the time" if design.formula.cycles else "stationary share"
+        title = share if source == count else f"from {state_label(aligned, source)}"
         ax.set_title(title, fontsize="medium", **LITERAL)
         ax.set_xlabel(label, **LITERAL)
         ax.set_ylim(0, 1 if source == count else None)
@@ -89,7 +116,7 @@ def _grid(design: Design, covariate: str, at: Mapping[str, Any]) -> tuple[pd.Dat
     else:
         (label, length, unit), clock = (
             _CYCLES[covariate],
-            pd.Timestamp(values["time"]).tz_localize(None),
+            design.on_the_clock(pd.DataFrame({"time": [pd.Timestamp(values["time"])]}))[0],
         )
         x = np.linspace(0, length, _POINTS)
         if covariate == "daily":
@@ -98,10 +125,12 @@ def _grid(design: Design, covariate: str, at: Mapping[str, Any]) -> tuple[pd.Dat
             x = x.round()
             time = clock.replace(month=1, day=1) + pd.to_timedelta(x, unit)
         return pd.DataFrame(values | {"time": time}), x, label
-    return pd.DataFrame(values | {covariate: x}), x, covariate
+    return as_frame(values | {covariate: x}, "at"), x, covariate
 
 
 def _typical(design: Design, name: str) -> Any:
+    if name in set(design.formula.groups) - design.formula.plain_columns:
+        return NO_LEVEL
     column = design.rows[name]
     return column.mode().iloc[0] if name in design.levels else column.median()
 

@@ -3,26 +3,33 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.families.stream import ANGLE
+from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.families.supports import CIRCLE
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
 from pymc_cylihmm.plots.histograms import bin_weights, fitted_family, shown_values
 from pymc_cylihmm.plots.labels import LITERAL, quarter_label
-from pymc_cylihmm.plots.states import colour_of, state_title
+from pymc_cylihmm.plots.states import colour_of, percentage, state_title
 from pymc_cylihmm.results.angles import about, circular_mean
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored.result import Result
 
 _TURN = 2 * np.pi
-_FEWEST_PETALS, _MOST_PETALS = 18, 72
+_FEWEST_PETALS, _MOST_PETALS, _SECTORS = 18, 72, 16
 
 
 def plot_roses(
-    idata: Result, *, name: str | None = None, n_states: int | None = None, axes: Any = None
+    idata: Result,
+    *,
+    bands: Any = None,
+    name: str | None = None,
+    n_states: int | None = None,
+    axes: Any = None,
 ) -> np.ndarray:
     """A rose of each state's angles, with the posterior mean of its density.
 
@@ -34,6 +41,9 @@ def plot_roses(
     ----------
     idata, name, n_states
         As in `summary`.
+    bands : True or list of float, optional
+        Draw wind roses instead: a petal's length is the percentage of the state's rows, stacked by
+        bands of the magnitude. Give the bounds between the bands, or True for round ones.
     axes : polar Axes, optional
         One for each state. Any beyond those are left alone.
 
@@ -48,12 +58,69 @@ def plot_roses(
     if axes is None:
         rows, columns = shape = grid_shape(count, 5 if count <= 15 else 7)
         # Cells wider than tall: the layout only keeps labels clear of circles that fill the height.
-        figure = new_figure(max(2.35 * columns, 3.5), 2.2 * rows + 0.3)
+        figure = new_figure(max(2.35 * columns, 3.5) + 1.3 * (bands is not None), 2.2 * rows + 0.3)
         figure.suptitle(f"{aligned.data.angle_name} by {aligned.noun}", **LITERAL)
         axes = add_grid(figure, count, shape, projection="polar")
     axes = given_axes(axes, count, "the states", polar=True)
-    draw_roses(axes, aligned)
+    if bands is None or bands is False:
+        draw_roses(axes, aligned)
+    else:
+        aligned.stream(MAGNITUDE, "bands")
+        _draw_wind_roses(axes, aligned, _bounds(bands, aligned.data.magnitude))
     return axes
+
+
+def _bounds(bands: Any, magnitude: np.ndarray) -> np.ndarray:
+    if bands is True:
+        return MaxNLocator(5).tick_values(0, np.nanquantile(magnitude, 0.98))[1:-1]  # type: ignore[return-value]
+    bounds = np.ravel(bands)
+    if bounds.dtype.kind not in "iuf" or not np.all(np.diff(bounds, prepend=-1e-300) > 0):
+        raise ValueError(
+            f"bands must be True, or rising magnitudes such as [2, 4, 8], not {bands!r}."
+        )
+    return bounds[bounds > 0]
+
+
+def _draw_wind_roses(axes: np.ndarray, aligned: Labelled, bounds: np.ndarray) -> None:
+    data, colours = aligned.data, colormaps["viridis"](np.linspace(0.1, 1, len(bounds) + 1))
+    edges, half_cell = (np.arange(_SECTORS + 1) - 0.5) * _TURN / _SECTORS, data.angle_resolution / 2
+    is_known, band = ~np.isnan(data.angle + data.magnitude), np.digitize(data.magnitude, bounds)
+    labels = [
+        *(f"{a:g} to {b:g}" for a, b in zip([0, *bounds], bounds, strict=False)),
+        f"{max(bounds, default=0):g} or more",
+    ]
+    for state, (ax, weights) in enumerate(zip(axes, aligned.probabilities.T, strict=True)):
+        calm, bottom = weights @ (data.magnitude == 0), np.zeros(_SECTORS)
+        total = (weights @ is_known + calm) or 1.0
+        for index, (colour, label) in enumerate(zip(colours, labels, strict=True)):
+            rows = is_known & (band == index)
+            copies = np.add.outer([-_TURN, 0, _TURN], data.angle[rows]).ravel()
+            shares = bin_weights(
+                copies - half_cell, copies + half_cell, np.tile(weights[rows], 3), edges
+            )
+            ax.bar(
+                edges[:-1] - edges[0],
+                shares / total,
+                0.9 * _TURN / _SECTORS,
+                bottom,
+                color=colour,
+                label=label,
+                zorder=2,
+            )
+            bottom = bottom + shares / total
+        _orient(ax, data)
+        ax.yaxis.set(
+            major_locator=MaxNLocator(3, prune="lower"), major_formatter=PercentFormatter(1, 0)
+        )
+        ax.tick_params(axis="y", labelsize="x-small", labelcolor="0.35")
+        ax.set_rlabel_position(np.degrees(edges[bottom.argmin()]))
+        ax.set_title(state_title(aligned, state), fontsize="medium", **LITERAL)
+        ax.set_xlabel(f"calm: {percentage(calm / total)}" if calm else "", fontsize="small")
+    legend = axes[-1].legend(
+        loc="center left", bbox_to_anchor=(1.15, 0.5), fontsize="small", frameon=False
+    )
+    legend.set_title(data.magnitude_name)
+    legend.get_title().set(**LITERAL)
 
 
 def draw_roses(axes: np.ndarray, aligned: Labelled) -> None:
@@ -88,7 +155,7 @@ def draw_roses(axes: np.ndarray, aligned: Labelled) -> None:
         _orient(ax, data)
         ax.set_ylim(0, 1.05 * max(petals.max(), curve.max()))
         ax.set_title(state_title(aligned, state), fontsize="medium", **LITERAL)
-        if shift is not None:
+        if ANGLE in aligned.stored.effects:
             ax.set_xlabel("angle_shift taken out", fontsize="small", **LITERAL)
 
 

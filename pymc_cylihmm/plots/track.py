@@ -39,7 +39,8 @@ def plot_track(
         As in `summary`.
     x, y : array_like, optional
         A position for each row of the input that the data were made from, in the input's order.
-        Without them, the path is rebuilt from the steps and angles: every sequence starts at the
+        The default is the data's own. If they have none, the path is rebuilt
+        from the steps and angles: every sequence starts at the
         origin, and missing steps and turns count as 0. The title says so.
     lonlat : bool
         Whether `x` and `y` are longitude and latitude, in degrees.
@@ -52,6 +53,9 @@ def plot_track(
     Axes
     """
     window = Window(labelled_draws(idata, name, n_states), track)
+    if x is None and y is None and (own := window.data._contents.positions) is not None:
+        x, y = np.full((2, window.data.row.max() + 1), np.nan)
+        (x[window.data.row], y[window.data.row]), lonlat = own.xy.T, own.lonlat  # type: ignore[index]
     title, labels = "", ("longitude", "latitude") if lonlat else ("x", "y")
     if x is None and y is None and not lonlat:
         starts, ends, title = _rebuilt_steps(window)

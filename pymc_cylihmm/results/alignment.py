@@ -36,7 +36,7 @@ class Aligned(Labelled):
         self.slots, self.sizes, self.ranked_by = slots[:, order], sizes[:, order], medians[order]
         self.members = np.broadcast_to(np.eye(count, dtype=bool), (len(indices), count, count))
         labelled = {k: stored.labels[x] for k, x in enumerate(order) if x < len(stored.labels)}
-        self.names = name_states(labelled, count)
+        self.names = stored.names if len(stored.names) == count else name_states(labelled, count)
 
     def effects(self, of: str) -> tuple[np.ndarray, np.ndarray]:
         """Those of a stream's formula in the terms' own units, as (draws, states, terms).
@@ -69,7 +69,7 @@ class Aligned(Labelled):
 
     def _centre(self, stream: Stream) -> np.ndarray:
         if stream.is_circular:
-            return unwrap(self.by_column(stream.parameters[0].name), self.data)
+            return unwrap(self.theta(stream)[0], self.data)
         return next(iter(self.means(stream).values()))
 
     def observed(self, stream: Stream) -> np.ndarray:
@@ -87,7 +87,9 @@ class Aligned(Labelled):
             # Only the ratios of the weights of categories mean anything.
             own = () if stream.support is CATEGORIES else stream.parameters
             count = len(own) - stream.has_zeros - sum(len(x.parameters) for x in stream.regressions)
-            values |= {x.name: self.by_column(x.name) for x in own[: max(count, 0)]}
+            values |= {
+                x.name: y for x, y in zip(own[: max(count, 0)], self.theta(stream), strict=False)
+            }
             values |= {stream.prefix + name: x for name, x in self.means(stream).items()}
             if stream.is_circular:
                 values[own[0].name] = in_user_units(self._centre(stream), self.data)
@@ -96,6 +98,10 @@ class Aligned(Labelled):
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
         """Everything reported for each state, as (draws, states)."""
+        return self.of_streams | self.shares_and_dwells()
+
+    @cached_property
+    def of_streams(self) -> dict[str, np.ndarray]:
         values = dict(self.family_parameters)
         for stream in self.streams:
             if stream.remembers and stream.is_circular:
@@ -106,4 +112,4 @@ class Aligned(Labelled):
                 values[stream.prefix + "observed_mean"] = self.observed(stream)
             if stream.has_zeros:
                 values[stream.parameters[-1].name] = self.by_column(stream.parameters[-1].name)
-        return values | self.shares_and_dwells()
+        return values

@@ -7,10 +7,11 @@ import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.data.formula import Formula
 from pymc_cylihmm.data.frames import as_columns
 from pymc_cylihmm.data.record import future_times
 from pymc_cylihmm.data.report import Report, listing
-from pymc_cylihmm.data.rows import LONGITUDE, covariates_of
+from pymc_cylihmm.data.rows import ELAPSED, LONGITUDE, covariates_of
 from pymc_cylihmm.data.timing.timeline import last_of_each
 from pymc_cylihmm.data.timing.times import as_times
 from pymc_cylihmm.data.tracks import find_track
@@ -48,12 +49,14 @@ def as_frame(values: Any, argument: str) -> pd.DataFrame:
     return frame
 
 
-def future_design(stored: Stored, covariates: Any, horizon: int) -> np.ndarray:
-    """The terms of the steps after each track: (tracks, horizon, terms)."""
-    data, times = stored.data, future_times(stored.data, horizon)
-    if stored.design is None and covariates is None:
-        return np.empty((len(times), horizon, 0))
-    design, total = design_of(stored, "covariates="), len(times) * horizon
+def future_rows(
+    data: CylindricalData, formula: Formula, covariates: Any, horizon: int
+) -> pd.DataFrame:
+    """All that a formula reads of the steps after each track in turn."""
+    times, last = future_times(data, horizon), last_of_each(data._contents.timeline.track_code)
+    total = len(times) * horizon
+    if covariates is not None and not formula.inputs:
+        raise ValueError("covariates= needs a formula, and the model has none. Leave it out.")
     frame = pd.DataFrame(index=range(total))
     if covariates is not None:
         given = as_frame(covariates, "covariates")
@@ -75,17 +78,22 @@ def future_design(stored: Stored, covariates: Any, horizon: int) -> np.ndarray:
         frame["track"] = np.repeat(pd.unique(data.track), horizon)
     if times[0] is not None:
         frame["time"] = times[0].append(times[1:])
-    if design.formula.is_solar:
-        last = last_of_each(data._contents.timeline.track_code)
-        frame[LONGITUDE] = np.repeat(
-            covariates_of(data, design.formula)[LONGITUDE].to_numpy()[last], horizon
-        )
-    if absent := [name for name in design.formula.columns if name not in frame]:
+    past = covariates_of(data, formula).iloc[np.repeat(last, horizon)]
+    # An animal stays the same animal, and its clock is that of its last position.
+    for name in {*formula.groups, LONGITUDE} & set(past) - set(frame):
+        frame[name] = past[name].to_numpy()
+    if (
+        ELAPSED in formula.columns
+        and ELAPSED not in frame
+        and ELAPSED not in getattr(data.covariates, "columns", ())
+    ):
+        frame[ELAPSED] = past[ELAPSED].to_numpy() + 1 + np.arange(total) % horizon
+    if absent := [name for name in formula.columns if name not in frame]:
         raise ValueError(
-            f"The transitions depend on {absent}, so a forecast needs their future values: pass "
+            f"The model depends on {absent}, so a forecast needs their future values: pass "
             "covariates=, a table with a row for each step."
         )
-    return design.whitened(frame).reshape(len(times), horizon, -1)
+    return frame
 
 
 def _by_track(given: pd.DataFrame, data: CylindricalData, horizon: int) -> pd.DataFrame:

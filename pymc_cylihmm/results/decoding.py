@@ -8,12 +8,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.arguments import check_data
+from pymc_cylihmm.data.contents import check_choice
 from pymc_cylihmm.data.labels import NEW_NAME
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.tracing import for_the_user, row_frame
+from pymc_cylihmm.dynamics.markov import most_probable_path
 from pymc_cylihmm.dynamics.smoothing import predict, smooth
+from pymc_cylihmm.finite.likelihood import problem_of
+from pymc_cylihmm.finite.parameters import Parameters
 from pymc_cylihmm.results.labelled import Labelled
-from pymc_cylihmm.results.passes import Pass, Passes
+from pymc_cylihmm.results.medians import path_at_the_medians
+from pymc_cylihmm.results.passes import Mean, Pass, Passes
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored.result import Result, Stored
 
@@ -22,6 +28,7 @@ def decode(
     idata: Result,
     data: CylindricalData | None = None,
     *,
+    method: str = "marginal",
     name: str | None = None,
     n_states: int | None = None,
     index: Any = None,
@@ -37,6 +44,9 @@ def decode(
     data : CylindricalData, optional
         New rows, with the covariates of the transitions, decoded under each draw and averaged.
         The default is the fitted data.
+    method : {"marginal", "viterbi"}
+        With "viterbi", `state` is instead the most probable whole path, at the posterior medians.
+        For that, `idata` may also be `Parameters`.
     index : pandas.Index, optional
         The index of the table that the data were made from. The result then has that index and
         order, ready to assign to the table. A row that was left out has no state, and one that
@@ -52,7 +62,10 @@ def decode(
         states is learnt, new data also get ``p_new`` for those that the fit never visited; where
         that is highest, `state` is -1, or "new" among names.
     """
-    aligned = labelled_draws(idata, name, n_states)
+    check_choice("method", method, ("marginal", "viterbi"))
+    if isinstance(idata, Parameters):
+        return _decode_at(idata, check_data(data, "data"), method, index)
+    aligned, given = labelled_draws(idata, name, n_states), data
     if data is None:
         if magnitude_scale is not None or angle_shift is not None:
             warnings.warn(
@@ -63,14 +76,31 @@ def decode(
         data, probabilities = aligned.data, aligned.probabilities
     else:
         passes = Passes(aligned.stored, data, (angle_shift, magnitude_scale))
-        total = sum(_smoothed(aligned, each) for each in passes(aligned.indices, aligned.slots))
-        rows = np.asarray(total)[step_of_row(data)]
+        mean = Mean()
+        for each in passes(aligned.indices, aligned.slots):
+            mean.add(passes.log_weights(each, is_ahead=False), _smoothed(aligned, each))
+        rows = mean.value[step_of_row(data)]
         count = aligned.n_states + (not aligned.stored.dynamics.is_finite)
         probabilities = (rows / rows.sum(axis=1, keepdims=True))[:, :count]
     names = [*aligned.names, NEW_NAME]
     columns = {f"p_{name}": p for name, p in zip(names, probabilities.T, strict=False)}
-    frame = row_frame(data, {"state": aligned.named(probabilities.argmax(axis=1))} | columns)
-    return for_the_user(data, frame, index)
+    states = probabilities.argmax(axis=1)
+    if method == "viterbi":
+        effects = (None, None) if given is None else (angle_shift, magnitude_scale)
+        states = path_at_the_medians(
+            aligned, Passes(aligned.stored, given, effects, is_quiet=given is not None)
+        )
+    return for_the_user(data, row_frame(data, {"state": aligned.named(states)} | columns), index)
+
+
+def _decode_at(
+    parameters: Parameters, data: CylindricalData, method: str, index: Any
+) -> pd.DataFrame:
+    problem, steps = problem_of(parameters, data), step_of_row(data)
+    chances = smooth(*problem)[steps]
+    states = most_probable_path(*problem)[steps] if method == "viterbi" else chances.argmax(axis=1)
+    columns = {"state": states} | {f"p_{k}": p for k, p in enumerate(chances.T)}
+    return for_the_user(data, row_frame(data, columns), index)
 
 
 def _smoothed(aligned: Labelled, each: Pass) -> np.ndarray:
@@ -104,7 +134,9 @@ def score(
     observed = step_of_row(data)[passes.stored.emission.is_observed(data)]
     if len(observed) == 0:
         raise ValueError("There is nothing to score: every value is missing.")
-    total, count = np.full(len(observed), -np.inf), 0
+    total = mass = np.full(len(observed), -np.inf)
     for each in passes():
-        total, count = np.logaddexp(total, predict(*each.problem)[1][observed]), count + 1
-    return float(total.mean() - np.log(count))
+        weights = passes.log_weights(each, is_ahead=True)[observed]
+        total = np.logaddexp(total, weights + predict(*each.problem)[1][observed])
+        mass = np.logaddexp(mass, weights)
+    return float(np.mean(total - mass))

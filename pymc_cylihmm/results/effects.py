@@ -4,12 +4,17 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.penalised import NEW_LEVEL
+from pymc_cylihmm.families.regression import CONCENTRATION
 from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.angles import about, conventional, in_user_units
 from pymc_cylihmm.results.covariates import design_of
+from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.results.tables import describe
 from pymc_cylihmm.stored.description import TRANSITIONS
-from pymc_cylihmm.stored.result import Result
+from pymc_cylihmm.stored.result import Result, evenly_spaced
+
+_DRAWS = 1000
 
 
 def coefficients(
@@ -64,3 +69,29 @@ def coefficients(
         for state, outcome, i in np.argwhere(aligned.has_slopes() & is_shown)
     }
     return describe(aligned, rows, ["destination", "term"])
+
+
+def emitted_at(aligned: Labelled, of: str, frame: pd.DataFrame) -> tuple[np.ndarray, str]:
+    """What a formula moves, by row of covariates, draw and label; and its name."""
+    (stream, own), data = aligned.stored.emission.regressions[of], aligned.data
+    some, label = evenly_spaced(len(aligned.indices), _DRAWS), stream.name
+    theta = [aligned.by_column(each.name)[some] for each in stream.parameters]
+    terms = {k: x[:, None, None] for k, x in own.terms(own.design.whitened(frame)).items()}
+    moved = own.given(stream.family, stream.split(theta)[0], stream.strengths(theta)[own], terms)[1]
+    if not stream.prefix:
+        label = getattr(data, f"{stream.name}_name")
+    if of == CONCENTRATION:
+        values, label = moved[1], f"{stream.family.parameters[1].name} of {label}"
+    elif stream.is_circular:
+        values, label = np.exp(1j * moved[0]), f"mean {label} ({data.units})"
+    else:
+        values, label = next(iter(stream.family.means(moved).values())), f"mean {label}"
+    weights = aligned.members[some] * (
+        aligned.row_sums(np.ones(len(data)))[0][some, :, None] + 1e-9
+    )
+    with np.errstate(invalid="ignore"):
+        means = np.einsum("rdc,dcl->rdl", np.nan_to_num(values), weights) / weights.sum(axis=1)
+    if np.iscomplexobj(means):
+        centre = np.unwrap(conventional(np.angle(np.nanmean(means, axis=1)), data), axis=0)
+        means = in_user_units(about(np.angle(means), centre[:, None]), data)
+    return means, label

@@ -26,9 +26,16 @@ class Extended(NamedTuple):
 
 
 def extended_draws(
-    rng: Generator, stored: Stored, indices: np.ndarray, slots: np.ndarray | None = None
+    rng: Generator,
+    stored: Stored,
+    indices: np.ndarray,
+    slots: np.ndarray | None = None,
+    n_new: int = N_NEW,
 ) -> Iterator[Extended]:
-    """For each draw, its visited states in the order of `slots`, then new ones from the prior."""
+    """For each draw, its visited states in the order of `slots`, then new ones from the prior.
+
+    With none of those, a move to a new state goes to a visited one instead, by its weight.
+    """
     emission, dynamics, ends = stored.emission, stored.dynamics, sequence_ends(stored.data)
     beta, transition = stored.draws("beta"), stored.draws("transition")
     scalars = np.transpose(
@@ -36,7 +43,7 @@ def extended_draws(
     )
     paths = stored.draws(layout.PATH if layout.PATH in stored else "states")
     by_slot = [stored.draws(each.name) for each in emission.parameters]
-    n_new, is_move = 0 if dynamics.is_finite else N_NEW, ~start_flags(ends)[1:-1]
+    n_new, is_move = 0 if dynamics.is_finite else n_new, ~start_flags(ends)[1:-1]
     new_emissions = _draw_new_emissions(rng, stored, indices, n_new)
     design = None if stored.design is None else stored.design.on_steps(stored.data)
     for position, index in enumerate(indices):
@@ -45,16 +52,23 @@ def extended_draws(
         among, path, slopes, is_drawn = np.ix_(seen, seen), paths[index], None, is_move
         if design is not None:
             fitted = stored.draws(layout.SLOPES)[index]
-            is_drawn = is_move & dynamics.slopes.were_drawn(
-                rng, path, transition[index], fitted, design
-            )
+            if n_new:
+                is_drawn = is_move & dynamics.slopes.were_drawn(
+                    rng, path, transition[index], fitted, design
+                )
             prior = SLOPES.prior(stored.hyperparameters(index))
             new = rng.normal(prior.first, prior.second, (n_new, *fitted.shape[1:]))
             slopes = np.concatenate([dynamics.slopes.among(fitted, seen), new])
-        counts = len(ends), _count_moves(path, is_drawn, stored.n_slots)[among]
-        initial, matrix = dynamics.with_new_states(
-            rng, scalars[index], beta[index, seen], transition[index][among], counts, n_new
-        )
+        initial, matrix = beta[index, seen], transition[index][among]
+        if n_new:
+            counts = len(ends), _count_moves(path, is_drawn, stored.n_slots)[among]
+            initial, matrix = dynamics.with_new_states(
+                rng, scalars[index], initial, matrix, counts, n_new
+            )
+        elif not dynamics.is_finite:
+            matrix = (
+                matrix + (1 - matrix.sum(axis=1, keepdims=True)).clip(0) * initial / initial.sum()
+            )
         theta = np.hstack([[values[index, seen] for values in by_slot], new_emissions[position].T])
         yield Extended(theta, initial, matrix, slopes)
 

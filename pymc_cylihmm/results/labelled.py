@@ -11,10 +11,12 @@ from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.families.stream import Stream
 from pymc_cylihmm.results.matching import count_labels
 from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.description import TRANSITIONS
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 # A chain with less than this share of the best chain's draws is left out of rectangular arrays.
 _LEAST_SHARE_OF_DRAWS = 0.1
+_ROWS_FOR_STAYS = 4_000_000
 _NEGLIGIBLE_ROWS, _NEGLIGIBLE_SHARE = 10, 0.025
 
 
@@ -52,7 +54,7 @@ class Labelled:
 
     def staying(self, state: int, n_steps: int) -> np.ndarray:
         """The chance that a stay lasts at least 1, 2 and so on steps: (steps, draws)."""
-        return self.transition()[:, state, state] ** np.arange(n_steps)[:, None]
+        return self.lump(self.average_transition)[:, state, state] ** np.arange(n_steps)[:, None]
 
     # By column.
 
@@ -60,11 +62,21 @@ class Labelled:
         """A variable with one value for each slot, as (draws, columns)."""
         return self.stored.draws(name)[self.indices[:, None], self.slots]
 
+    def theta(self, stream: Stream) -> list[np.ndarray]:
+        """The stream's parameters, at the mean of any terms and for a typical individual."""
+        theta = [self.by_column(each.name) for each in stream.parameters]
+        for each in stream.regressions:
+            if each.design.formula.groups:
+                own = each.typical(
+                    stream.family, stream.split(theta)[0], stream.strengths(theta)[each]
+                )
+                theta[: len(own)] = own
+        return theta
+
     def means(self, stream: Stream) -> dict[str, np.ndarray]:
         """Those of the family, without the stream's prefix."""
-        theta = stream.split([self.by_column(each.name) for each in stream.parameters])[0]
         with np.errstate(over="ignore"):
-            return stream.family.means(theta)
+            return stream.family.means(stream.split(self.theta(stream))[0])
 
     def value_sums(self, stream: Stream) -> tuple[np.ndarray, np.ndarray]:
         """Of the values other than zeros, with angles as unit vectors; and their number."""
@@ -93,7 +105,7 @@ class Labelled:
 
     @cached_property
     def _at_mean(self) -> np.ndarray:
-        return self._at(np.eye(1, self.stored.variable(layout.SLOPES).shape[-1]))[0]
+        return self._at(self.stored.description.designs[TRANSITIONS].typical[None])[0]
 
     def _at(self, design: np.ndarray) -> np.ndarray:
         rows = self.stored_transition()
@@ -101,6 +113,32 @@ class Labelled:
         for draw, slopes in enumerate(self.slopes()):
             found = self.stored.dynamics.matrices(rows[draw], slopes, design)
             matrices[:, draw, :, : found.shape[-1]] = found
+        return matrices
+
+    @cached_property
+    def average_transition(self) -> np.ndarray:
+        """Between columns, over the covariates of the moves that a draw makes from each.
+
+        On a long series, only some draws have one, and the others are NaN.
+        """
+        if (design := self.stored.design) is None:
+            return self.stored_transition()
+        terms, kind = np.unique(
+            design.by_row(self.data)[design.entries], axis=0, return_inverse=True
+        )
+        stored, matrices = self.stored, np.full_like(self._at_mean, np.nan)
+        rows, slopes, count = self.stored_transition(), self.slopes(), self.slots.shape[1]
+        for draw in evenly_spaced(len(rows), max(_ROWS_FOR_STAYS // len(terms), 400)):
+            column = np.zeros(stored.n_slots, int)
+            column[self.slots[draw]] = np.arange(count)
+            sources = column[self.paths[draw][design.entries - 1]]
+            counts = np.bincount(sources * len(terms) + kind.ravel())
+            source, at = np.divmod(pairs := np.flatnonzero(counts), len(terms))
+            found = stored.dynamics.slopes.rows_from(source, rows[draw], slopes[draw], terms[at])
+            weights = (source == np.arange(count)[:, None]) * counts[pairs]
+            is_left, matrices[draw] = weights.any(axis=1), self._at_mean[draw]
+            means = weights[is_left] @ found / weights[is_left].sum(axis=1, keepdims=True)
+            matrices[draw, is_left, : found.shape[1]] = means
         return matrices
 
     def stored_transition(self) -> np.ndarray:
@@ -163,7 +201,10 @@ class Labelled:
         return beta / beta.sum(axis=1, keepdims=True)
 
     def shares_and_dwells(self) -> dict[str, np.ndarray]:
-        return {"share": self.sizes / len(self.data), "dwell": self.dwell(self.transition())}
+        return {"share": self.sizes / len(self.data), "dwell": self.mean_stays()}
+
+    def mean_stays(self) -> np.ndarray:
+        return self.dwell(self.lump(self.average_transition))
 
     def dwell(self, transition: np.ndarray) -> np.ndarray:
         """The expected stay, in steps, within the longest sequence: finite if never left, too."""
@@ -190,6 +231,10 @@ class Labelled:
     def probabilities(self) -> np.ndarray:
         """(rows, labels)."""
         return self.counts_by_chain.sum(axis=0) / len(self.paths)
+
+    @cached_property
+    def decoded(self) -> np.ndarray:
+        return self.probabilities.argmax(axis=1)
 
     @cached_property
     def negligible(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE, Recorded, Stream
 from pymc_cylihmm.families.wrapper import Context, Coupling
 from pymc_cylihmm.finite.likelihood import Densities
 from pymc_cylihmm.results.angles import about, circular_mean
-from pymc_cylihmm.results.passes import Passes
+from pymc_cylihmm.results.passes import Mean, Passes
 from pymc_cylihmm.results.unrounding import with_plausible_steps
 from pymc_cylihmm.stored.result import Result, Stored
 
@@ -68,22 +68,24 @@ def residuals_by_stream(passes: Passes, random_seed: Any) -> dict[str, np.ndarra
     # A child stream, which is unrelated to data simulated from the same seed.
     rng = np.random.default_rng(random_seed).spawn(1)[0]
     places, true = rng.random((len(emission.streams), len(data))), None
-    sums = np.zeros((len(emission.streams), 2, len(data)))
+    means = [Mean() for _ in emission.streams]
     for each in passes(most=int(np.clip(_ROWS_IN_ALL // len(data), _FEWEST_DRAWS, _MOST_DRAWS))):
         weights, densities = np.exp(predict(*each.problem)[0][steps]), each.densities
         matters = weights.max(axis=0) > _NEGLIGIBLE
         weights, theta = weights[:, matters], each.theta[:, matters]
         if densities.has_cells:
             densities = true = true or with_plausible_steps(rng, each)
-        for stream, place, (below, mass) in zip(emission.streams, places, sums, strict=True):
+        log_weights = passes.log_weights(each, is_ahead=True)[steps]
+        for stream, place, mean in zip(emission.streams, places, means, strict=True):
             given = (
                 _given_the_magnitude(densities, theta, weights) if stream.name == ANGLE else weights
             )
             low, high = _levels(densities, stream, theta, fitted[stream.name].values)
-            below += np.sum(given * (low + place[:, None] * (high - low)), axis=1)
-            mass += given.sum(axis=1)
+            below = np.sum(given * (low + place[:, None] * (high - low)), axis=1)
+            mean.add(log_weights, np.c_[below, given.sum(axis=1)])
     found = {}
-    for stream, (below, mass) in zip(emission.streams, sums, strict=True):
+    for stream, mean in zip(emission.streams, means, strict=True):
+        below, mass = mean.value.T
         recorded = passes.densities.columns[stream.name]
         # An interval across the cut wraps round.
         level = below / mass % 1 if stream.is_circular and recorded.width else below / mass

@@ -88,7 +88,7 @@ class Regimes(Labelled):
 
     def staying(self, state: int, n_steps: int) -> np.ndarray:
         """A stay begins as the rows of other regimes and the starts lead into this one."""
-        inside, matrix = self.members[..., state], self.column_transition()[..., :-1]
+        inside, matrix = self.members[..., state], self.average_transition[..., :-1]
         entering = np.einsum("dj,djk->dk", self.column_sizes * ~inside, matrix)
         entering += len(sequence_ends(self.data)) * self.by_column("beta")
         with np.errstate(invalid="ignore"):

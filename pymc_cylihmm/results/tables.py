@@ -1,5 +1,6 @@
 """The posterior as tables: the number of states, their parameters and their transitions."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.labels import NEW_NAME
 from pymc_cylihmm.results.covariates import as_frame, design_of
+from pymc_cylihmm.results.cycles import over_the_cycle
 from pymc_cylihmm.results.labelled import Labelled, long_run_shares
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored import layout
@@ -60,7 +62,8 @@ def summary(idata: Result, *, name: str | None = None, n_states: int | None = No
         Indexed by state and parameter: those of each stream's family, with `mu` in the data's
         units and any other stream's name in front;
         the `mean` of the positive magnitudes; `p_zero`, if zeros occur; the `share` of
-        rows; and `dwell`, the expected stay in steps. With memory, `mu` and `mean` are where a
+        rows; and `dwell`, the expected stay in steps. With formulas, parameters are at the mean of
+        each term and for a typical individual. With memory, `mu` and `mean` are where a
         state draws its values to, and `observed_direction` and `observed_mean` are those of its
         rows, which then order the states. The columns are `median`, `lower` and
         `upper` (95%), `ess`, `r_hat` and `negligible`, true for a state that holds fewer than 10
@@ -81,27 +84,42 @@ def transitions(
     idata, name, n_states
         As in `summary`.
     at : DataFrame or mapping, optional
-        Rows of covariates, with `time` for a cycle and `track` if the formula names it. The
-        default is the mean of each term of the formula.
+        Rows of covariates, with `time` for a cycle. Without the column of ``(1 | column)``, they
+        are for a typical individual. The default is the mean of each term of the formula.
 
     Returns
     -------
     DataFrame
         Indexed by the row of `at`, if given, by state and by parameter: ``to 0``, ``to 1`` and so
         on, the transition probabilities; ``to new``, that of a state not seen yet, if the number
-        is learnt; `stationary`, the long-run share among the states seen; and `dwell`.
+        is learnt; `stationary`, the long-run share among the states seen; and `dwell`, the mean
+        stay. Without `at`, that is over the data's own covariates. Under a cycle, it is that of a
+        stay which begins at the row's time, and `share` is the chance of the state at that time.
     """
     aligned = labelled_draws(idata, name, n_states)
     if at is None:
-        return _by_state(aligned, of_transitions(aligned, aligned.transition()))
+        return _by_state(
+            aligned, of_transitions(aligned, aligned.transition()) | {"dwell": aligned.mean_stays()}
+        )
     frame = as_frame(at, "at")
-    design = design_of(aligned.stored, "at=").whitened(frame)
-    tables = [
-        _by_state(aligned, of_transitions(aligned, matrix))
-        for first in range(0, len(design), _ROWS_AT_ONCE)
-        for matrix in aligned.transition_at(design[first : first + _ROWS_AT_ONCE])
-    ]
+    tables = [_by_state(aligned, each) for each in transitions_at(aligned, frame, "at=")]
     return pd.concat(tables, keys=frame.index.to_flat_index(), names=[frame.index.name or "row"])
+
+
+def transitions_at(
+    aligned: Labelled, frame: pd.DataFrame, purpose: str
+) -> Iterator[dict[str, np.ndarray]]:
+    """`of_transitions` for each row of covariates."""
+    design = design_of(aligned.stored, purpose)
+    for first in range(0, len(frame), _ROWS_AT_ONCE):
+        rows = design.with_no_levels(frame.iloc[first : first + _ROWS_AT_ONCE])
+        found = [of_transitions(aligned, x) for x in aligned.transition_at(design.whitened(rows))]
+        if design.formula.cycles:
+            for each, share, stay in zip(
+                found, *over_the_cycle(aligned, design, rows), strict=True
+            ):
+                each.update(dwell=stay, share=share)
+        yield from found
 
 
 def of_transitions(aligned: Labelled, matrix: np.ndarray) -> dict[str, np.ndarray]:
@@ -137,7 +155,7 @@ def dwell_times(
 
 def tabulate_dwells(aligned: Labelled, steps: int | None) -> pd.DataFrame:
     if steps is None:
-        longest = np.nanmax(quantiles(aligned.dwell(aligned.transition()), 0.5))
+        longest = np.nanmax(quantiles(aligned.mean_stays(), 0.5))
         steps = min(int(4 * longest), _MOST_STEPS)
     chances = [
         -np.diff(aligned.staying(state, check_count(steps, "steps") + 1), axis=0)

@@ -4,8 +4,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import logsumexp
 
+from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.dynamics.smoothing import predict
+from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.finite.likelihood import Densities
 from pymc_cylihmm.results.passes import Pass
 
@@ -21,3 +23,17 @@ def with_plausible_steps(rng: Generator, draw: Pass) -> Densities:
     chances = logsumexp(joint, axis=0)
     chosen = np.arange(len(chances)), np.argmax(chances + rng.gumbel(size=chances.shape), axis=1)
     return densities.with_values({name: x[chosen] for name, x in densities.nodes.values.items()})
+
+
+def as_rounded(
+    rng: Generator, data: CylindricalData, values: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """The other way: true turns and steps, as the data's rounded positions would show them."""
+    if (positions := data._contents.positions) is None or not any(positions.resolution):
+        return values
+    cell = np.median(positions.cells(), axis=0)
+    heading = rng.uniform(0, 2 * np.pi) + np.nancumsum(values[ANGLE])
+    xy = np.cumsum(values[MAGNITUDE][:, None] * np.c_[np.cos(heading), np.sin(heading)], axis=0)
+    moves = np.diff(cell * np.round(xy / cell), axis=0, prepend=0.0) @ [1, 1j]
+    change = moves * np.roll(moves, 1).conj()
+    return values | {ANGLE: np.where(change == 0, np.nan, np.angle(change)), MAGNITUDE: abs(moves)}

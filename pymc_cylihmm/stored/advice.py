@@ -7,11 +7,11 @@ from pymc_cylihmm.families.choosing import choose_emission
 from pymc_cylihmm.stored.result import Stored
 
 
-def longer_step(stored: Stored) -> str:
+def longer_step(stored: Stored, function: str = "fit") -> str:
     if (step := coarser_step(stored.data)) is None:
         return ""
-    count = {"n_states": stored.n_slots} if stored.dynamics.is_finite else {}
-    call = _call("fit", stored, f"data.resample(step={step})", **count)
+    count = {"n_states": stored.n_slots} if stored.dynamics.is_finite and function == "fit" else {}
+    call = _call(function, stored, f"data.resample(step={step})", **count)
     return (
         "The fixes are so close together that each step is much like the last, which the model can "
         f"follow only by changing state. Keep fewer of them: {call}."

@@ -82,9 +82,7 @@ def find_problems(stored: Stored) -> list[str]:
             f"{cause} before the run had converged, though the chains roughly agree (R-hat "
             f"{highest:.2f}, ESS {lowest:.0f}; the summary has each parameter's)."
         )
-    work = np.sum(stored.idata.posterior.attrs.get(layout.TOTAL_WORK, 0.0))
-    has_had_time = _stopped(stored) == layout.UNSETTLED or work > _FAIR_TRIAL
-    is_stuck = highest > HOPELESS_R_HAT and has_had_time
+    is_stuck = _is_stuck(stored, highest)
     if is_learnt:
         parts = _of_learnt(stored, finding, remedy, is_stuck)
     elif finding and (modes := describe_modes(stored)):
@@ -99,11 +97,28 @@ def find_problems(stored: Stored) -> list[str]:
     return [f"{stored.name}: {message}" if stored.name else message] * bool(message)
 
 
-def _of_learnt(stored: Stored, finding: str, remedy: str, is_stuck: bool) -> list[str]:
+def _is_stuck(stored: Stored, highest: float) -> bool:
+    work = np.sum(stored.idata.posterior.attrs.get(layout.TOTAL_WORK, 0.0))
+    is_fair = bool(work > _FAIR_TRIAL)
+    return _stopped(stored) == layout.UNSETTLED or (highest > HOPELESS_R_HAT and is_fair)
+
+
+def _is_full(stored: Stored) -> bool:
     refused = stored.statistic("refused_paths")
-    is_full = np.any(stored.n_states == stored.n_slots) or (
-        refused is not None and refused.mean() > 0.01
-    )
+    is_refusing = refused is not None and refused.mean() > 0.01
+    return bool(np.any(stored.n_states == stored.n_slots) or is_refusing)
+
+
+def is_unsettled(stored: Stored) -> bool:
+    """Whether a learnt number of states has had its chance, and is no answer."""
+    if stored.dynamics.is_finite or not _stopped(stored):
+        return False
+    is_crowded = _is_full(stored) and stored.n_slots >= _MANY_SLOTS
+    return is_crowded or _is_stuck(stored, max(map(r_hat, label_free(stored).values())))
+
+
+def _of_learnt(stored: Stored, finding: str, remedy: str, is_stuck: bool) -> list[str]:
+    is_full = _is_full(stored)
     bound = (
         f"The sampler reached max_states={stored.n_slots}, and the draws are exact only "
         "under that bound."
@@ -183,7 +198,7 @@ def _lengthen(stored: Stored, lowest_ess: float) -> str:
         call = "cy.fit(data)" if is_of_fit(stored) else "cy.sample()"
         return (
             f"This run had a fixed length. {call}, without draws, tune and thin, goes on "
-            "for as long as it helps."
+            f"for as long as it helps.{other}"
         )
     return (
         f"Run longer chains: raise thin from {thin} to {factor * thin}, which takes no more "

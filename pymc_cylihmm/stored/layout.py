@@ -11,6 +11,7 @@ SETTINGS = "settings"
 ROWS = "rows"
 KNOWN = "known_states"
 POOLING = "pooling"  # of a pooled result; its coordinate is JSON too
+NAMES = "state_names"  # likewise, of a result whose states were named
 
 # Variables of the posterior that only some results have.
 PATH = "path"

@@ -43,6 +43,8 @@ class Stored:
     """One block of a result. Variables are asked for by their unprefixed names."""
 
     def __init__(self, idata: Result, name: str | None = None) -> None:
+        if hasattr(idata, "to_inferencedata"):  # PyMC's ZarrTrace
+            idata = idata.to_inferencedata()
         names = block_names(idata)
         if not names or not hasattr(idata, "posterior"):
             raise ValueError(
@@ -210,9 +212,17 @@ class Stored:
     @cached_property
     def regimes(self) -> dict[str, Any] | None:
         """How the result was pooled, if it was."""
-        if self.prefix + layout.POOLING not in self.idata.constant_data:
+        return self._record(layout.POOLING)
+
+    @cached_property
+    def names(self) -> list[Name]:
+        """Those that the user gave to the states of the summary, in its order."""
+        return (self._record(layout.NAMES) or {}).get("names", [])
+
+    def _record(self, kind: str) -> dict[str, Any] | None:
+        if self.prefix + kind not in self.idata.constant_data:
             return None
-        record = self.idata.constant_data[self.prefix + layout.POOLING]
+        record = self.idata.constant_data[self.prefix + kind]
         return json.loads(record[record.dims[0]].values.item())
 
     @cached_property

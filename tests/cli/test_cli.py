@@ -32,6 +32,7 @@ def test_a_file_goes_to_a_finished_fit(station, tmp_path, capsys):
         "result.nc",
         "states.csv",
         "summary.csv",
+        "time_budget.csv",
         "transitions.png",
     ]
     states = pd.read_csv(folder / "states.csv")
@@ -59,7 +60,9 @@ def test_an_error_is_one_message(station, tmp_path, capsys, extra, message):
     assert [path.name for path in tmp_path.iterdir()] == ["station.csv"]
 
 
-def test_earlier_output_survives_a_rerun_and_a_failure(station, tmp_path, capsys, monkeypatch):
+def test_earlier_output_survives_a_rerun_and_the_result_a_failure(
+    station, tmp_path, capsys, monkeypatch
+):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "result.nc").write_text("earlier")
     command = [*station, "--degrees", "--out", "out"]
@@ -71,7 +74,8 @@ def test_earlier_output_survives_a_rerun_and_a_failure(station, tmp_path, capsys
 
     monkeypatch.setitem(output._OF_STATES, "overview.png", full_disk)
     assert main([*command, "--overwrite"]) == 1
-    assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["earlier"]
+    assert len(cy.decode(az.from_netcdf(tmp_path / "out" / "result.nc"))) == 80
+    assert not [path for path in (tmp_path / "out").iterdir() if path.suffix == ".png"]
 
 
 @pytest.mark.slow

@@ -1,0 +1,50 @@
+"""A decoded track for a GIS."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from pymc_cylihmm.data.steps import follows_previous
+from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored.result import Result
+
+
+def as_geojson(idata: Result, name: str | None = None) -> str:
+    """A line for each step, with its state. One across the 180th meridian is cut there."""
+    aligned = labelled_draws(idata, name)
+    data, positions = aligned.data, aligned.data.positions
+    assert positions is not None
+    x, y = (positions["x"].to_numpy() + 180) % 360 - 180, positions["y"].to_numpy()
+    columns: dict[str, Any] = {
+        "row": data.row.tolist(),
+        "state": aligned.named(aligned.decoded).tolist(),
+        "probability": aligned.probabilities.max(axis=1).round(3).tolist(),
+    }
+    if data.track is not None:
+        columns["track"] = data.track.tolist()
+    if (time := data.time) is not None:
+        columns["time"] = (
+            [each.isoformat() for each in time] if time.dtype.kind == "M" else time.tolist()
+        )
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {
+                "type": "MultiLineString",
+                "coordinates": _lines(x[t : t + 2], y[t : t + 2]),
+            },
+            "properties": {key: values[t] for key, values in columns.items()},
+        }
+        for t in np.flatnonzero(follows_previous(data)[1:] & ~np.isnan(x[1:] + x[:-1]))
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
+
+
+def _lines(x: np.ndarray, y: np.ndarray) -> Any:
+    lines = np.c_[x, y][None]
+    if abs(x[1] - x[0]) > 180:
+        edge = np.copysign(180.0, x[0])
+        crossing = y[0] + (y[1] - y[0]) * (edge - x[0]) / (x[1] + 2 * edge - x[0])
+        lines = np.array([[lines[0, 0], [edge, crossing]], [[-edge, crossing], lines[0, 1]]])
+    return lines.round(8).tolist()

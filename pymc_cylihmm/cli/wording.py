@@ -1,0 +1,37 @@
+"""The library's messages name its functions and arguments. These say the same with flags."""
+
+import re
+
+_NAMED = (
+    "na_values|time_format|compass_letters|max_states|max_sweeps|n_states|known_states|up_to"
+    "|transition_formula|allowed_moves|(?:angle|magnitude|position)_resolution"
+)
+_ARGUMENTS = r"""(?:[^()'"]|'[^']*'|"[^"]*")*"""
+_AS_FLAGS = (
+    (rf"cy\.(fit|scan)\w*\(data\.resample\(step=\"?([\w.]+)\"?\){_ARGUMENTS}\)", r"add --step \2"),
+    (rf"cy\.fit\(data{_ARGUMENTS}memory=True{_ARGUMENTS}\)", "add --memory"),
+    (rf"scan = cy\.scan_n_states\({_ARGUMENTS}\)", "`cylihmm scan` with the same flags"),
+    (r"cy\.fit\(data\), without draws, tune and thin,", "Without --draws, --tune and --thin it"),
+    (r"(idata = )?(cy\.)?\bextend\(idata\)", "`cylihmm extend` on the saved result.nc"),
+    (r"cy\.summary\(idata\)", "summary.csv"),
+    (r"\bscan_n_states\b", "`cylihmm scan`"),
+    (r'units="degrees"', "--degrees"),
+    (r"\b(dayfirst|lonlat)=False", r"--no-\1"),
+    (r"\b(dayfirst|lonlat|memory|coupled|sticky)=True", r"--\1"),
+    (r"plot_merges\(idata\)", "merges.png"),
+    (r"^groups\b", "--regimes"),
+    (r"keep_flagged=True", "--keep-flagged"),
+    (r"na_position=\((\S+), (\S+)\)", r"--na-position \1 \2"),
+    (r"\b(step|tolerance|convention|units)=[\"']?([\w.]*\w)[\"']?", r"--\1 \2"),
+    (r"Set step and tolerance", "Set --step and --tolerance"),
+    (r"na_values=\[([^\]]*)\]", lambda match: "--na-values " + match[1].replace(",", "")),
+    (r"\b(sep|decimal|encoding|sheet|timezone|track|time|streams)=", r"--\1 "),
+    (r"\bemission_formulas\b", "--emission-formula"),
+    (rf"\b({_NAMED})\b(=?)", lambda match: "--" + match[1].replace("_", "-") + " " * len(match[2])),
+)
+
+
+def with_flags(text: str) -> str:
+    for pattern, flag in _AS_FLAGS:
+        text = re.sub(pattern, flag, text)  # type: ignore[call-overload]
+    return text

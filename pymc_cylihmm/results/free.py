@@ -1,0 +1,199 @@
+"""Series that run free from posterior draws: the common part of all simulation from a fit."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.design import SPREAD
+from pymc_cylihmm.data.formula import Formula
+from pymc_cylihmm.data.lattice import Positions
+from pymc_cylihmm.data.rows import LONGITUDE
+from pymc_cylihmm.data.steps import on_steps
+from pymc_cylihmm.dynamics.markov import LAST, START, draw_runs
+from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE
+from pymc_cylihmm.families.wrapper import Context
+from pymc_cylihmm.results.extension import Extended
+from pymc_cylihmm.stored.result import Stored
+
+_NUMBERS_AT_ONCE = 4_000_000
+
+Values = dict[str, np.ndarray]  # by stream
+
+
+class Inputs(NamedTuple):
+    """What the model reads of some rows, besides their values."""
+
+    design: np.ndarray | None
+    terms: dict[str, Context]  # by stream
+
+
+class Series(NamedTuple):
+    states: np.ndarray
+    values: Values  # without labels, and in radians
+
+
+class Runner:
+    def __init__(self, rng: Generator, stored: Stored) -> None:
+        self.rng, self.stored, emission = rng, stored, stored.emission
+        self._recordings = emission.recordings(emission.read(stored.data))
+        texts = [each.formula.text for each in stored.description.designs.values()]
+        self.formula = Formula(" + ".join(texts) or "1", "A formula")  # all that any reads
+        positions = stored.data._contents.positions
+        own = positions.to_centres(np.zeros(len(stored.data))) if positions else {}
+        # The covariates that depend on where a track has got to.
+        self.steering = [name for name in own if name in self.formula.columns]
+        self.steering += [LONGITUDE] * self.formula.is_solar
+
+    def inputs(self, rows: pd.DataFrame | CylindricalData) -> Inputs:
+        """Of a table's rows, or of the steps of some data."""
+        design, streams = self.stored.design, self.stored.emission.streams
+        if isinstance(rows, CylindricalData):
+            terms = {
+                x.name: x.terms(lambda own, _: on_steps(rows, own.by_row(rows), 0.0))
+                for x in streams
+            }
+            return Inputs(design and design.on_steps(rows), terms)
+        terms = {x.name: x.terms(lambda own, _: own.whitened(rows)) for x in streams}
+        return Inputs(design and design.whitened(rows), terms)
+
+    def advance(
+        self,
+        draw: Extended,
+        inputs: Inputs,
+        at: np.ndarray,
+        before: np.ndarray,
+        last: Values | None = None,
+        effects: Values | None = None,
+    ) -> Series:
+        """Draw rows that have the inputs `at`.
+
+        Each has the state `before` it, as in `draw_runs`. Unless that is `LAST`, it has the `last`
+        values before it. Those are without the `effects` of covariates, which are by input.
+        """
+        low, high = at.min(), at.max() + 1
+        design = None if inputs.design is None else inputs.design[low:high]
+        matrices = self.stored.dynamics.matrices(draw.transition, draw.slopes, design)
+        states = draw_runs(self.rng, draw.initial, matrices, at - low, before)
+        return Series(
+            states, self.emit(draw, inputs, at, states, before == LAST, last or {}, effects or {})
+        )
+
+    def emit(
+        self,
+        draw: Extended,
+        inputs: Inputs,
+        at: np.ndarray,
+        states: np.ndarray,
+        follows: np.ndarray,
+        last: Values,
+        effects: Values,
+        *,
+        has_calms: bool = True,
+    ) -> Values:
+        """With `has_calms`, a row whose magnitude is 0 has no angle."""
+        recordings = {
+            name: each._replace(
+                effect=effects[name][at] if name in effects else each.effect,
+                last=last.get(name, np.nan),
+                terms={key: term[at] for key, term in inputs.terms[name].items()},
+            )
+            for name, each in self._recordings.items()
+        }
+        values = self.stored.emission.draw(self.rng, draw.theta[:, states], recordings, follows)
+        values[ANGLE][(values[MAGNITUDE] == 0) & has_calms] = np.nan
+        return values
+
+    def whole(
+        self,
+        draw: Extended,
+        inputs: Inputs,
+        is_start: np.ndarray,
+        first: int = 0,
+        effects: Values | None = None,
+    ) -> Series:
+        """Sequences, one after the other, whose inputs begin at `first`. It takes little memory."""
+        size = max(_NUMBERS_AT_ONCE // (draw.transition.size + len(draw.theta)), 1)
+        parts, before = list[Series](), np.where(is_start, START, LAST)
+        for at in np.array_split(np.arange(len(before)), -(-len(before) // size)):
+            last = {}
+            if parts and before[at[0]] == LAST:
+                before[at[0]] = parts[-1].states[-1]
+                for name, values in parts[-1].values.items():
+                    support = self.stored.emission[name].support
+                    effect = (
+                        effects[name][first + at[0] - 1]
+                        if effects and name in effects
+                        else support.no_effect
+                    )
+                    last[name] = np.where(at == at[0], support.without(effect, values[-1]), np.nan)
+            parts.append(self.advance(draw, inputs, first + at, before[at], last, effects))
+        return joined(parts)
+
+    def steered(
+        self,
+        runs: Sequence[tuple[Extended, np.ndarray]],
+        frame: pd.DataFrame,
+        ends: np.ndarray,
+        start: Positions,
+    ) -> Iterator[tuple[Series, np.ndarray]]:
+        """For each run, a draw and the numbers of its sequences: their rows, and their positions.
+
+        `frame` has the covariates of all sequences, which have these `ends` and starting places.
+        """
+        numbers = np.concatenate([own for _, own in runs])
+        owner = np.repeat(range(len(runs)), [len(own) for _, own in runs])
+        firsts, lengths = np.r_[0, ends][numbers], np.diff(ends, prepend=0)[numbers]
+        shape, names = (len(numbers), lengths.max()), list(self._recordings)
+        states, values = np.full(shape, START), {name: np.full(shape, np.nan) for name in names}
+        xy, heading = (
+            np.zeros((shape[0], shape[1] + 1, 2)),
+            self.rng.uniform(0, 2 * np.pi, shape[0]),
+        )
+        xy[:, 0] = start.xy[numbers]
+        for t in range(shape[1]):
+            alive = np.flatnonzero(lengths > t)
+            here = start._replace(xy=xy[alive, t])
+            columns = here.to_centres(heading[alive]) | {LONGITUDE: here.xy[:, 0]}
+            inputs = self.inputs(frame.iloc[firsts[alive] + t].assign(**columns))
+            for at in np.split(np.arange(len(alive)), np.flatnonzero(np.diff(owner[alive])) + 1):
+                own = alive[at]
+                last = {name: values[name][own, t - 1] for name in names}
+                drawn = self.advance(runs[owner[own[0]]][0], inputs, at, states[own, t - 1], last)
+                states[own, t] = drawn.states
+                for name in names:
+                    values[name][own, t] = drawn.values[name]
+            leaving = heading[alive] + np.nan_to_num(values[ANGLE][alive, t])
+            there, heading[alive] = here.moved(leaving, values[MAGNITUDE][alive, t])
+            xy[alive, t + 1] = there.xy
+        for run in range(len(runs)):
+            mask = (owner == run)[:, None] & (np.arange(shape[1]) < lengths[:, None])
+            yield Series(states[mask], {k: x[mask] for k, x in values.items()}), xy[:, :-1][mask]
+
+    def with_new_individual(self, draw: Extended) -> Extended:
+        """Another effect for levels that the fit never saw."""
+        emission, theta = self.stored.emission, draw.theta.copy()
+        slopes: Any = None if draw.slopes is None else draw.slopes.copy()
+        for stream, each in emission.regressions.values():
+            own = stream.strengths(emission.split(theta)[stream.name])[each]
+            for spread in _of_groups(each.design):
+                own[spread - 2] = self.rng.standard_normal(own.shape[1]) * (
+                    abs(own[spread - 2]) > 1e-50
+                )
+        for spread in _of_groups(self.stored.design) if self.stored.design else ():
+            slopes[..., spread - 1] = self.rng.normal(0.0, slopes[..., spread])
+        return draw._replace(theta=theta, slopes=slopes)
+
+
+def _of_groups(design: Any) -> list[int]:
+    """The terms that are spreads of levels. That of a new level comes just before each."""
+    spreads = np.flatnonzero(design.spread_of == SPREAD)
+    return [at for at in spreads if not design.terms[at].startswith("sd(s(")]
+
+
+def joined(parts: Sequence[Series]) -> Series:
+    values = {name: np.concatenate([x.values[name] for x in parts]) for name in parts[0].values}
+    return Series(np.concatenate([each.states for each in parts]), values)
