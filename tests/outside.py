@@ -1,11 +1,13 @@
 """Other people's data, which lie beside the checkout and are never copied into it."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from pymc_cylihmm.data import CylindricalData, from_positions, read_csv
+from pymc_cylihmm import Priors
+from pymc_cylihmm.data import CylindricalData, from_positions, read_csv, read_positions
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -57,3 +59,82 @@ def ndbc():
     """Ten-minute wind at NOAA's buoy 46097."""
     columns = {"angle": "WDIR", "magnitude": "WSPD", "time": ["YY", "MM", "DD", "hh", "mm"]}
     return read_csv(outside_file("ndbc_realtime.txt"), **columns, units="degrees")
+
+
+TERNS = {
+    "Coquet_Common_CR": 0.878,
+    "Coquet_Roseate_CR": 0.817,
+    "Coquet_Sandwich_CR": 0.789,
+    "Leith_Common_IN": 0.769,
+    "IsleMay_Arctic_IN": 0.651,
+    "Cemlyn_Arctic_CR": 0.639,
+}  # and how often the published decodings agree with the observers
+
+
+def tern(name, **options):
+    """One fix a second, from Akeresola et al. (2024). Also whether each row was foraging."""
+    path = outside_file(f"terns/{name}.csv")
+    table = pd.read_csv(path)
+    time, seen = (table.filter(regex=x).columns[0] for x in ("^TSECS", "CONTBEH|Continuous"))
+    columns = {"x": "LONGITUDE", "y": "LATITUDE", "time": time, "track": "ID", "lonlat": True}
+    return read_positions(path, **columns, **options), (table[seen] == "AS").to_numpy()
+
+
+def creel():
+    """Five trips of fishing vessels, from Mendo et al. (2019)."""
+    return read_positions(outside_file("creel_vessels.csv"), x="x", y="y", time="date", track="id")
+
+
+def elephant():
+    """Two-hourly steps and turns in Ivory Coast. The daily cycle is `ELEPHANT_CYCLE`."""
+    columns = {"angle": "angle", "magnitude": "step", "covariates": ["tod"]}
+    return read_csv(outside_file("elephant.csv"), **columns, convention="turning")
+
+
+ELEPHANT_CYCLE = "cos(2*pi*tod/12) + sin(2*pi*tod/12)"
+
+
+def published(name):
+    return json.loads(outside_file("momentuhmm_fits.json").read_text())[name]
+
+
+def whales(**options):
+    """The dives of Isojunno et al. (2017), and the options for their eleven streams."""
+    streams = {name: each["family"] for name, each in published("pilot_whales")["streams"].items()}
+    del streams["breath.headchange"], streams["dive.depth"]
+    columns = {"angle": "breath.headchange", "magnitude": "dive.depth", "track": "ind"}
+    path = outside_file("pilot_whales.csv")
+    return read_csv(path, **columns, covariates=list(streams), **options), streams
+
+
+def seals():
+    """The trips of Michelot et al. (2017), and the options of their model."""
+    columns = {"x": "lon", "y": "lat", "time": "date", "track": "ID", "lonlat": True}
+    data = read_positions(
+        outside_file("elephant_seals.csv"), **columns, centres={"colony": (70, -49)}
+    )
+    in_transit = ("outbound", "inbound")
+    return data, {
+        "priors": Priors(mu_concentration=1e5),  # unless pulled, turns are about 0
+        "allowed_moves": {
+            "outbound": ["search"],
+            "search": ["forage", "inbound"],
+            "forage": ["search"],
+            "inbound": [],
+        },
+        "emission_formulas": {
+            "angle": dict.fromkeys(in_transit, "colony_angle"),
+            "magnitude": dict.fromkeys(in_transit, "colony_distance"),
+            "concentration": dict.fromkeys(in_transit, "colony_distance"),
+        },
+        "transition_formula": {
+            ("outbound", "search"): "colony_distance",
+            ("search", "inbound"): "elapsed",
+        },
+    }
+
+
+def asos():
+    """Six days of reports from Minneapolis airport."""
+    columns = {"angle": "drct", "magnitude": "sknt", "time": "valid", "units": "degrees"}
+    return read_csv(outside_file("asos_reports.txt"), **columns, convention="compass")

@@ -18,12 +18,14 @@ from pymc_cylihmm.data.record import to_record
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.families.choosing import choose_emission
 from pymc_cylihmm.families.laws import hyperparameter_names
+from pymc_cylihmm.families.regression import EFFECTS, SPREADS
 from pymc_cylihmm.fitting.sample import lengths_of
 from pymc_cylihmm.model.priors import DEFAULTS, Priors
 from pymc_cylihmm.stored.files import atomically
 
 _SEED_FILE = "random_seed.txt"
 _RELEASE_OF_FORMAT_1, _RELEASE_OF_FORMAT_2 = "0.2.0", "0.3.0"
+_SINCE_FORMAT_2 = "streams", "emission_formulas", "allowed_moves"
 
 
 def root_seed(random_seed: int | None, folder: Path | None) -> int:
@@ -57,11 +59,13 @@ def result_path(
     # The name is only there for people, so characters that paths treat specially become _.
     readable = re.sub(r"[^\w-]", "_", str(name))[:50]
     description, rows = to_record(data)
+    del description["origin"]["index_digest"]
     versions = [(description, options, version("pymc_cylihmm"), rows)]
-    if not (options["streams"] or any(data.position_resolution)):
+    if not (any(options[name] for name in _SINCE_FORMAT_2) or any(data.position_resolution)):
         second, without = to_record(
             CylindricalData._from_contents(data._contents._replace(positions=None))
         )
+        del second["origin"]["index_digest"]
         first, earlier = (
             {k: v for k, v in second.items() if k != "origin"},
             _as_in_format_2(options),
@@ -86,9 +90,13 @@ def _digest(facts: list[Any], rows: np.ndarray, data: CylindricalData) -> str:
 
 
 def _as_in_format_2(options: dict[str, Any]) -> dict[str, Any]:
-    kept = {key: value for key, value in options.items() if key != "streams"}
+    kept = {key: value for key, value in options.items() if key not in _SINCE_FORMAT_2}
     if isinstance(priors := options["priors"], Priors):
-        kept["priors"] = {name: getattr(priors, name) for name in DEFAULTS}
+        kept["priors"] = {
+            name: getattr(priors, name)
+            for name in DEFAULTS
+            if name not in hyperparameter_names(EFFECTS, SPREADS)
+        }
     return kept
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pymc_cylihmm.data import penalised
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.formula import INTERCEPT, Formula
+from pymc_cylihmm.data.formula import INTERCEPT, Formula, joint
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.data.rows import LONGITUDE, check_columns, covariates_of, place, standard_time
 from pymc_cylihmm.data.steps import count_steps, sequence_ends, start_flags, step_of_row
@@ -57,8 +57,7 @@ class Design:
         """`needs` marks the rows that use the terms. For `is_old`, see docs/format.md."""
         self.given, self._needs, self.is_old = given, needs, is_old
         self._blocks, self._by_data = parse(given, argument), weakref.WeakKeyDictionary[Any, Any]()
-        # It says what any of them reads.
-        self.formula = Formula(" + ".join(x.text for x in self._blocks) or "1", argument)
+        self.formula = joint(self._blocks, argument)
         self.entries = np.flatnonzero(needs(data))
         self.rows = covariates_of(data, self.formula).iloc[self.entries]
         if len(self.rows) == 0:

@@ -8,7 +8,7 @@ import ast
 import copy
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +37,9 @@ class Smooth(NamedTuple):
 class Formula:
     """Parsed and checked. `columns` are those it reads, and `categorical` those inside C()."""
 
-    def __init__(self, text: str, argument: str = "transition_formula") -> None:
+    def __init__(
+        self, text: str, argument: str = "transition_formula", *, may_be_empty: bool = False
+    ) -> None:
         if not isinstance(text, str):
             raise TypeError(f'{argument} must be text, such as "slope + temp", not {text!r}.')
         self.argument = argument
@@ -55,6 +57,8 @@ class Formula:
         quoted = dict.fromkeys(re.findall(r"`([^`]*)`", text))
         self._aliases = {name: f"{stem}{number}_" for number, name in enumerate(quoted)}
         self._parsed = self._parse(re.sub(r"`([^`]*)`", lambda x: self._aliases[x[1]], text))
+        if not (self.inputs or may_be_empty):
+            raise self._refuse("it has no covariate. Name a column, or leave the formula out.")
 
     @property
     def inputs(self) -> list[str]:
@@ -97,8 +101,6 @@ class Formula:
             raise self._refuse(f"{INTERCEPT} is the name of its constant term. Rename the column.")
         if "1" not in list(parsed):
             raise self._refuse("the intercept cannot be removed. Leave out the 0 or the -1.")
-        if not (self.columns or self.cycles or self.text == "1"):
-            raise self._refuse("it has no covariate. Name a column, or leave the formula out.")
         return parsed
 
     def _note_penalised(self, found: re.Match[str]) -> str:
@@ -240,3 +242,8 @@ def _cycle(name: str, time: Any) -> Callable[[int], dict[str, np.ndarray]]:
         }
 
     return harmonics
+
+
+def joint(formulas: Iterable[Formula], argument: str) -> Formula:
+    """One that reads all that these read."""
+    return Formula(" + ".join(each.text for each in formulas) or "1", argument, may_be_empty=True)

@@ -17,15 +17,15 @@ def draw_chain(
     self: Any,
     rng: Generator,
     scalars: np.ndarray,
-    laws: tuple[Law, Law],
+    priors: tuple[Law, Law],
     is_start: np.ndarray,
     n_slots: int,
     design: np.ndarray,
 ) -> list[np.ndarray]:
-    n_terms, priors = design.shape[1], np.tile(laws[0], (SLOPE_PRIOR + 1, 1))
+    n_terms, laws = design.shape[1], np.tile(priors[0], (SLOPE_PRIOR + 1, 1))
     states, path = new_states(n_terms), np.empty(len(is_start) - 1, np.int64)
     states.scalars[:] = scalars
-    rules = Rules(priors=priors, is_start=is_start, design=design.T.copy(), add_state=add_state)
+    rules = Rules(priors=laws, is_start=is_start, design=design.T.copy(), add_state=add_state)
     _walk(rng, rules, states, path)
     visited, path = np.unique(path, return_inverse=True)
     if len(visited) > n_slots:

@@ -45,7 +45,7 @@ def scan_n_states(data: CylindricalData, up_to: int = 6, **fit_options: Any) -> 
         options[x] is None for x in (*_LENGTHS, "thin")
     )
     options |= {name: count for name, count in _LENGTHS.items() if options[name] is None}
-    fits, seed = {}, as_seed(options["random_seed"])
+    fits, seed = dict[int, Any](), as_seed(options["random_seed"])
     for count in range(first, check_count(up_to, "up_to", least=first + 1, most=20) + 1):
         own = options | {"n_states": count, "random_seed": [seed, count]}
         own |= {"transition_formula": None} if count == 1 else {}

@@ -67,9 +67,9 @@ class Options(NamedTuple):
                 "Leave n_states out."
             )
         if is_finite:
-            count = self.n_slots if has_moves else self.n_states
-            check_count(count, "n_states", least=1 + is_varying, most=MOST_SLOTS)
-            if self.max_states not in (DEFAULT_SLOTS, count):
+            fixed = self.n_slots if has_moves else self.n_states
+            check_count(fixed, "n_states", least=1 + is_varying, most=MOST_SLOTS)
+            if self.max_states not in (DEFAULT_SLOTS, fixed):
                 raise ValueError(
                     "n_states fixes the number of states, and max_states bounds one that is "
                     "learnt. Give only one of them."

@@ -96,9 +96,12 @@ class Chains:
         )
         given = options.pop("step", None)
         steps = [beam, *(given if isinstance(given, list | tuple) else [given] * bool(given))]
-        step = instantiate_steppers(
-            model, *assign_step_methods(model, steps), step_kwargs=options, initial_point=points[0]
-        )
+        step: Any = beam
+        if len(steps) > 1 or len(beam.vars) < len(model.free_RVs):
+            assigned = assign_step_methods(model, steps)
+            step = instantiate_steppers(
+                model, *assigned, step_kwargs=options, initial_point=points[0]
+            )
         self.recorder = Recorder(model, self.blueprints)
         pickled = cloudpickle.dumps(
             (CompoundStep(step) if isinstance(step, list) else step, self.recorder)

@@ -79,9 +79,7 @@ def plot_covariate(
         add_state_legend(ax, aligned)
         return np.array([ax], dtype=object)
     found = list(transitions_at(aligned, frame, "plot_covariate"))
-    matrices = np.moveaxis(
-        [[each[f"to {name}"] for name in aligned.names] for each in found], 1, -1
-    )
+    matrices = np.array([np.stack([each[f"to {x}"] for x in aligned.names], -1) for each in found])
     shares = np.array([each.get("share", each["stationary"]) for each in found])
     if axes is None:
         rows, columns = shape = grid_shape(count + 1, 4)

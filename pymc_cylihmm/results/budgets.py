@@ -112,7 +112,8 @@ def grouping(data: CylindricalData, name: str) -> pd.Series:
         )
         choices += [] if covariates is None else list(covariates)
         raise ValueError(
-            f"The data cannot be grouped by {name!r}, but only by {listing(choices, 20) or 'nothing'}. "
-            "Make them with track, with dates as time, or with that column among the covariates."
+            f"The data cannot be grouped by {name!r}, but only by "
+            f"{listing(choices, 20) or 'nothing'}. Make them with track, with dates as time, or "
+            "with that column among the covariates."
         )
     return pd.Series(pd.Series(values).array, data.row, name=name)

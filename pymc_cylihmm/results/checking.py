@@ -85,6 +85,6 @@ def _verdict(table: pd.DataFrame) -> str:
         places.setdefault(statistic, []).extend([at] * (at != ""))
     named = "; ".join(f"{k} ({listing(at, 6)})" if at else k for k, at in places.items())
     return (
-        f"{table['outside'].sum()} of {len(table)} statistics lie outside their bands, where chance "
-        f"explains up to about {len(table) / 20:.0f}{': ' * bool(named)}{named}."
+        f"{table['outside'].sum()} of {len(table)} statistics lie outside their bands, where "
+        f"chance explains up to about {len(table) / 20:.0f}{': ' * bool(named)}{named}."
     )

@@ -56,7 +56,7 @@ def predictive(
 ) -> Result:
     """Predictions of each row from the rows before it, with one variable for each stream.
 
-    It is for ArviZ's checks, such as ``az.plot_ppc(found)`` and ``az.loo_pit(found, y="magnitude")``.
+    It is for ArviZ's checks, such as `plot_ppc` and `loo_pit`.
 
     Parameters
     ----------
@@ -93,7 +93,7 @@ def predictive(
             for x in stored.emission.streams
         }
         last = {k: np.where(follows, np.roll(x, 1), np.nan) for k, x in plain.items()}
-        effects = {k: on_steps(data, x[each.index], 1.0) for k, x in passes.effects.items()}
+        effects = {k: on_steps(data, x[each.number], 1.0) for k, x in passes.effects.items()}
         values = runner.emit(
             each.draw, inputs, steps, states, follows & False, last, effects, has_calms=False
         )

@@ -21,7 +21,7 @@ from pymc_cylihmm.families.columns import with_labels
 from pymc_cylihmm.results.angles import conventional, in_user_units
 from pymc_cylihmm.results.covariates import future_rows
 from pymc_cylihmm.results.extension import N_NEW, Extended, effect_draws, extended_draws
-from pymc_cylihmm.results.free import Runner, Series, joined
+from pymc_cylihmm.results.free import Runner, joined
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.matching import overlaps
 from pymc_cylihmm.results.passes import Passes
@@ -103,8 +103,8 @@ def forecast(
             )
         before = np.where(at % horizon, LAST, np.repeat(state, horizon))
         coming = {name: np.tile(x[index], len(tracks)) for name, x in effects.items()}
-        states, values = runner.advance(draw, inputs, at, before, last, coming)
-        futures.append(Series(labels_of(aligned, index)[states], values))
+        future = runner.advance(draw, inputs, at, before, last, coming)
+        futures.append(future._replace(states=labels_of(aligned, index)[future.states]))
     (states, series), shape = joined(futures), (draws, len(tracks), horizon)
     dims, variables = ("draw", "track", "horizon"), dict[str, Any]()
     for stream in stored.emission.streams:
@@ -136,7 +136,7 @@ def _from_the_fit(rng: Generator, stored: Stored, rows: np.ndarray, count: int) 
 def _from_new_rows(rng: Generator, passes: Passes, rows: np.ndarray, count: int) -> Starts:
     steps, found, weights = step_of_row(passes.data)[rows], [], []
     for each in passes():
-        found.append((each.index, each.draw, (predict(*each.problem)[0] + each.problem[0])[steps]))
+        found.append((each.number, each.draw, (predict(*each.problem)[0] + each.problem[0])[steps]))
         weights.append(passes.log_weights(each, is_ahead=False)[steps].sum())
     levels = (np.arange(count) + 0.5) / count
     for index, draw, log_chances in (

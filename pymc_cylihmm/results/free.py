@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.design import SPREAD
-from pymc_cylihmm.data.formula import Formula
+from pymc_cylihmm.data.formula import joint
 from pymc_cylihmm.data.lattice import Positions
 from pymc_cylihmm.data.rows import LONGITUDE
 from pymc_cylihmm.data.steps import on_steps
@@ -40,8 +40,7 @@ class Runner:
     def __init__(self, rng: Generator, stored: Stored) -> None:
         self.rng, self.stored, emission = rng, stored, stored.emission
         self._recordings = emission.recordings(emission.read(stored.data))
-        texts = [each.formula.text for each in stored.description.designs.values()]
-        self.formula = Formula(" + ".join(texts) or "1", "A formula")  # all that any reads
+        self.formula = joint((x.formula for x in stored.description.designs.values()), "A formula")
         positions = stored.data._contents.positions
         own = positions.to_centres(np.zeros(len(stored.data))) if positions else {}
         # The covariates that depend on where a track has got to.
@@ -56,9 +55,9 @@ class Runner:
                 x.name: x.terms(lambda own, _: on_steps(rows, own.by_row(rows), 0.0))
                 for x in streams
             }
-            return Inputs(design and design.on_steps(rows), terms)
+            return Inputs(None if design is None else design.on_steps(rows), terms)
         terms = {x.name: x.terms(lambda own, _: own.whitened(rows)) for x in streams}
-        return Inputs(design and design.whitened(rows), terms)
+        return Inputs(None if design is None else design.whitened(rows), terms)
 
     def advance(
         self,
@@ -190,7 +189,7 @@ class Runner:
 
 def _of_groups(design: Any) -> list[int]:
     """The terms that are spreads of levels. That of a new level comes just before each."""
-    spreads = np.flatnonzero(design.spread_of == SPREAD)
+    spreads = np.flatnonzero(design.spread_of == SPREAD).tolist()
     return [at for at in spreads if not design.terms[at].startswith("sd(s(")]
 
 

@@ -38,7 +38,8 @@ def name_states(
         names = dict(zip(old, names, strict=True))
     if unknown := [key for key in names if str(key) not in old]:
         raise ValueError(
-            f"There is no {aligned.noun} {listing(unknown)}. Choose from {listing(aligned.names, 20)}."
+            f"There is no {aligned.noun} {listing(unknown)}. Choose from "
+            f"{listing(aligned.names, 20)}."
         )
     changes = {str(key): str(value) for key, value in names.items()}
     new = check_names([changes.get(each, each) for each in old], "names")

@@ -27,7 +27,7 @@ class Pass(NamedTuple):
     """One draw, ready to filter a series."""
 
     position: int  # among the draws that were asked for
-    index: int  # among all draws
+    number: int  # among all draws
     draw: Extended
     densities: Densities
     problem: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # for `predict` and `smooth`

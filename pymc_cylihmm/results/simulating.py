@@ -150,7 +150,7 @@ def _starting_places(
     lasts = np.searchsorted(step_of_row(rows), sequence_ends(rows) - 1)
     names = [None] * len(lasts) if rows.track is None else rows.track[lasts]
     chosen = [labels.index(x) if x in labels else rng.integers(len(places.xy)) for x in names]
-    return places._replace(xy=places.xy[chosen])
+    return places._replace(xy=places.xy[np.array(chosen)])
 
 
 def _walk(

@@ -17,7 +17,7 @@ _SECTORS, _LEVELS = 12, (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _LAGS = (1, 2, 3, 6, 12, 24, 48)
 _FEWEST_ROWS = 10
 
-Found = dict[tuple[str, Any], float]
+Found = dict[Any, Any]  # by statistic, and by where it is taken
 
 
 class Statistics:

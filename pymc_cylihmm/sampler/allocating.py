@@ -63,7 +63,7 @@ def new_kernel(
             **_each("moves entry_odds exit_odds pooled", WIDEST),
         ),
         marginal=Marginal(
-            **_each("point gradient", size),
+            **_each("point gradient before_hop", size),
             **{name: aligned_zeros(*by_step) for name in ("likelihoods", "forward", "smoothed")},
             rows=aligned_zeros(2, width_for(n_steps)),
         ),

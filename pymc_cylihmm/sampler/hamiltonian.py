@@ -19,10 +19,12 @@ _MOST_ERROR = 1000.0
 
 @EntryPoint
 def leap(rng: Generator, kernel: Kernel) -> None:
-    marginal, trial, states = kernel.marginal, kernel.trial, kernel.states
+    marginal = kernel.marginal
     before = kernel.log_posterior(kernel, True)
     if before == -math.inf:
         return
+    if len(marginal.hop):
+        before = _hop(rng, kernel, before)
     for i in range(len(marginal.momentum)):
         marginal.momentum[i] = rng.standard_normal()
     before -= _kick(marginal, 0.0)
@@ -43,9 +45,30 @@ def leap(rng: Generator, kernel: Kernel) -> None:
     kernel.accepted[HAMILTONIAN] += math.exp(min(gain, 0.0)) if gain > -math.inf else 0.0
     kernel.diverged += not gain > -_MOST_ERROR
     if accept(rng, gain):
-        copy_states(trial, states)
-        for k in range(states.count):
-            copy(trial.transition[k], states.transition[k], states.count)
+        _adopt(kernel)
+
+
+@compiled
+def _adopt(kernel: Kernel) -> None:
+    trial, states = kernel.trial, kernel.states
+    copy_states(trial, states)
+    for k in range(states.count):
+        copy(trial.transition[k], states.transition[k], states.count)
+
+
+@compiled
+def _hop(rng: Generator, kernel: Kernel, height: float) -> float:
+    """A Metropolis step to or fro. It leaves the gradient at the point, and returns the height."""
+    marginal, reach = kernel.marginal, rng.uniform(0.85, 1.15) * (2 * draw_index(rng, 2) - 1)
+    copy(marginal.point, marginal.before_hop, len(marginal.point))
+    for i in range(len(marginal.point)):
+        marginal.point[i] += reach * marginal.hop[i]
+    proposed = kernel.log_posterior(kernel, False)
+    if accept(rng, proposed - height):
+        _adopt(kernel)
+        return proposed
+    copy(marginal.before_hop, marginal.point, len(marginal.point))
+    return kernel.log_posterior(kernel, False)
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_cylihmm.sampler.structures import MOVES, UNSLICED, Kernel
 
 # No such move is ever tried, but programs may read these.
-_RETIRED = dict.fromkeys(("birth_acceptance", "death_acceptance"), np.nan)
+_RETIRED = "birth_acceptance", "death_acceptance"
 DIVERGING = "diverging"
 STATISTICS = {
     "n_states": np.int64,
@@ -21,12 +21,8 @@ STATISTICS = {
 
 def statistics_of(kernel: Kernel, n_sweeps: int) -> dict[str, Any]:
     tries = kernel.tried.tolist()
-    counts = zip(kernel.accepted.tolist(), tries, strict=True)
-    rates = [accepted / tried if tried else np.nan for accepted, tried in counts]
+    rates = [x / y if y else np.nan for x, y in zip(kernel.accepted.tolist(), tries, strict=True)]
     rounds = round(tries[UNSLICED] / n_sweeps)
-    values = kernel.states.count, kernel.log_likelihood, n_sweeps, rounds, kernel.refused
-    return (
-        dict(zip(STATISTICS, (*values, kernel.work, *rates), strict=False))
-        | _RETIRED
-        | {DIVERGING: kernel.diverged > 0}
-    )
+    values: Any = kernel.states.count, kernel.log_likelihood, n_sweeps, rounds, kernel.refused
+    values += kernel.work, *rates, np.nan, np.nan, kernel.diverged > 0
+    return dict(zip((*STATISTICS, DIVERGING), values, strict=True))

@@ -95,6 +95,8 @@ class Marginal(Struct):
     factor: Matrix  # turns momenta into velocities; a row of zeros holds a coordinate still
     step: float
     most_leaps: int
+    hop: Floats  # from one lobe of the posterior to another; no entries if it has only one
+    before_hop: Floats
     # By state and step.
     likelihoods: Matrix
     forward: Matrix

@@ -6,26 +6,26 @@ rough fits to the times that `tests/benchmarks/work.py` measures.
 
 from pymc_cylihmm.numerics.compilation import inlined
 
-PER_CALL = 2.0  # from Python
+PER_CALL = 1.5  # from Python
 PER_STEP = 0.00025  # of any loop over the steps that does little
-PER_OPERATION = 0.0000045  # of a generated density, on one row
-PER_TERM = 0.000015  # of a regression, on one row
+PER_OPERATION = 0.0000018  # of a generated density, on one row
+PER_TERM = 0.000008  # of a regression, on one row
 PER_DEAL = 0.0009
 PER_IMPUTATION = 0.002
-PER_POSITION = 0.009
+PER_POSITION = 0.022
 
 
 @inlined
 def of_path(n_rows: int, count: int, width: int, is_varying: bool) -> float:
-    per_lane = 0.00007 + 0.000005 * count
-    return n_rows * (width * per_lane + is_varying * 0.00012 * count * count)
+    per_lane = 0.00008 + 0.000005 * count
+    return n_rows * (width * per_lane + is_varying * 0.00005 * count * count)
 
 
 @inlined
 def of_parameters(count: int, n_parameters: int) -> float:
-    return count * (0.008 * n_parameters + 0.003 * count)
+    return count * (0.016 * n_parameters + 0.005 * count)
 
 
 @inlined
 def of_gradient(n_steps: int, count: int, per_state: float) -> float:
-    return n_steps * count * (0.00006 + 0.00004 * count + per_state)
+    return n_steps * count * (0.0001 + 0.00004 * count + per_state)

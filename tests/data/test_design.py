@@ -29,7 +29,6 @@ def test_terms():
     formula = "x*cover + log(`dist-to water (m)`) + C(month) + I(x > 0) + daily(2) + track"
     design = Design(formula, series(track=[7] * 20 + [3] * 27))
     values, rows = design.in_own_units(design.rows), TABLE.drop([0, 20])
-    assert list(values) == design.terms
     expected = {
         "Intercept": 1,
         "x:cover[T.wood]": rows["x"] * (rows["cover"] == "wood"),
@@ -40,7 +39,7 @@ def test_terms():
         "track[T.3]": rows.index > 20,
     }
     for term, column in expected.items():
-        np.testing.assert_allclose(values[term], column, atol=1e-12)
+        np.testing.assert_allclose(values[:, design.terms.index(term)], column, atol=1e-12)
 
 
 def test_a_yearly_cycle_follows_the_calendar():
@@ -48,7 +47,7 @@ def test_a_yearly_cycle_follows_the_calendar():
     dates = pd.DataFrame(
         {"time": pd.to_datetime(["2023-01-01 00:00", "2023-07-02 12:00", "2024-07-02 00:00"])}
     )
-    np.testing.assert_allclose(design.in_own_units(dates)["yearly()[cos]"], [1, -1, -1])
+    np.testing.assert_allclose(design.in_own_units(dates)[:, 1], [1, -1, -1])
 
 
 def test_units_and_origins_change_nothing():

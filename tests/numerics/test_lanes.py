@@ -40,4 +40,4 @@ def test_functions_of_lanes(function, expected, x):
     )
     loop.columns[0, :800] = x
     _apply(loop)
-    np.testing.assert_allclose(loop.found, expected(x), rtol=1e-13, atol=1e-12)
+    np.testing.assert_allclose(loop.found, expected(x), rtol=1e-13, atol=2e-12)

@@ -16,6 +16,8 @@ from pymc_cylihmm import plots
 from pymc_cylihmm.plots.histograms import bin_weights
 from pymc_cylihmm.plots.residual_checks import _autocorrelation
 from pymc_cylihmm.plots.states import colour_of
+from pymc_cylihmm.stored.result import Stored
+from tests.fits import exact_data
 
 matplotlib.use("Agg")
 
@@ -113,10 +115,10 @@ def main_states(idata):
 def draw_everything(idata, **track):
     future = cy.forecast(idata, 1, draws=50, random_seed=0)
     plots.plot_forecast(idata, future, **track)
-    for name in set(plots.__all__) - {"plot_forecast", "plot_covariate"}:
+    for name in set(plots.__all__) - {"plot_forecast", "plot_covariate", "plot_scan"}:
         getattr(plots, name)(idata)
     figures = [plt.figure(number) for number in plt.get_fignums()]
-    assert len(figures) == len(plots.__all__) - 1
+    assert len(figures) == len(plots.__all__) - 2
     for figure in figures:
         figure.draw_without_rendering()
     return figures
@@ -134,7 +136,8 @@ def test_every_plot_draws_users_text_literally_and_leaves_settings_alone(wind):
 
 
 def test_one_row_can_be_drawn():
-    draw_everything(quick_fit(cy.CylindricalData([1.0], [2.0])))
+    figures = draw_everything(quick_fit(cy.CylindricalData([1.0], [2.0])))
+    assert all(any(ax.has_data() for ax in figure.axes) for figure in figures)
 
 
 def test_a_state_has_one_colour_everywhere(walk, positions):
@@ -246,10 +249,12 @@ def test_a_part_of_a_track_lies_on_its_times_with_its_probabilities(wind):
 def test_a_map_takes_positions_in_the_order_of_the_input(walk, positions):
     drawn = segments(plots.plot_track(walk, positions["x"], positions["y"]))
     np.testing.assert_allclose(drawn[:, 0], positions.sort_values("time")[["x", "y"]][:-1])
+    np.testing.assert_allclose(segments(plots.plot_track(walk)), drawn)
 
 
 def test_a_rebuilt_path_is_the_true_one_turned(walk, positions):
-    ax = plots.plot_track(walk)
+    data = Stored(walk).data
+    ax = plots.plot_track(quick_fit(exact_data(data.angle, data.magnitude, convention="turning")))
     true = positions.sort_values("time")[["x", "y"]].to_numpy() @ [1, 1j]
     turned = true * np.exp(-1j * np.angle(true[1]))
     np.testing.assert_allclose(segments(ax)[:, 0] @ [1, 1j], turned, atol=1e-8)

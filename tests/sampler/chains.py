@@ -64,6 +64,7 @@ def moves_for(chain, name):
     skew = np.eye(len(is_free)) + 0.1 * np.random.default_rng(0).normal(size=(len(is_free),) * 2)
     marginal.factor = np.ascontiguousarray((skew * is_free[:, None])[:, is_free])
     marginal.momentum, marginal.step, marginal.most_leaps = np.zeros(is_free.sum()), 0.16, 6
+    marginal.hop = 0.3 * is_free * np.sin(np.arange(len(is_free)))
     return HAMILTONIAN
 
 
