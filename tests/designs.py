@@ -64,3 +64,38 @@ def smooth(count, stay=0.97):
         "magnitude_memory": [0.8, 0.5, 0.3][:count],
     }
     return design(f"smooth {count}", stay, **strengths)
+
+
+def two_gaits(**changes):
+    values = {"mu": [PI, 0], "kappa": [0.5, 4], "shape": [2, 4], "rate": [4, 1]}
+    return cy.Parameters(**values | {"transition": [[0.9, 0.1], [0.1, 0.9]]} | changes)
+
+
+def seasonal(seed, length=1460):
+    """Daily rows whose steps swing with the season."""
+    effects = {"magnitude": {"yearly()[cos]": [0.6, 0.6], "yearly()[sin]": [0.0, 0.3]}}
+    truth = two_gaits(emission_formulas={"magnitude": "yearly()"}, effects=effects)
+    return cy.simulate(truth, time=pd.date_range("2020-01-01", periods=length), random_seed=seed)
+
+
+HERD_SLOPES, HERD_SPREADS = np.array([0.3, -0.2]), np.array([0.3, 0.2])
+
+
+def herd(seed, count=20, length=300, spreads=HERD_SPREADS):
+    """Animals that differ in their mean steps and in a covariate; and their effects."""
+    rng = np.random.default_rng([seed, 2])
+    track, effects = np.repeat(range(count), length), spreads * rng.standard_normal((count, 2))
+    data, states = cy.simulate(two_gaits(), track=track, random_seed=rng)
+    x = rng.standard_normal(count)[track] + 0.5 * rng.standard_normal(len(track))
+    step = data.magnitude * np.exp(HERD_SLOPES[states] * x + effects[track, states])
+    return cy.CylindricalData(data.angle, step, track=track, covariates={"x": x}), effects
+
+
+def two_peaks(seed, height, length=2400):
+    """Hourly rows whose fast steps peak at dawn and at dusk. And their true mean, by the hour."""
+    time = pd.date_range("2024-01-01", periods=length, freq="h")
+    data, states = cy.simulate(two_gaits(), time=time, random_seed=seed)
+    curve = np.exp(height * sum(np.exp(-((np.arange(24) - x) ** 2) / 8) for x in (6, 18)))
+    return cy.CylindricalData(
+        data.angle, data.magnitude * curve[time.hour] ** states, time=time
+    ), 4 * curve

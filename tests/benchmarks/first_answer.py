@@ -37,7 +37,8 @@ def advice(names=()):
         work, counts = idata.posterior.attrs["total_work"], cy.n_states(idata)
         print(
             f"{name}: {idata.posterior.attrs['stopped']} after {seconds:.0f} s,",
-            f"{seconds / seconds_per_pass() / 1e6:.2f} million passes ({work.sum() / 1e6:.2f} counted;",
+            f"{seconds / seconds_per_pass() / 1e6:.2f} million passes",
+            f"({work.sum() / 1e6:.2f} counted;",
             f"chains within {work.max() / work.min():.1f} x), K {counts.idxmax()}",
             *(f"\n  {each.message}" for each in caught),
             flush=True,

@@ -1,3 +1,5 @@
+import json
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -214,3 +216,60 @@ def test_a_saved_run_is_carried_on(station, tmp_path, capsys):
     assert main([*command, "--max-sweeps", "200", "--out", "station-fit", "--overwrite"]) == 0
     assert az.from_netcdf(tmp_path / "station-fit/result.nc").posterior.sizes["draw"] == 60
     assert len(pd.read_csv(tmp_path / "station-fit/states.csv")) == 80
+
+
+@pytest.fixture
+def collar(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data, states = simulated(2, 120)
+    path = 179.99 + np.cumsum(data.magnitude * np.exp(0.2j * np.sin(data.angle))) / 2000
+    columns = {
+        "lon": (path.real + 180) % 360 - 180,
+        "lat": path.imag,
+        "dives": 5 * states + states.cumsum() % 2,
+    }
+    pd.DataFrame(columns).to_csv("collar.csv", index=False)
+    return ["collar.csv", "--x", "lon", "--y", "lat", "--lonlat", "--out", "out", *SHORT]
+
+
+@pytest.mark.slow
+def test_a_track_with_streams_formulas_and_named_states(collar, tmp_path):
+    flags = ["--stream", "dives=poisson", "--centre", "home=180,1", "--allowed-moves", "a=b;b=a"]
+    flags += [
+        "--emission-formula",
+        "angle=a: home_angle",
+        "--transition-formula",
+        "a>b: home_distance",
+    ]
+    assert main(["fit", *collar, *flags]) == 0
+    assert pd.read_csv("out/effects.csv").iloc[:, :3].values.tolist() == [
+        ["angle", "a", "home_angle"]
+    ]
+    assert len(pd.read_csv("out/coefficients.csv")) == 3 and (tmp_path / "out/map.png").exists()
+    rows, source = pd.read_csv("out/states.csv"), pd.read_csv("collar.csv")
+    np.testing.assert_allclose(rows[["x", "y"]], source[["lon", "lat"]])
+    features = json.loads((tmp_path / "out/track.geojson").read_text())["features"]
+    assert [each["properties"]["state"] for each in features] == rows["state"].tolist()[:-1]
+    lines = [line for each in features for line in each["geometry"]["coordinates"]]
+    assert len(lines) == 120 and np.abs(np.diff(lines, axis=1)).max() < 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("extra", [[], ["--no-scan"]])
+def test_an_unsettled_fit_goes_on_to_a_scan(collar, tmp_path, monkeypatch, capsys, extra):
+    monkeypatch.setattr("pymc_cylihmm.cli.is_unsettled", lambda _: True)
+    assert main(["fit", *collar, *extra]) == 0
+    assert (tmp_path / "out/states.csv").exists() and (tmp_path / "out/scan").exists() != bool(
+        extra
+    )
+    if not extra:
+        assert pd.read_csv("out/scan/scan.csv")["n_states"].tolist() == [1, 2, 3, 4, 5, 6]
+        assert len(pd.read_csv("out/scan/states.csv")) == 120 and "ICL" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_a_scan(collar, tmp_path):
+    assert main(["scan", *collar, "--up-to", "2"]) == 0
+    assert {"scan.png", "result-1.nc", "result-2.nc", "map.png"} <= {
+        x.name for x in (tmp_path / "out").iterdir()
+    }

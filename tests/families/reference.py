@@ -45,7 +45,9 @@ class _Hyperparameters(dict):
 
 
 # With a wider coupling, a Weibull magnitude from the prior can round a wrapped Cauchy's rho to 1.
-HYPERPARAMETERS = _Hyperparameters(SPREAD, coupling_spread=0.35)
+HYPERPARAMETERS = _Hyperparameters(
+    SPREAD, coupling_spread=0.35, standard_location=0.0, standard_spread=1.0
+)
 
 
 def scipy(method, family, theta, *x):

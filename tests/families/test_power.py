@@ -1,6 +1,5 @@
 """The checks fail for a family, or for dynamics, with a planted fault."""
 
-import contextlib
 from typing import ClassVar
 
 import numpy as np
@@ -23,6 +22,7 @@ from pymc_cylihmm.numerics.maths import log
 from pymc_cylihmm.numerics.structs import Floats, Matrix, Path
 from pymc_cylihmm.numerics.variates import draw_gamma
 from tests.families import conformance
+from tests.planting import beyond_monte_carlo_error
 from tests.sampler.joint import check_prior_is_kept, check_weights_fit_gamma
 
 
@@ -107,13 +107,6 @@ class ConcentrationsComeLast(HDP):
     """As in the paper."""
 
     parts: ClassVar = HDP.parts | {"update": update_late}
-
-
-@contextlib.contextmanager
-def beyond_monte_carlo_error():
-    with pytest.raises(AssertionError) as caught:
-        yield
-    assert caught.traceback[-1].name == "assert_matches"
 
 
 @pytest.mark.slow

@@ -29,7 +29,7 @@ def untidy():
         convention="compass",
         time=pd.Timestamp("2024-03-30", tz="Europe/Rome") + pd.to_timedelta(hours, "h"),
         track=["a"] * 120 + ["b"] * 120,
-        covariates={"air temp (°C)": 10 + np.sin(rows), "seen": labels},
+        covariates={"air temp (°C)": 10 + np.sin(rows), "seen": labels, "n": rows % 3 + 2 * states},
         angle_resolution=10,
         magnitude_resolution=1,
     )
@@ -55,11 +55,16 @@ def check_every_result(idata, data, tmp_path):
         forecast = cy.forecast(result, 3, draws=40, **future)
         assert set(forecast["state"].values.flat) <= {*names, -1, "new"}
         assert (forecast["magnitude"] % 1 == 0).all()
+        rows = {"time": data.time[:9], "track": ["a"] * 9, "covariates": data.covariates[:9]}
+        assert set(cy.simulate(result, **rows)[1]) <= {*names, -1, "new"}
+        assert cy.time_budget(result, "track")["median"].sum() == pytest.approx(2, abs=0.2)
+        assert (cy.decode(result, method="viterbi")["state"] == decoded["state"]).mean() > 0.75
+        assert cy.backtest(result, data[120:], horizons=[2])["coverage"].between(0.7, 1).all()
         extras = {"plot_forecast": (forecast,), "plot_covariate": ("daily",)}
         for name in (x for x in cy.__all__ if x.startswith("plot_")):
             plot = getattr(cy, name)
             track = {"track": "a"} if "track" in inspect.signature(plot).parameters else {}
-            if has_formula or name != "plot_covariate":
+            if name != "plot_scan" and (has_formula or name != "plot_covariate"):
                 drawn = np.ravel(plot(result, *extras.get(name, ()), **track))[0]
                 drawn.figure.savefig(tmp_path / f"{name}-{len(names)}.png", dpi=30)
     return cy.decode(idata)["state"].to_numpy()
@@ -85,6 +90,29 @@ def check_every_result(idata, data, tmp_path):
                 "n_states": 2,
                 "sticky": True,
                 "known_states": "seen",
+            },
+            marks=pytest.mark.once,
+        ),
+        {
+            "memory": True,
+            "streams": {"n": "poisson"},
+            "allowed_moves": {SLOW: [FAST], FAST: [SLOW]},
+            "known_states": "seen",
+            "transition_formula": {SLOW: "s(daily) + (1 | track)"},
+            "emission_formulas": {
+                "magnitude": {FAST: "s(`air temp (°C)`)"},
+                "n": "(1 | track)",
+                "angle": "daily()",
+            },
+        },
+        pytest.param(
+            {
+                **HEAVY_TAILS,
+                "coupled": True,
+                "transition_formula": FORMULA,
+                "emission_formulas": dict.fromkeys(
+                    ("magnitude", "concentration", "angle"), "`air temp (°C)`"
+                ),
             },
             marks=pytest.mark.once,
         ),

@@ -1,9 +1,5 @@
 """The Hamiltonian move: its gradient, its exactness, and that a fault in it is caught."""
 
-import importlib.util
-import inspect
-import sys
-
 import numpy as np
 import pytest
 
@@ -15,7 +11,7 @@ from tests.dynamics.reference import design_for
 from tests.dynamics.test_exactness import KNOWN, check_enumeration
 from tests.families.conformance import assert_gradient_matches
 from tests.families.reference import HYPERPARAMETERS as H
-from tests.families.test_power import beyond_monte_carlo_error
+from tests.planting import beyond_monte_carlo_error, with_fault
 from tests.sampler.chains import moves_for, new_chain
 from tests.sampler.joint import check_parameters_follow_priors, check_prior_is_kept
 from tests.sampler.test_enumeration import UNTIDY
@@ -70,13 +66,8 @@ def check_leaps_alone(leap):
 
 @pytest.mark.slow
 @pytest.mark.once
-def test_a_wrong_acceptance_is_caught(monkeypatch, tmp_path):
+def test_a_wrong_acceptance_is_caught(tmp_path):
     check_leaps_alone(hamiltonian.leap)
-    source = inspect.getsource(hamiltonian)
-    path = tmp_path / "faulty.py"
-    path.write_text(source.replace("if accept(rng, gain)", "if accept(rng, 0.1 * gain)"))
-    specification = importlib.util.spec_from_file_location("faulty", path)
-    specification.loader.exec_module(faulty := importlib.util.module_from_spec(specification))
-    monkeypatch.setitem(sys.modules, "faulty", faulty)
+    faulty = with_fault(hamiltonian, "accept(rng, gain)", "accept(rng, 0.1 * gain)", tmp_path)
     with beyond_monte_carlo_error():
         check_leaps_alone(faulty.leap)

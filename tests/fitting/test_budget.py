@@ -1,0 +1,103 @@
+"""The budget of work, the advice that ends an unsettled run, and the one runner."""
+
+import re
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import pymc_cylihmm as cy
+from pymc_cylihmm.fitting import sample
+from tests.designs import simulated, smooth
+from tests.fits import quick_fit, quick_sample
+
+QUIET = {"progressbar": False, "random_seed": 0}
+
+
+def smooth_track(length=1500):
+    rng = np.random.default_rng(0)
+    drift = np.convolve(rng.standard_normal(length + 99), np.hanning(100), "valid") / 6
+    path = np.cumsum(np.exp(0.7 * drift[::-1] + 0.12j * drift.cumsum()))
+    return cy.from_positions(path.real, path.imag, time=np.arange(length))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("data", "call"),
+    [
+        (smooth_track(), "data.resample(step="),
+        (cy.simulate(smooth(3), 3000, random_seed=0)[0], "memory=True"),
+    ],
+    ids=["track", "wind"],
+)
+def test_an_unsettled_run_ends_early_with_one_message_whose_calls_work(data, call, monkeypatch):
+    monkeypatch.setattr(sample, "_BUDGET", 1.5e5)
+    with pytest.warns(UserWarning) as caught:
+        one, two = (cy.fit(data, cores=cores, **QUIET) for cores in (1, 2))
+    assert len(caught) == 2 and one.posterior["kappa"].equals(two.posterior["kappa"])
+    work, message = one.posterior.attrs["total_work"], str(caught[0].message)
+    assert (
+        one.posterior.attrs["stopped"] == "unsettled"
+        and work.sum() < 1e5
+        and work.max() < 10 * work.min()
+    )
+    first, second = re.findall(r"cy\.\w+\(data.*?\)(?=\.(?: |$))", message)
+    assert call in first and second == "cy.scan_n_states(data)"
+    assert (
+        len(
+            cy.decode(
+                eval(first.replace("cy.fit", "quick_fit"), {"data": data, "quick_fit": quick_fit})
+            )
+        )
+        > 0
+    )
+
+
+def test_every_draw_of_a_fit_is_a_step(monkeypatch):
+    points = []
+
+    def step(self, point, original=cy.BeamStep.step):
+        points.append((found := original(self, point))[0]["alpha"])
+        return found
+
+    monkeypatch.setattr(cy.BeamStep, "step", step)
+    with pytest.warns(UserWarning):
+        idata = cy.fit(simulated(4, 100)[0], max_sweeps=200, draws=20, tune=10, **QUIET)
+    assert np.isin(idata.posterior["alpha"], points).all()
+
+
+@pytest.mark.slow
+def test_a_users_model_runs_to_convergence_and_is_carried_on():
+    data, states = simulated(2, 200)
+    noisy = 3.0 * states + np.random.default_rng(0).normal(size=200)
+    with pm.Model():
+        block = cy.CylindricalIHMM("x", observed=data, n_states=2)
+        effect, spread = pm.Normal("effect", 0, 5, dims=block.slot_dim), pm.HalfNormal("spread", 2)
+        pm.Normal("noisy", effect[block.states], spread, observed=noisy)
+        idata = cy.sample(draws=300, tune=200, chains=2, max_sweeps=6000, **QUIET)
+        longer = cy.extend(idata, **QUIET)
+    assert idata.posterior.attrs["stopped"] == longer.posterior.attrs["stopped"] == "converged"
+    assert longer.posterior.attrs["total_sweeps"] > idata.posterior.attrs["total_sweeps"]
+    effects = cy.relabel(longer).posterior["effect"].median(["chain", "draw"])
+    assert effects.values == pytest.approx([3, 0], abs=0.4) and "tree_depth" in longer.sample_stats
+    for function in (cy.score, cy.decode):
+        with pytest.warns(UserWarning, match=r"'noisy'.*streams="):
+            function(idata, data)
+    with pytest.raises(ValueError, match="inside that model's block"):
+        cy.extend(idata)
+
+
+@pytest.mark.slow
+def test_a_result_in_a_zarr_store_is_relabelled():
+    pytest.importorskip("zarr")
+    from pymc.backends.zarr import ZarrTrace
+
+    with pm.Model():
+        cy.CylindricalIHMM("x", observed=simulated(2, 100)[0], n_states=2)
+        idata = quick_sample(20, trace=ZarrTrace())
+    assert cy.relabel(idata).posterior["x_mean"].shape == (1, 20, 2)
+
+
+def test_arguments_of_pm_sample_are_refused_with_a_remedy():
+    with pytest.raises(TypeError, match=r"pm\.sample\(callback="):
+        cy.fit(simulated(2, 20)[0], callback=print)

@@ -1,0 +1,167 @@
+"""Formulas on what states emit, as a user meets them."""
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import pymc_cylihmm as cy
+from tests import designs, outside
+from tests.fits import exact_data, quick_fit
+
+HERD, EFFECTS = designs.herd(0, 9, 150)
+FITTED, NEW = HERD[:1200], HERD[1200:]
+
+
+@pytest.fixture(scope="module")
+def herd():
+    formulas = {"magnitude": "x + (1 | track)"}
+    return quick_fit(FITTED, n_states=2, emission_formulas=formulas, draws=150, thin=1)
+
+
+def covers(table, truth):
+    margin = (table["upper"] - table["lower"]) / 2  # so that chance fails no test
+    return np.all((table["lower"] - margin < truth) & (truth < table["upper"] + margin))
+
+
+def test_slopes_spreads_and_individuals(herd, tmp_path):
+    herd.to_netcdf(tmp_path / "herd.nc")
+    table = cy.coefficients(az.from_netcdf(tmp_path / "herd.nc"), of="magnitude")
+    assert table.index.tolist() == [(k, term) for k in (0, 1) for term in ("x", "sd(track)")]
+    assert covers(table.xs("x", level=1), designs.HERD_SLOPES)
+    assert covers(table.xs("sd(track)", level=1), designs.HERD_SPREADS)
+    own = (
+        cy.coefficients(herd, of="magnitude", individuals=True).loc[0].filter(like="track[", axis=0)
+    )
+    assert np.corrcoef(own["median"], EFFECTS[:8, 0])[0, 1] > 0.7
+    with pytest.raises(ValueError, match="Choose one of 'magnitude' with of="):
+        cy.coefficients(herd)
+
+
+def test_a_new_individual_is_integrated_over(herd):
+    x = NEW.covariates.reset_index(drop=True)
+    large = exact_data(
+        NEW.angle, 1.6 * NEW.magnitude / np.exp(EFFECTS[8].mean()), track=NEW.track, covariates=x
+    )
+    table = cy.coefficients(herd, of="magnitude", individuals=True).loc[1]
+    average = table.filter(like="track[", axis=0)["median"].abs().idxmin()[6:-1]
+    as_average = exact_data(large.angle, large.magnitude, track=[int(average)] * 150, covariates=x)
+    assert cy.score(herd, large) > cy.score(herd, as_average) + 0.03
+    assert (
+        cy.residuals(herd, large)["magnitude"][50:].mean()
+        < cy.residuals(herd, as_average)["magnitude"][50:].mean() - 0.2
+    )
+    assert cy.decode(herd, large)[["p_0", "p_1"]].sum(axis=1).round(6).eq(1).all()
+    future = cy.forecast(herd, 2, data=large, covariates={"x": 0}, draws=200, random_seed=0)
+    assert future["track"].values.tolist() == [8]
+
+
+def test_new_animals_differ_from_each_other(herd):
+    track = np.repeat(list("abcdefghijkl"), 600)
+    data, states = cy.simulate(
+        herd, track=track, covariates={"x": 0 * np.arange(7200)}, random_seed=0
+    )
+    means = pd.Series(np.log(data.magnitude)[states == 0]).groupby(track[states == 0]).mean()
+    assert 0.1 < means.std() < 1
+
+
+def test_the_curve_of_a_covariate(herd):
+    (ax,) = cy.plot_covariate(herd, "x")
+    x, y = ax.lines[0].get_data()
+    slope = cy.coefficients(herd, of="magnitude").loc[(0, "x"), "median"]
+    assert np.polyfit(x, np.log(y), 1)[0] == pytest.approx(slope, abs=0.02)
+    middle = np.interp(FITTED.covariates["x"].mean(), x, y)
+    assert middle == pytest.approx(cy.summary(herd).loc[(0, "mean"), "median"], rel=0.03)
+
+
+def test_given_effects_are_in_the_terms_own_units():
+    x, angle, step = np.array([0.0, 10, 30]), np.array([0.1, 2, 5]), np.array([1.0, 2, 3])
+    options = {"mu": 1, "kappa": 2, "shape": 3, "rate": 4, "transition": [[1]]}
+    moved = cy.Parameters(
+        **options, emission_formulas={"magnitude": "x"}, effects={"magnitude": {"x": 0.05}}
+    )
+    expected = (
+        cy.loglik(cy.Parameters(**options), exact_data(angle, step / np.exp(0.05 * x)))
+        - 0.05 * x.sum()
+    )
+    assert cy.loglik(moved, exact_data(angle, step, covariates={"x": x})) == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_a_seasonal_swing_needs_no_more_states():
+    data = designs.seasonal(0)[0]
+    idata = quick_fit(data, emission_formulas={"magnitude": "yearly()"}, tune=300, thin=5)
+    assert cy.n_states(idata).idxmax() == 2
+    assert covers(cy.coefficients(idata, of="magnitude"), [0.6, 0, 0.6, 0.3])
+    assert cy.n_states(quick_fit(data, tune=300, thin=5)).idxmax() > 3
+
+
+@pytest.mark.slow
+@pytest.mark.once
+@pytest.mark.parametrize("height", [0.0, 0.8])
+def test_a_smooth_finds_two_peaks_and_invents_none(height):
+    data, truth = designs.two_peaks(0, height)
+    idata = quick_fit(data, n_states=2, emission_formulas={"magnitude": "s(daily)"}, thin=1)
+    (ax,) = cy.plot_covariate(idata, "daily")
+    slow, fast = (line.get_ydata()[:-1:2] for line in ax.lines[:2])
+    assert_allclose(fast, truth, rtol=0.15)
+    assert_allclose(slow, 0.5, rtol=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.once
+@pytest.mark.filterwarnings("ignore:The effective")
+def test_the_elephant_seals():
+    data, options = outside.seals()
+    idata = quick_fit(data, **options, draws=100, thin=1, chains=3)
+    pulls = cy.coefficients(idata, of="angle")["median"].droplevel(1)
+    assert -0.82 < pulls["outbound"] < -0.5 and 0.32 < pulls["inbound"] < 0.49
+    slopes = cy.coefficients(idata)["median"]
+    assert 0.815 < 1_021_000 * slopes["outbound", "search", "colony_distance"] < 2.106
+    assert 0.555 < 75 * slopes["search", "inbound", "elapsed"] < 1.512
+    track, states = cy.simulate(idata, track=np.repeat(range(101, 109), 500), random_seed=0)
+    distance = track.covariates["colony_distance"].to_numpy()
+    gain = np.diff(distance)[(states[:-1] == "outbound") & (np.diff(track.track) == 0)]
+    assert np.median(gain) > 20_000 and track.positions.iloc[0].tolist() == pytest.approx(
+        [70, -49], abs=2
+    )
+
+
+def test_centres():
+    data = cy.from_positions([0, 3, 3, np.nan, 6], [0, 0, 4, 0, 4], centres={"home": (0, 0)})
+    assert_allclose(data.covariates["home_distance"], [0, 3, 5, 5, np.hypot(6, 4)])
+    assert_allclose(data.covariates["home_angle"][:3], [np.nan, -np.pi, np.arctan2(3, -4)])
+    north = cy.from_positions([0, 1, 2], [0, 0, 0], lonlat=True, centres={"pole": (0, 90)})
+    assert_allclose(north.covariates.iloc[1], [10_001_966, np.pi / 2], rtol=1e-6)
+
+
+MOVES = {"a": ["b"], "b": ["c"], "c": []}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"emission_formulas": {"depth": "x"}}, "can only be for 'concentration', 'angle'"),
+        ({"emission_formulas": {"magnitude": "y"}}, r"emission_formulas\['magnitude'\] names 'y'"),
+        ({"emission_formulas": {"magnitude": "gappy"}}, r"'gappy' is missing in 1 row \(2\)"),
+        ({"emission_formulas": {"magnitude": "x + I(2 * x)"}}, "collinear with x"),
+        ({"emission_formulas": {"angle": "one"}}, "same in every row"),
+        ({"emission_formulas": {"magnitude": "s(x)"}}, "needs a fixed number of states"),
+        ({"transition_formula": "(1 | x)"}, "needs a fixed number of states"),
+        ({"n_states": 2, "transition_formula": "(1 | one)"}, "has 1 levels"),
+        ({"n_states": 2, "transition_formula": "x * s(x)"}, "can only be added"),
+        ({"n_states": 2, "transition_formula": {"a": "x"}}, "Name states with allowed_moves"),
+        ({"allowed_moves": MOVES, "transition_formula": {("a", "c"): "x"}}, "no allowed move"),
+        ({"allowed_moves": MOVES, "n_states": 2}, "Leave n_states out"),
+        ({"allowed_moves": {"a": ["z"], "b": []}}, "lets 'a' enter 'z'"),
+        (
+            {"allowed_moves": MOVES, "known_states": ["a", "c", *[None] * 4]},
+            "'a' in row 0 to 'c' in row 1",
+        ),
+    ],
+)
+def test_mistakes_are_named_before_sampling(options, message):
+    columns = {"x": [1, 3, 2, 6, 4, 9], "one": [1] * 6, "gappy": [1, 2, np.nan, 1, 5, 2]}
+    with pytest.raises(ValueError, match=message):
+        quick_fit(exact_data(np.arange(6), np.arange(1, 7), covariates=columns), **options)
