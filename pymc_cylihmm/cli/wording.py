@@ -7,6 +7,13 @@ _NAMED = (
     "|transition_formula|allowed_moves|(?:angle|magnitude|position)_resolution"
 )
 _ARGUMENTS = r"""(?:[^()'"]|'[^']*'|"[^"]*")*"""
+
+
+def _as_command(call: re.Match[str]) -> str:
+    flags = f" --step {call[2]}" * bool(call[2]) + " --memory" * ("memory=True" in call[3])
+    return f"`cylihmm {'fit' if call[1] == 'idata' else 'scan'}{flags}` with your other flags"
+
+
 _AS_FLAGS = (
     (rf"cy\.(fit|scan)\w*\(data\.resample\(step=\"?([\w.]+)\"?\){_ARGUMENTS}\)", r"add --step \2"),
     (rf"cy\.fit\(data{_ARGUMENTS}memory=True{_ARGUMENTS}\)", "add --memory"),

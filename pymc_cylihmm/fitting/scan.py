@@ -10,7 +10,7 @@ from pymc_cylihmm.fitting.fit import model_of, options_of
 from pymc_cylihmm.fitting.sample import as_seed, run
 from pymc_cylihmm.results.scanning import Scan
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.advice import longer_step
+from pymc_cylihmm.stored.advice import next_call
 from pymc_cylihmm.stored.result import Stored
 
 # In passes, for each number of states and each step.
@@ -62,6 +62,6 @@ def scan_n_states(data: CylindricalData, up_to: int = 6, **fit_options: Any) -> 
             break
     scan = Scan(fits)
     Report().hint(scan.verdict)
-    if scan.suggested is None and (advice := longer_step(Stored(fits[first]), "scan_n_states")):
+    if scan.suggested is None and (advice := next_call(Stored(fits[first]), {}, "scan_n_states")):
         Report().hint(advice)
     return scan

@@ -82,7 +82,7 @@ def check_fit(
 def _verdict(table: pd.DataFrame) -> str:
     places: dict[str, list[Any]] = {}
     for statistic, at in table.index[table["outside"]]:
-        places.setdefault(statistic, []).extend([at] * (at != ""))
+        places.setdefault(statistic, []).extend([] if at == "" else [at])
     named = "; ".join(f"{k} ({listing(at, 6)})" if at else k for k, at in places.items())
     return (
         f"{table['outside'].sum()} of {len(table)} statistics lie outside their bands, where "

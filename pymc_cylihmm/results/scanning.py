@@ -18,6 +18,8 @@ from pymc_cylihmm.stored.result import Result, Stored
 _DRAWS = 24
 # A number stands out if its ICL is this much below that of all others.
 _MARGIN = 4.0
+# A state with less than this share of the rows holds outliers, and is not counted.
+_RARE = 0.025
 
 
 class Scan(Mapping[int, Result]):
@@ -31,7 +33,8 @@ class Scan(Mapping[int, Result]):
         probability of a row's decoded state. Then come the `smallest_share` of any state, the
         `shortest_dwell` in steps, and whether the chains `converged` on one solution.
     suggested : int or None
-        The number with clearly the lowest ICL, unless that is the highest one tried.
+        The number with clearly the lowest ICL, unless that is the highest one tried. A state with
+        under 2.5% of the rows is not counted.
     verdict : str
         The same in words.
     """
@@ -40,7 +43,10 @@ class Scan(Mapping[int, Result]):
         self._fits, self._aligned = fits, {k: Aligned(Stored(x)) for k, x in fits.items()}
         rows = {count: _describe(each) for count, each in self._aligned.items()}
         self.table = pd.DataFrame.from_dict(rows, "index").rename_axis("n_states")
-        self.suggested, self.verdict = _judge(self.table)
+        shares = {k: np.median(x.sizes, axis=0) / len(x.data) for k, x in self._aligned.items()}
+        self.suggested, self.verdict = _judge(
+            self.table, {k: int(np.sum(x < _RARE)) for k, x in shares.items()}
+        )
 
     def __getitem__(self, n_states: int) -> Result:
         if n_states not in self._fits:
@@ -88,16 +94,19 @@ def _count_parameters(stored: Stored) -> int:
     return count * (sum(len(x.parameters) for x in streams) - penalised) + of_moves + count - 1
 
 
-def _judge(table: pd.DataFrame) -> tuple[int | None, str]:
+def _judge(table: pd.DataFrame, n_rare: dict[int, int]) -> tuple[int | None, str]:
     icl = table["icl"].sort_values()
-    best, close = int(icl.index[0]), sorted(icl.index[icl < icl.iloc[0] + _MARGIN])
+    lowest, close = int(icl.index[0]), icl.index[icl < icl.iloc[0] + _MARGIN]
+    best, *others = sorted({max(int(k) - n_rare[k], int(table.index[0])) for k in close})
     choose = "Take the number whose states answer your question; plot_scan(scan) shows them."
-    if best == table.index[-1]:
-        return None, f"No number stands out: ICL still falls at {best} states. {choose}"
-    if len(close) > 1:
-        tied = " and ".join(map(str, close))
+    if lowest == table.index[-1]:
+        return None, f"No number stands out: ICL still falls at {lowest} states. {choose}"
+    if others:
+        tied = " and ".join(map(str, [best, *others]))
         return None, f"No number stands out: {tied} states are about as good by ICL. {choose}"
     doubt = "" if table["converged"][best] else " Its chains do not agree yet; extend that fit."
+    if lowest > best:
+        doubt += f" ICL is lowest at {lowest}, where the others hold only a few rows."
     return best, (
         f"ICL suggests {best} state{'s' * (best > 1)}. Any more add little, or cannot be "
         f"told apart. That is a guide, not a proof.{doubt}"

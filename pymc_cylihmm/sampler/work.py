@@ -17,13 +17,13 @@ PER_POSITION = 0.022
 
 @inlined
 def of_path(n_rows: int, count: int, width: int, is_varying: bool) -> float:
-    per_lane = 0.00008 + 0.000005 * count
+    per_lane = 0.00008 + 0.000001 * count
     return n_rows * (width * per_lane + is_varying * 0.00005 * count * count)
 
 
 @inlined
 def of_parameters(count: int, n_parameters: int) -> float:
-    return count * (0.016 * n_parameters + 0.005 * count)
+    return count * (0.012 * n_parameters + 0.002 * count)
 
 
 @inlined

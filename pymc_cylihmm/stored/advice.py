@@ -7,31 +7,32 @@ from pymc_cylihmm.families.choosing import choose_emission
 from pymc_cylihmm.stored.result import Stored
 
 
-def longer_step(stored: Stored, function: str = "fit") -> str:
-    if (step := coarser_step(stored.data)) is None:
-        return ""
+def next_call(stored: Stored, correlations: dict[str, float], function: str = "fit") -> str:
+    """Why the series takes so many states, and a call that mends it. Empty if no cause is known.
+
+    Memory suits directions and speeds. A track's turns and steps need a longer step instead.
+    """
     count = {"n_states": stored.n_slots} if stored.dynamics.is_finite and function == "fit" else {}
-    call = _call(function, stored, f"data.resample(step={step})", **count)
-    return (
-        "The fixes are so close together that each step is much like the last, which the model can "
-        f"follow only by changing state. Keep fewer of them: {call}."
-    )
-
-
-def memory(stored: Stored, correlations: dict[str, float]) -> str:
-    """It suits directions and speeds. A track's turns and steps need a longer step instead."""
+    if (step := coarser_step(stored.data)) is not None:
+        return (
+            "The fixes are so close together that each step is much like the last, which the model "
+            "can follow only by changing state. Keep fewer of them: "
+            f"{_call(function, stored, f'data.resample(step={step})', **count)}."
+        )
     if not correlations or stored.data.convention == "turning":
         return ""
     found = " and ".join(f"{value:.2f} for the {name}" for name, value in correlations.items())
     return (
         f"Within a state, the residuals are autocorrelated ({found}), which this model can follow "
-        f"only by changing state. Give it memory: {_call('fit', stored, memory=True)}."
+        f"only by changing state. Give it memory: {_call(function, stored, memory=True)}."
     )
 
 
-def scan(stored: Stored, is_second: bool) -> str:
-    opening = "Or compare" if is_second else "Compare"
-    return f"{opening} small numbers of states: scan = {_call('scan_n_states', stored)}."
+def scan(stored: Stored, correlations: dict[str, float]) -> str:
+    mended = next_call(stored, correlations, "scan_n_states")
+    if mended:
+        return f"Compare small numbers of states instead. {mended}"
+    return f"Compare small numbers of states instead: {_call('scan_n_states', stored)}."
 
 
 def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> str:
@@ -47,4 +48,4 @@ def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> 
         moves = zip(names, layout.is_free[..., 0], strict=True)
         options["allowed_moves"] = {x: [names[k] for k in row.nonzero()[0]] for x, row in moves}
     arguments = [f"{name}={value!r}" for name, value in (options | changes).items()]
-    return f"cy.{function}({', '.join([data, *arguments])})"
+    return f"{'idata' if function == 'fit' else 'scan'} = cy.{function}({', '.join([data, *arguments])})"

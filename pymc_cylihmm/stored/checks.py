@@ -15,7 +15,7 @@ from pymc_cylihmm.stored.result import Result, Stored
 HIGHEST_R_HAT, HOPELESS_R_HAT = 1.05, 1.15
 _LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
 _MOST_LENGTHENING = 10
-_FAIR_TRIAL = 1e6  # passes
+_FAIR_TRIAL, _LONG_TRIAL = 1e6, 4e6  # in passes
 _MOST_DIVERGENT = 0.05
 # A series that fills this many slots is more likely smooth than rich in regimes.
 _MANY_SLOTS = 32
@@ -86,10 +86,10 @@ def find_problems(stored: Stored) -> list[str]:
     if is_learnt:
         parts = _of_learnt(stored, finding, remedy, is_stuck)
     elif finding and (modes := describe_modes(stored)):
-        parts = [modes, advice.longer_step(stored)]
+        parts = [modes, advice.next_call(stored, {})]
     else:
         parts = (
-            [finding, remedy, advice.longer_step(stored) * is_stuck]
+            [finding, remedy, advice.next_call(stored, {}) * is_stuck]
             if finding
             else _divergences(stored)
         )
@@ -99,8 +99,10 @@ def find_problems(stored: Stored) -> list[str]:
 
 def _is_stuck(stored: Stored, highest: float) -> bool:
     work = np.sum(stored.idata.posterior.attrs.get(layout.TOTAL_WORK, 0.0))
-    is_fair = bool(work > _FAIR_TRIAL)
-    return _stopped(stored) == layout.UNSETTLED or (highest > HOPELESS_R_HAT and is_fair)
+    bound = (
+        HIGHEST_R_HAT if work > _LONG_TRIAL else HOPELESS_R_HAT if work > _FAIR_TRIAL else np.inf
+    )
+    return _stopped(stored) == layout.UNSETTLED or highest > bound
 
 
 def _is_full(stored: Stored) -> bool:
@@ -127,17 +129,14 @@ def _of_learnt(stored: Stored, finding: str, remedy: str, is_stuck: bool) -> lis
         larger = "Fit again with a larger max_states (up to 127)."
         return [bound, larger, finding, remedy * bool(finding)]
     correlations = {} if stored.emission.remembers else clear_autocorrelations(stored)
-    step, memory = advice.longer_step(stored), advice.memory(stored, correlations)
     if is_stuck or is_full:
         verdict = "The number of states has not settled, so do not report these states."
-        return [
-            finding,
-            bound * bool(is_full),
-            verdict,
-            step or memory,
-            advice.scan(stored, bool(step or memory)),
-        ]
-    return [finding, remedy * bool(finding), (step or memory) * bool(correlations)]
+        return [finding, bound * is_full, verdict, advice.scan(stored, correlations)]
+    return [
+        finding,
+        remedy * bool(finding),
+        advice.next_call(stored, correlations) * bool(correlations),
+    ]
 
 
 def _divergences(stored: Stored) -> list[str]:

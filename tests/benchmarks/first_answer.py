@@ -73,10 +73,10 @@ def modes(names=()):
         if names and name not in names:
             continue
         fits = [
-            timed_fit(data, x, n_states=count, draws=50, tune=60, thin=1, **options)[0]
+            timed_fit(data, x, n_states=count, draws=100, tune=60, thin=1, **options)[0]
             for x in range(10)
         ]
-        paths = [cy.decode(each, method="viterbi")["state"] for each in fits]
+        paths = [cy.decode(each)["state"] for each in fits]
         scores = list(itertools.starmap(adjusted_rand_score, itertools.combinations(paths, 2)))
         best = [each.posterior.attrs["chain_log_likelihoods"].max() for each in fits]
         print(

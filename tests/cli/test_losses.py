@@ -108,7 +108,8 @@ def test_a_truncated_cache_is_compiled_again(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     for _ in range(2):
         assert started(code, tmp_path, env=environment).communicate(timeout=600)[0] == b"[0 0 0]\n"
-        assert (files := list(tmp_path.rglob("*.nb[ci]")))
+        files = list(tmp_path.rglob("*.nb[ci]"))
+        assert files
         for path in files:
             path.write_bytes(path.read_bytes()[:100])
 

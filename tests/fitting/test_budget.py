@@ -9,7 +9,7 @@ import pytest
 import pymc_cylihmm as cy
 from pymc_cylihmm.fitting import sample
 from tests.designs import simulated, smooth
-from tests.fits import quick_fit, quick_sample
+from tests.fits import quick_sample
 
 QUIET = {"progressbar": False, "random_seed": 0}
 
@@ -41,16 +41,9 @@ def test_an_unsettled_run_ends_early_with_one_message_whose_calls_work(data, cal
         and work.sum() < 1e5
         and work.max() < 10 * work.min()
     )
-    first, second = re.findall(r"cy\.\w+\(data.*?\)(?=\.(?: |$))", message)
-    assert call in first and second == "cy.scan_n_states(data)"
-    assert (
-        len(
-            cy.decode(
-                eval(first.replace("cy.fit", "quick_fit"), {"data": data, "quick_fit": quick_fit})
-            )
-        )
-        > 0
-    )
+    (advised,) = re.findall(r"cy\.scan_n_states\(data.*\)(?=\.$)", message)
+    assert call in advised and "do not report" in message
+    assert len(eval(advised[:-1] + ", up_to=2, draws=20, tune=20, **QUIET)")) == 2
 
 
 def test_every_draw_of_a_fit_is_a_step(monkeypatch):

@@ -35,5 +35,12 @@ def test_a_scan_takes_formulas_and_labels():
     ("icl", "words"), [([90, 50, 10], "still falls"), ([90, 10, 11], "2 and 3")]
 )
 def test_where_nothing_stands_out_it_says_so(icl, words):
-    suggested, verdict = _judge(pd.DataFrame({"icl": icl, "converged": True}, [1, 2, 3]))
+    suggested, verdict = _judge(
+        pd.DataFrame({"icl": icl, "converged": True}, [1, 2, 3]), {1: 0, 2: 0, 3: 0}
+    )
     assert suggested is None and words in verdict
+
+
+def test_a_state_of_outliers_is_not_counted():
+    table = pd.DataFrame({"icl": [90, 30, 10, 50], "converged": True}, [1, 2, 3, 4])
+    assert [_judge(table, {1: 0, 2: 0, 3: rare, 4: 1})[0] for rare in (0, 1)] == [3, 2]

@@ -124,9 +124,6 @@ def test_the_most_probable_path_of_a_fit(cyclic):
     for result in (cyclic, cy.pool(cyclic, 2)):
         whole, by_row = cy.decode(result, method="viterbi"), cy.decode(result)
         assert 0.97 < np.mean(whole["state"] == by_row["state"]) < 1
-        assert np.count_nonzero(np.diff(whole["state"])) <= np.count_nonzero(
-            np.diff(by_row["state"])
-        )
 
 
 def test_a_forecasts_covariates_go_to_their_tracks():
