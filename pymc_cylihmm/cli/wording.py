@@ -15,9 +15,10 @@ def _as_command(call: re.Match[str]) -> str:
 
 
 _AS_FLAGS = (
-    (rf"cy\.(fit|scan)\w*\(data\.resample\(step=\"?([\w.]+)\"?\){_ARGUMENTS}\)", r"add --step \2"),
-    (rf"cy\.fit\(data{_ARGUMENTS}memory=True{_ARGUMENTS}\)", "add --memory"),
-    (rf"scan = cy\.scan_n_states\({_ARGUMENTS}\)", "`cylihmm scan` with the same flags"),
+    (
+        rf"(idata|scan) = cy\.\w+\(data(?:\.resample\(step=\"?([\w.]+)\"?\))?({_ARGUMENTS})\)",
+        _as_command,
+    ),
     (r"cy\.fit\(data\), without draws, tune and thin,", "Without --draws, --tune and --thin it"),
     (r"(idata = )?(cy\.)?\bextend\(idata\)", "`cylihmm extend` on the saved result.nc"),
     (r"cy\.summary\(idata\)", "summary.csv"),

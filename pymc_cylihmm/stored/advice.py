@@ -48,4 +48,5 @@ def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> 
         moves = zip(names, layout.is_free[..., 0], strict=True)
         options["allowed_moves"] = {x: [names[k] for k in row.nonzero()[0]] for x, row in moves}
     arguments = [f"{name}={value!r}" for name, value in (options | changes).items()]
-    return f"{'idata' if function == 'fit' else 'scan'} = cy.{function}({', '.join([data, *arguments])})"
+    name = "idata" if function == "fit" else "scan"
+    return f"{name} = cy.{function}({', '.join([data, *arguments])})"

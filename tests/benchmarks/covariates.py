@@ -1,27 +1,14 @@
-"""A fixed K and covariates, beside moveHMM: python -m tests.benchmarks.covariates --help"""
-
-import shutil
-import subprocess
-import time
+"""Formulas: python -m tests.benchmarks.covariates --help"""
 
 import numpy as np
 import pandas as pd
 
 import pymc_cylihmm as cy
+from tests import designs, outside
 from tests.benchmarks import run
+from tests.benchmarks.peers import compile_for, timed_fit
 from tests.designs import by_the_hour
 from tests.fits import quick_fit
-from tests.outside import elk, outside_file
-
-_FIT_HMM = """
-if (!requireNamespace("moveHMM", quietly = TRUE)) quit()
-table <- read.csv(commandArgs(TRUE)[1])
-data <- moveHMM::prepData(
-  data.frame(ID = table$ID, x = table$Easting / 1000, y = table$Northing / 1000), type = "UTM")
-once <- function() moveHMM::fitHMM(data, 2, c(0.1, 1, 0.1, 1, 0.1, 0.05), c(pi, 0, 1, 1))
-invisible(once())
-cat(sum(system.time(once())[1:2]))
-"""
 
 
 def hours():
@@ -55,39 +42,67 @@ def hours():
         print(table.mean().round(3).to_dict(), flush=True)
 
 
-def starts():
-    """25 seeds on the elk, as the chains of one run."""
-    idata = quick_fit(elk(), n_states=2, chains=25, draws=500, tune=30, thin=40)
-    means = cy.relabel(idata).posterior["mean"].median("draw").values
-    print("mean steps from", means.min(axis=0).round(2), "to", means.max(axis=0).round(2))
-    print(f"highest R-hat {cy.summary(idata)['r_hat'].max():.3f}", flush=True)
+def seasons():
+    """Two states whose steps swing with the season."""
+    for options in ({}, {"emission_formulas": {"magnitude": "yearly()"}}):
+        fits = (
+            quick_fit(designs.seasonal(x)[0], **options, tune=300, thin=3, random_seed=x)
+            for x in range(10)
+        )
+        print(options, "K", [cy.n_states(each).idxmax() for each in fits], flush=True)
 
 
-def speed():
-    """Processor time for an ESS of 400 of every parameter, in calls of `fitHMM`."""
-    data, rows = elk(), []
-    quick_fit(data, n_states=2, draws=10)
-    for seed in range(7):
-        start = time.process_time()
-        idata = quick_fit(data, n_states=2, chains=1, draws=800, tune=10, thin=80, random_seed=seed)
-        seconds = time.process_time() - start
-        lowest = min(table(idata)["ess"].min() for table in (cy.summary, cy.transitions))
-        rows.append((seconds * 400 / lowest, _time_fit_hmm()))
-    ours, theirs = np.median(rows, axis=0)
-    print(f"ESS 400 in {ours:.2f} s", flush=True)
+def individuals():
+    """Coverage in 100 herds of 20 animals, by one short chain each; and a default fit's time."""
+    formulas = ("x + (1 | track)", "x")
+    for formula in formulas:
+        covers = []
+        for seed in range(100):
+            options = {
+                "n_states": 2,
+                "emission_formulas": {"magnitude": formula},
+                "random_seed": seed,
+            }
+            idata = quick_fit(
+                designs.herd(seed)[0], **options, chains=1, draws=250, tune=120, thin=1
+            )
+            table = cy.coefficients(idata, of="magnitude")
+            truth = np.c_[designs.HERD_SLOPES, designs.HERD_SPREADS][:, : len(table) // 2].ravel()
+            covers.append((table["lower"] < truth) & (truth < table["upper"]))
+        print(formula, (sum(covers) / len(covers)).to_dict(), flush=True)
+
+
+def herds():
+    """Default fits of 6,000 steps, also where the animals do not differ."""
+    options = {"n_states": 2, "emission_formulas": {"magnitude": "x + (1 | track)"}}
+    compile_for(designs.herd(0)[0], **options)
+    for spreads in (designs.HERD_SPREADS, 0):
+        idata, seconds = timed_fit(designs.herd(0, spreads=spreads)[0], **options)
+        print(
+            f"spreads {spreads}: {idata.posterior.attrs['stopped']} in {seconds:.0f} s,",
+            int(idata.sample_stats["diverging"].sum()),
+            "divergences",
+            flush=True,
+        )
+
+
+def seals():
+    """Slopes per 1,021 km and per 75 steps, as they were published."""
+    data, options = outside.seals()
+    compile_for(data, **options)
+    idata, seconds = timed_fit(data, **options)
+    slopes = cy.coefficients(idata).iloc[:, :3].droplevel([0, 1])
     print(
-        "moveHMM is not installed"
-        if np.isnan(theirs)
-        else f"fitHMM {theirs:.2f} s: {ours / theirs:.1f} calls"
+        idata.posterior.attrs["stopped"],
+        f"in {seconds:.0f} s",
+        cy.coefficients(idata, of="angle").iloc[:, :3],
+    )
+    print(
+        1_021_000 * slopes.loc["colony_distance"].values,
+        75 * slopes.loc["elapsed"].values,
+        flush=True,
     )
 
 
-def _time_fit_hmm():
-    if shutil.which("Rscript") is None:
-        return np.nan
-    command = ["Rscript", "-e", _FIT_HMM, outside_file("elk.csv")]
-    return float(subprocess.check_output(command, text=True) or "nan")
-
-
 if __name__ == "__main__":
-    run(__doc__, hours, starts, speed)
+    run(__doc__, hours, seasons, individuals, herds, seals)

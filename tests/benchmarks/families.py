@@ -6,12 +6,10 @@ import numpy as np
 from scipy import special
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.dynamics import DYNAMICS
-from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.model.options import Options
 from pymc_cylihmm.model.priors import resolve
-from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.sampler.chain import new_chain
 from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for
-from pymc_cylihmm.sampler.structures import new_model
 from tests.benchmarks import run
 from tests.designs import design
 from tests.misfits import misfit
@@ -51,24 +49,24 @@ def sweeps():
     """The kernel alone at K = 4 and T = 1000, in interleaved rounds, beside the default model."""
     rng, chains = np.random.default_rng(0), {}
     models = {
-        "default": ({}, "hdp"),
-        "wrapped Cauchy, Weibull": (
-            {"angle_family": "wrapped_cauchy", "magnitude_family": "weibull"},
-            "hdp",
-        ),
-        "log-normal": ({"magnitude_family": "lognormal"}, "hdp"),
-        "memory": ({"memory": True}, "hdp"),
-        "memory, coupled": ({"memory": True, "coupled": True}, "hdp"),
-    } | {name: ({}, name) for name in DYNAMICS if name != "hdp"}
-    for label, (options, name) in models.items():
-        data, states = four_states(**options)
-        emission, dynamics = choose_emission(**options), DYNAMICS[name]()
-        model = new_model(emission, dynamics, resolve(cy.Priors(), data, emission, dynamics))
-        terms = np.c_[np.ones(1000), rng.normal(size=(1000, 2))][:, : 3 * dynamics.is_varying]
-        chain = chains[label] = Chain(
-            np.array([1000]), 4 if dynamics.is_finite else 32, model, terms
+        "default": {},
+        "wrapped Cauchy, Weibull": {
+            "angle_family": "wrapped_cauchy",
+            "magnitude_family": "weibull",
+        },
+        "log-normal": {"magnitude_family": "lognormal"},
+        "memory": {"memory": True},
+        "memory, coupled": {"memory": True, "coupled": True},
+        "transition formula": {"transition_formula": "x + z"},
+        "formula on the magnitude": {"emission_formulas": {"magnitude": "x + z"}},
+    }
+    for label, options in models.items():
+        (data, states), (x, z) = four_states(**options), rng.normal(size=(2, 1000))
+        model = Options(**options).describe(
+            cy.CylindricalData(data.angle, data.magnitude, covariates={"x": x, "z": z})
         )
-        chain.observe(data.angle, data.magnitude)
+        chain = chains[label] = new_chain(model, {})
+        chain.set_priors(resolve("auto", model))
         chain.start(rng, states)
     # How many rounds a default sweep has depends on its tuning, so one round is what compares.
     one_round = schedule_for((0,) * 6 + (4,), 1000)._replace(boosts=np.zeros(0))

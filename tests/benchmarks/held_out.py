@@ -6,7 +6,8 @@ from scipy import optimize, special
 import pymc_cylihmm as cy
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
 from pymc_cylihmm.dynamics.smoothing import predict, smooth
-from pymc_cylihmm.finite.likelihood import emission_table
+from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.finite.likelihood import problem_of
 from pymc_cylihmm.sampler.start import cluster
 from tests.outside import knmi_window
 
@@ -30,7 +31,7 @@ def maximise(data, weights, moves):
 
 
 def baum_welch(data, count, rng):
-    labels = cluster(rng, data.angle, data.magnitude, count)
+    labels = cluster(rng, choose_emission(), choose_emission().read(data), count)
     weights = np.eye(count)[labels] + rng.gamma(0.3, size=(len(data), count))
     weights /= weights.sum(axis=1, keepdims=True)
     moves, is_start, previous = (
@@ -40,7 +41,7 @@ def baum_welch(data, count, rng):
     )
     for _ in range(300):
         fitted = maximise(data, weights, moves)
-        problem = emission_table(fitted, data), fitted.initial, fitted.transition, is_start
+        problem = problem_of(fitted, data)[0], fitted.initial, fitted.transition, is_start
         (predicted, density), weights = predict(*problem), smooth(*problem)
         filtered = np.exp(predicted + problem[0] - density[:, None])
         moves = fitted.transition * (filtered[:-1].T @ (weights * np.exp(-predicted))[1:])

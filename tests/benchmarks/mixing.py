@@ -9,16 +9,14 @@ import pandas as pd
 from scipy import stats
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data.steps import sequence_ends
-from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.fitting.fit import DEFAULT_TUNE
+from pymc_cylihmm.fitting.sample import DEFAULT_TUNE
+from pymc_cylihmm.model.options import Options
 from pymc_cylihmm.model.priors import resolve
-from pymc_cylihmm.sampler.chain import Chain, compile_sampler
+from pymc_cylihmm.sampler.chain import new_chain
 from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for, update_mean_counts
 from pymc_cylihmm.sampler.start import cluster
-from pymc_cylihmm.sampler.structures import new_model
 from pymc_cylihmm.stored.mixing import ess, r_hat
+from tests.benchmarks.peers import compile_for, seconds_per_pass
 from tests.designs import simulated
 from tests.outside import elk, haggis, knmi_window, outside_file
 
@@ -59,7 +57,8 @@ def converge(name, args):
         print(
             f"{name} seed {seed}: {idata.posterior.attrs['stopped']} after",
             f"{idata.posterior.attrs['total_sweeps']} sweeps and {seconds:.0f} s,",
-            f"R-hat {r_hat(counts):.3f}, ESS {ess(counts):.0f}, modal K",
+            f"R-hat {r_hat(counts):.3f}, ESS {ess(counts):.0f},",
+            f"{ess(counts) / seconds * seconds_per_pass() * 1e6:.0f} a million passes, modal K",
             [int(np.bincount(chain).argmax()) for chain in counts],
             flush=True,
         )
@@ -77,10 +76,9 @@ MOVES = {
 def tuned_chain(data, priors, start, seed, choose):
     """The bare sampler, after as much tuning as `fit` gives it."""
     rng, mean = np.random.default_rng([start, seed]), ()
-    seams = choose_emission(has_zeros=0 in data.magnitude), choose_dynamics()
-    chain = Chain(sequence_ends(data), 32, new_model(*seams, resolve(priors, data, *seams)))
-    chain.observe(data.angle, data.magnitude)
-    chain.start(rng, cluster(rng, data.angle, data.magnitude, start))
+    chain = new_chain(model := Options().describe(data), {})
+    chain.set_priors(resolve(priors, model))
+    chain.start(rng, cluster(rng, chain.emission, chain.columns, start))
     for n_tuned in range(DEFAULT_TUNE):
         mean = update_mean_counts(mean, chain.draw.path, n_tuned)
         chain.advance(rng, choose(schedule_for(mean, len(data), True)), 1)
@@ -95,7 +93,7 @@ def moves(name, args):
         end, counts = time.process_time() + args.seconds, []
         while time.process_time() < end:
             chain.advance(rng, schedule, 20)
-            counts.append(chain.n_states)
+            counts.append(chain.kernel.states.count)
         # A chain that never moves shows nothing.
         rates[label].append(ess(np.array([counts])) / args.seconds if np.ptp(counts) else 0.0)
     for label, each in rates.items():
@@ -121,7 +119,7 @@ def main():
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=6, help="for each chain of moves")
     args = parser.parse_args()
-    compile_sampler(choose_emission(), choose_dynamics())
+    compile_for(SERIES["wind"](0))
     for name in args.series:
         benchmarks[args.what](name, args)
 

@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
 from pymc_cylihmm.dynamics.smoothing import smooth
-from pymc_cylihmm.finite.likelihood import emission_table
+from pymc_cylihmm.finite.likelihood import problem_of
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.angles import about
 from pymc_cylihmm.results.diagnostics import paper_diagnostics
@@ -19,7 +19,7 @@ def score_fit(idata, truth, states):
     """One row of results. A parameter is scored in the fitted state that matches its own."""
     aligned = Aligned(Stored(idata))
     decoded, data = aligned.probabilities.argmax(axis=1), aligned.data
-    table, is_start = emission_table(truth, data), start_flags(sequence_ends(data))
+    table, is_start = problem_of(truth, data)[0], start_flags(sequence_ends(data))
     ideal = smooth(table, truth.initial, truth.transition, is_start).argmax(axis=1)
     geweke, act = paper_diagnostics(aligned).values()
     row = {

@@ -11,16 +11,12 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.finite.likelihood import emission_table
-from pymc_cylihmm.stored.mixing import ess
+from pymc_cylihmm.finite.likelihood import problem_of
 from tests.data.collars import minutes
 from tests.designs import design, simulated
-from tests.fits import quick_fit, quick_sample
+from tests.fits import quick_fit
 
 TRUTH, (DATA, _) = design(4), simulated(4, 1000)
 ONE_CORE = {"cores": 1, "progressbar": False}
@@ -40,7 +36,7 @@ def sweep():
     from dynamax.hidden_markov_model import hmm_posterior_sample
     from hmmlearn import _hmmc
 
-    table = emission_table(TRUTH, DATA)
+    table = problem_of(TRUTH, DATA)[0]
     likelihoods, key = np.exp(table), jax.random.key(0)
     on_device = [jax.numpy.asarray(array) for array in (TRUTH.initial, TRUTH.transition, table)]
     draw_path = jax.jit(hmm_posterior_sample)
@@ -72,51 +68,6 @@ def sweep():
         )
 
 
-def finite_model():
-    """The true K, with the path summed out by the forward algorithm."""
-    with pm.Model() as model:
-        mu = pm.VonMises("mu", 0, 1e-3, shape=4)
-        kappa, shape = pm.Exponential("kappa", 0.2, shape=4), pm.Gamma("shape", 2, 0.4, shape=4)
-        mean = pm.LogNormal("mean", 0, 1.5, shape=4)
-        transition = pm.Dirichlet("transition", np.ones((4, 4)))
-        observed = np.column_stack([DATA.angle, DATA.magnitude])[:, None]
-        table = pm.logp(cy.VonMisesGamma.dist(mu, kappa, shape, shape / mean), observed)
-
-        def forward(row, previous, matrix):
-            return pt.logsumexp(previous[:, None] + matrix, axis=0) + row
-
-        steps = {"sequences": table[1:], "outputs_info": table[0] - np.log(4)}
-        messages = pytensor.scan(
-            forward, **steps, non_sequences=pt.log(transition), return_updates=False
-        )
-        pm.Potential("y", pt.logsumexp(messages[-1]))
-    return model
-
-
-def nuts():
-    """Both sides pay for their tuning, and neither for compiling. NUTS starts at the truth."""
-    start = {
-        "mu": 0.99 * np.angle(np.exp(1j * TRUTH.mu)),
-        "kappa": TRUTH.kappa,
-        "shape": TRUTH.shape,
-    }
-    start |= {"mean": TRUTH.shape / TRUTH.rate, "transition": TRUTH.transition}
-    with finite_model():
-        theirs = quick_sample(500, tune=500, initvals=start, init="adapt_diag", nuts_sampler="pymc")
-    fits = {"NUTS": theirs}
-    quick_fit(DATA, chains=1)  # PyMC compiles its recording of a draw on first use
-    fits |= {f"defaults, seed {x}": cy.fit(DATA, random_seed=x, **ONE_CORE) for x in range(5)}
-    rates = []
-    for name, idata in fits.items():
-        posterior = (idata if name == "NUTS" else cy.relabel(idata)).posterior
-        lowest = min(ess(posterior[x].values[..., k]) for x in ("kappa", "mean") for k in range(4))
-        rates.append(lowest / idata.posterior.attrs["sampling_time"])
-        print(
-            f"{name}: lowest ESS {lowest:.0f}, {rates[-1]:.1f} per second,",
-            f"{rates[-1] / rates[0]:.0f} x NUTS",
-        )
-
-
 def peak_gigabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
@@ -131,6 +82,16 @@ def scaling():
             f"T={length}: {times[0]:.0f} ns a step plain, {times[1]:.0f} default;",
             f"peak {peak_gigabytes():.2f} GB",
         )
+
+
+def scaling_with_fixed_k():
+    """Of a short fit, with its search and its tuning."""
+    quick_fit(DATA, n_states=2, draws=10)
+    for length in (10_000, 100_000, 1_000_000):
+        data, start = simulated(2, length)[0], time.process_time()
+        quick_fit(data, n_states=2, chains=1, draws=50, tune=50, thin=1)
+        each = (time.process_time() - start) / length / 100
+        print(f"T={length}: {each * 1e9:.0f} ns a step and sweep; peak {peak_gigabytes():.2f} GB")
 
 
 def results():
@@ -190,7 +151,9 @@ def rows():
 
 
 if __name__ == "__main__":
-    benchmarks = {f.__name__: f for f in (sweep, nuts, scaling, results, batch, folder, rows)}
+    benchmarks = {
+        f.__name__: f for f in (sweep, scaling, scaling_with_fixed_k, results, batch, folder, rows)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=list(benchmarks))
     benchmarks[parser.parse_args().what]()

@@ -7,16 +7,15 @@ import argparse
 import itertools
 import multiprocessing
 import warnings
+import zlib
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.sampler.chain import compile_sampler
 from pymc_cylihmm.stored.files import atomically
+from tests.benchmarks.peers import compile_for
 from tests.benchmarks.scoring import score_fit
 from tests.benchmarks.study_tables import overview, write_results
 from tests.designs import design
@@ -76,7 +75,7 @@ def main(argv=None):
     parser.add_argument(
         "--runs", type=Path, default=Path("study-runs"), help="for finished batches"
     )
-    parser.add_argument("--out", type=Path, default=Path("notebooks/study"), help="for the results")
+    parser.add_argument("--out", type=Path, help="for the results; default: a folder in --runs")
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--designs", type=int, nargs="+", default=range(len(DESIGNS)))
     parser.add_argument(
@@ -89,7 +88,8 @@ def main(argv=None):
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args(argv)
 
-    compile_sampler(choose_emission(), choose_dynamics())
+    with warnings.catch_warnings(action="ignore"):  # once, and not in each worker
+        compile_for(cy.load_example("wind"))
     args.runs.mkdir(parents=True, exist_ok=True)
     series, batches = range(args.replications), []
     groups = in_batches(series[: args.unthinned]) + in_batches(series[args.unthinned :])
@@ -111,7 +111,11 @@ def main(argv=None):
                 print("finished", path.name, flush=True)
             batches.append(pd.read_csv(path))
     scores = pd.concat(batches, ignore_index=True)
-    write_results(scores, args.out)
+    # Results of other options must not take each other's place.
+    options = {k: v for k, v in vars(args).items() if k not in ("runs", "out", "workers")}
+    out = args.out or args.runs / f"results-{zlib.crc32(repr(options).encode()):08x}"
+    write_results(scores, out)
+    print(f"Saved in {out}")
     print(overview(scores).to_string())
 
 
