@@ -64,7 +64,8 @@ def free(models=MODELS):
         for label, options in models.items():
             idata, seconds = timed_fit(data, **SHORT | options)
             print(
-                f"{name}, {label}, K {cy.n_states(idata).idxmax()}, {seconds:.0f} s: {distances(idata)}",
+                f"{name}, {label}, K {cy.n_states(idata).idxmax()}, {seconds:.0f} s:",
+                distances(idata),
                 flush=True,
             )
     with processor_time() as seconds:
