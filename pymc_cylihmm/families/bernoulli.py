@@ -20,6 +20,7 @@ from pymc_cylihmm.numerics.variates import draw_beta
 @dataclass(frozen=True)
 class Bernoulli(Categorical):
     name, support = "bernoulli", BINARY  # type: ignore[assignment]
+    location = 0, 1
     parameters = (Parameter("p", Beta, (1.0, 1.0), "probability of a 1"),)
 
     levels: tuple[Any, ...] = (0, 1)

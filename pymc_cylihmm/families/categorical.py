@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from pymc_cylihmm.numerics.variates import draw_gamma
 @dataclass(frozen=True)
 class Categorical(Linear):
     name, support = "categorical", CATEGORIES
-    location = None
+    location: ClassVar[tuple[int, int] | None] = None
 
     levels: tuple[Any, ...] = (0, 1, 2)
 

@@ -29,6 +29,12 @@ from pymc_cylihmm.stored.result import Result, evenly_spaced
 _PATHS_FOR_SCHEDULE = 250
 # In passes: another step method's call, and each gradient that it reports.
 _PER_OTHER_STEP, _PER_GRADIENT = 10.0, 3.0
+_AS_IN_ARVIZ = {
+    "model_logp": "lp",
+    "mean_tree_accept": "acceptance_rate",
+    "depth": "tree_depth",
+    "tree_size": "n_steps",
+}
 
 
 class _Stepper:
@@ -72,7 +78,11 @@ def _merged(reports: list[dict[str, Any]]) -> dict[str, Any]:
     if len(reports) == 1:
         return reports[0]
     pairs = (pair for report in reversed(reports) for pair in report.items())
-    return {name: value for name, value in pairs if isinstance(value, int | float | np.generic)}
+    return {
+        _AS_IN_ARVIZ.get(name, name): value
+        for name, value in pairs
+        if isinstance(value, int | float | np.generic)
+    }
 
 
 class Chains:

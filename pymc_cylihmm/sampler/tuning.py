@@ -70,6 +70,7 @@ class Tuner:
         ] * chain.n_slots
         expected[: len(is_linear)] *= is_linear
         points = np.array(self._points)
+        expected *= np.isfinite(points).all(axis=0)  # a move's chance may have underflowed
         ratios = np.where(expected > 0, points, 0.0).std(axis=0) / np.where(
             expected > 0, expected, 1.0
         )
