@@ -19,13 +19,11 @@ _LEAST_PRECISION = 0.5
 # A move that the data hold fewer of has a steep wall on the line. The Gibbs steps suit it better.
 _FEWEST_MOVES = 3.0
 # A spread changes the curvature as it moves, which takes shorter steps.
-_ACCEPTANCE, _WITH_SPREADS = 0.75, 0.9
+_ACCEPTANCE, _WITH_SPREADS = 0.85, 0.9
 # Of the longest trajectory, in standard deviations.
 _LENGTH, _MOST_LEAPS = 2.4, 24
-# The rest of a draw costs as much as gradients over this many steps and states, or this many.
-_CHEAP_CELLS, _CHEAP_LEAPS = 16_000, 10
 # The posterior is taken to be wider than its curvature says if the draws spread this much more.
-_NOISE, _WIDEST, _FEWEST_POINTS = 1.25, 2.0, 40
+_NOISE, _WIDEST, _FEWEST_POINTS = 1.25, 2.5, 40
 # And to have two lobes if they spread this much more.
 _LOBED = 1.8
 
@@ -55,10 +53,7 @@ class Tuner:
             self._points.append(marginal.point.copy())
         if self._n_seen % 20 == 1:
             self._width = self._measure_width(chain)
-        cheap = min(_CHEAP_CELLS // (len(chain.known) * chain.n_slots), _CHEAP_LEAPS)
-        marginal.most_leaps = min(
-            max(math.ceil(self._width * _LENGTH / marginal.step), cheap), _MOST_LEAPS
-        )
+        marginal.most_leaps = min(math.ceil(self._width * _LENGTH / marginal.step), _MOST_LEAPS)
 
     def _measure_width(self, chain: Chain) -> float:
         """A ridge, or a second mode beside the first, takes a longer trajectory and a hop."""

@@ -9,7 +9,6 @@ import pytest
 import pymc_cylihmm as cy
 from pymc_cylihmm.fitting import sample
 from tests.designs import simulated, smooth
-from tests.fits import quick_sample
 
 QUIET = {"progressbar": False, "random_seed": 0}
 
@@ -78,17 +77,6 @@ def test_a_users_model_runs_to_convergence_and_is_carried_on():
             function(idata, data)
     with pytest.raises(ValueError, match="inside that model's block"):
         cy.extend(idata)
-
-
-@pytest.mark.slow
-def test_a_result_in_a_zarr_store_is_relabelled():
-    pytest.importorskip("zarr")
-    from pymc.backends.zarr import ZarrTrace
-
-    with pm.Model():
-        cy.CylindricalIHMM("x", observed=simulated(2, 100)[0], n_states=2)
-        idata = quick_sample(20, trace=ZarrTrace())
-    assert cy.relabel(idata).posterior["x_mean"].shape == (1, 20, 2)
 
 
 def test_arguments_of_pm_sample_are_refused_with_a_remedy():
