@@ -14,7 +14,7 @@ from pymc_cylihmm.stored.advice import next_call
 from pymc_cylihmm.stored.result import Stored
 
 # In passes, for each number of states and each step.
-_BUDGET, _FEWEST_STEPS = 20.0, 1000
+_BUDGET, _FEWEST_STEPS = 14.0, 1000
 _LENGTHS = {"draws": 250, "tune": 150}
 
 
