@@ -185,10 +185,8 @@ def _fit_quietly(
             )
         else:
             idata = fit(data, **options, **run)  # type: ignore[arg-type]
-    notes, stopped = (
-        [str(each.message) for each in caught],
-        idata.posterior.attrs.get(layout.STOPPED),
-    )
+    notes = [str(each.message) for each in caught]
+    stopped = idata.posterior.attrs.get(layout.STOPPED)
     # `fit` returns what it has after Ctrl-C or an error, which is no finished result.
     if stopped == layout.INTERRUPTED:
         raise InterruptedError("The fit was interrupted. Run it again.")

@@ -66,10 +66,8 @@ def result_path(
             CylindricalData._from_contents(data._contents._replace(positions=None))
         )
         del second["origin"]["index_digest"]
-        first, earlier = (
-            {k: v for k, v in second.items() if k != "origin"},
-            _as_in_format_2(options),
-        )
+        first = {k: v for k, v in second.items() if k != "origin"}
+        earlier = _as_in_format_2(options)
         versions += [
             (second, earlier, _RELEASE_OF_FORMAT_2, without),
             (first, _as_in_format_1(earlier), _RELEASE_OF_FORMAT_1, without),

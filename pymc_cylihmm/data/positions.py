@@ -175,10 +175,8 @@ def keep_positions(data: CylindricalData, step: Duration) -> CylindricalData:
     before = np.searchsorted(new.timeline.row, np.arange(len(data)), "right") - 1
     is_within = (before >= 0) & ~np.isnan(new.magnitude[before])
     within = np.full((contents.origin.n_rows or data.row.max() + 1) + 1, -1)
-    within[data.row], within[timeline.row] = (
-        np.where(is_within, timeline.row[before], -1),
-        timeline.row,
-    )
+    within[data.row] = np.where(is_within, timeline.row[before], -1)
+    within[timeline.row] = timeline.row
     earlier = contents.origin.mean_row
     origin = contents.origin._replace(mean_row=within[:-1] if earlier is None else within[earlier])
     return CylindricalData._from_contents(

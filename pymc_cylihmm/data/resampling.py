@@ -109,10 +109,8 @@ def _calendar_periods(times: pd.DatetimeIndex, step: Any) -> tuple[np.ndarray, p
             period = (times.asi8 - midnight) // size
             utc = pd.DatetimeIndex((midnight + period * size).view(f"M8[{times.unit}]"), tz="UTC")
             return period, utc.tz_convert(times.tz), TimeStep("elapsed", size)
-        new, period = (
-            TimeStep("wall" if times.tz else "elapsed", size),
-            (local.asi8 - midnight) // size,
-        )
+        new = TimeStep("wall" if times.tz else "elapsed", size)
+        period = (local.asi8 - midnight) // size
         starts = (midnight + period * size).view(f"M8[{times.unit}]")
     earlier = np.ones(len(times), bool)
     return period, pd.DatetimeIndex(starts).tz_localize(times.tz, earlier, "shift_forward"), new

@@ -18,10 +18,8 @@ def covariates_of(
     data: CylindricalData, formula: Formula, *, has_clock: bool = True
 ) -> pd.DataFrame:
     """Each entry's covariates, with its track, its time, and all else that a formula needs."""
-    frame, codes = (
-        pd.DataFrame(index=pd.Index(data.row, name="row")),
-        data._contents.timeline.track_code,
-    )
+    frame = pd.DataFrame(index=pd.Index(data.row, name="row"))
+    codes = data._contents.timeline.track_code
     if data.track is not None:
         frame["track"] = pd.Categorical(data.track, pd.unique(data.track))
     if data.time is not None:

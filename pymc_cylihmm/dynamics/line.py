@@ -36,10 +36,8 @@ def from_line(rules: Rules, states: States, point: Floats) -> float:
     """Set the transitions and their chances, and return the log prior, up to a constant."""
     count, n_slopes, density = states.count, states.slopes.shape[1], 0.0
     if n_slopes:
-        prior, of_spreads = (
-            prior_at(rules.priors, SLOPE_PRIOR),
-            prior_at(rules.priors, SPREAD_PRIOR),
-        )
+        prior = prior_at(rules.priors, SLOPE_PRIOR)
+        of_spreads = prior_at(rules.priors, SPREAD_PRIOR)
         for source in range(count):
             for i in range(n_slopes):
                 x = slope = point[source * n_slopes + i]

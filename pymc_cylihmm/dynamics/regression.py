@@ -144,10 +144,8 @@ def _height(regression: Regression, slopes: Floats) -> float:
         for term in range(len(slopes)):
             logit = logit + slopes[term] * load(columns, (_TERMS + term) * stride + at)
         up, down = logistic(logit)
-        success, failure = (
-            load(columns, _SUCCESS * stride + at),
-            load(columns, _FAILURE * stride + at),
-        )
+        success = load(columns, _SUCCESS * stride + at)
+        failure = load(columns, _FAILURE * stride + at)
         chance = floor + (1.0 - floor) * up
         sums = sums + log(success * chance + failure * down + (1.0 - success - failure))
         # Only the approximation reads these, so a chance that underflowed may be nudged.

@@ -76,11 +76,9 @@ def sample(
 
 def run(model: Model, options: Mapping[str, Any], budget: Any, is_staged: bool = False) -> Result:
     """`options` are those of `sample`. `budget` gives the work for a number of steps."""
-    (draws, tune), n_chains, max_sweeps = (
-        lengths_of(options),
-        options["chains"],
-        options["max_sweeps"],
-    )
+    draws, tune = lengths_of(options)
+    n_chains = options["chains"]
+    max_sweeps = options["max_sweeps"]
     is_staged |= max_sweeps is not None or all(
         options[x] is None for x in ("draws", "tune", "thin")
     )

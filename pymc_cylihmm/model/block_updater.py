@@ -142,10 +142,8 @@ class BlockUpdater:
         """The hyperparameters, if any is a variable, and the effects of covariates by stream."""
         if not self.roles:
             return {}, {}
-        parents, blueprint = (
-            dict(zip(self.roles, self._parents(point), strict=True)),
-            self.blueprint,
-        )
+        parents = dict(zip(self.roles, self._parents(point), strict=True))
+        blueprint = self.blueprint
         vector = parents.pop(layout.HYPERPARAMETERS, ())
         values = dict(zip(blueprint.hyperparameter_names, vector, strict=False))
         check_ranges(

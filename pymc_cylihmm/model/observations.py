@@ -34,10 +34,8 @@ def observations(
     emission, data = description.emission, description.data
     given = [as_float(effects.get(x, [emission[x].support.no_effect])) for x in OWN_STREAMS]
     inputs, rng = [states, pt.stack(theta), *given], normalize_rng_param(None)
-    inner, kind = (
-        [x.type() for x in inputs],
-        pt.TensorType("float64", (len(data), len(emission.streams))),
-    )
+    inner = [x.type() for x in inputs]
+    kind = pt.TensorType("float64", (len(data), len(emission.streams)))
     draw = functools.partial(
         _draw, emission, emission.recordings(emission.read(data)), follows_previous(data)
     )
@@ -80,11 +78,9 @@ def _logp(op: ObservationsRV, values: list[Tensor], *inputs: Tensor, **_: Any) -
     for index, stream in enumerate(emission.streams):
         if cells.is_rounded(data) and stream.name in OWN_STREAMS:
             continue
-        (column, width, effect, _), own, filler = (
-            columns[stream.name],
-            thetas[stream.name],
-            stream.support.filler,
-        )
+        column, width, effect, _ = columns[stream.name]
+        own = thetas[stream.name]
+        filler = stream.support.filler
         is_plain = not isinstance(effect, pt.TensorVariable) or _is_neutral(
             effect, stream.support.no_effect
         )

@@ -55,10 +55,8 @@ def parameter_variable(
         pt.as_tensor(is_active),
     ]
     rng, inner = normalize_rng_param(None), [value.type() for value in inputs]
-    draw, kind = (
-        functools.partial(_draw, parameter.law),
-        pt.TensorType("float64", inner[2].type.shape),
-    )
+    draw = functools.partial(_draw, parameter.law)
+    kind = pt.TensorType("float64", inner[2].type.shape)
     op = ParameterRV(inputs=[rng, *inner], outputs=seeded_draw(draw, inner, [kind], rng))
     op.law, op._print_name = parameter.law, print_name(parameter.law.__name__.removesuffix("Law"))
     return op(rng, *inputs)

@@ -112,10 +112,8 @@ def _grid(design: Design, covariate: str, at: Mapping[str, Any]) -> tuple[pd.Dat
     elif covariate in formula.columns:
         x = np.linspace(float(rows[covariate].min()), float(rows[covariate].max()), _POINTS)
     else:
-        (label, length, unit), clock = (
-            _CYCLES[covariate],
-            design.on_the_clock(pd.DataFrame({"time": [pd.Timestamp(values["time"])]}))[0],
-        )
+        label, length, unit = _CYCLES[covariate]
+        clock = design.on_the_clock(pd.DataFrame({"time": [pd.Timestamp(values["time"])]}))[0]
         x = np.linspace(0, length, _POINTS)
         if covariate == "daily":
             time = clock.normalize() + pd.to_timedelta(x, unit)
@@ -136,10 +134,8 @@ def _typical(design: Design, name: str) -> Any:
 def _draw_band(
     ax: Axes, x: Any, draws: np.ndarray, state: int, count: int, is_categorical: bool
 ) -> None:
-    (lower, median, upper), colour = (
-        quantiles(draws, [0.025, 0.5, 0.975], axis=1),
-        colour_of(state),
-    )
+    lower, median, upper = quantiles(draws, [0.025, 0.5, 0.975], axis=1)
+    colour = colour_of(state)
     if is_categorical:
         places = np.arange(len(x)) + 0.5 * ((state + 0.5) / count - 0.5)
         ax.errorbar(places, median, [median - lower, upper - median], fmt="o", color=colour)

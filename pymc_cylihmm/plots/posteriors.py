@@ -98,10 +98,8 @@ def plot_parameters(
         labels |= {name: meanings.get(name, name) for name in names}
     labels |= {name: name for name in aligned.strengths()}
     if axes is None:
-        height, (rows, columns) = (
-            1.4 + min(0.5 * aligned.n_states, 2 + 0.2 * aligned.n_states),
-            grid_shape(len(labels), 6),
-        )
+        height = 1.4 + min(0.5 * aligned.n_states, 2 + 0.2 * aligned.n_states)
+        rows, columns = grid_shape(len(labels), 6)
         axes = add_grid(
             new_figure(1 + min(3 * columns, 14), rows * height), len(labels), (rows, columns)
         )

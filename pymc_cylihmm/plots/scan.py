@@ -65,10 +65,8 @@ def _draw_states(ax: Axes, count: int, aligned: Aligned) -> None:
         text = "\n".join(
             f"{name} {float(f'{x:.3g}'):g}" for name, x in zip(shown, medians, strict=True)
         )
-        place, colour = (
-            lefts[state] + shares[state] / 2,
-            "white" if state in (0, 2, 5, 6) else "black",
-        )
+        place = lefts[state] + shares[state] / 2
+        colour = "white" if state in (0, 2, 5, 6) else "black"
         ax.text(
             place, count, text, ha="center", va="center", size="x-small", color=colour, **LITERAL
         )

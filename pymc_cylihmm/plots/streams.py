@@ -18,10 +18,8 @@ def draw_stream(
 ) -> None:
     """All states share one range. The line is the fitted share of each bin."""
     is_seen, half_cell = ~np.isnan(recorded.values), recorded.width / 2
-    values, weights = (
-        (recorded.values - recorded.effect)[is_seen],
-        aligned.probabilities[is_seen, state],
-    )
+    values = (recorded.values - recorded.effect)[is_seen]
+    weights = aligned.probabilities[is_seen, state]
     values = conventional(values, aligned.data) if stream.is_circular else values
     if stream.support.is_discrete:
         width = np.ceil((values.max() + 1) / _BINS)

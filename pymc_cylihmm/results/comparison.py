@@ -75,15 +75,11 @@ def predictive(
     stored, rng = Stored(idata, name), np.random.default_rng(random_seed)
     some, data = evenly_spaced(stored.n_draws, check_count(draws, "draws")), stored.data
     indices = (stored.n_draws * np.arange(stored.n_chains)[:, None] + some).ravel()
-    passes, runner, steps = (
-        Passes(stored, None, (None, None)),
-        Runner(rng, stored),
-        step_of_row(data),
-    )
-    observed, follows = (
-        {k: x.values for k, x in passes.densities.columns.items()},
-        follows_previous(data),
-    )
+    passes = Passes(stored, None, (None, None))
+    runner = Runner(rng, stored)
+    steps = step_of_row(data)
+    observed = {k: x.values for k, x in passes.densities.columns.items()}
+    follows = follows_previous(data)
     inputs, densities, drawn = runner.inputs(data), [], []
     for each in passes(indices, most=None):
         log_chances, by_step = predict(*each.problem)

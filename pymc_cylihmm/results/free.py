@@ -148,10 +148,8 @@ class Runner:
         firsts, lengths = np.r_[0, ends][numbers], np.diff(ends, prepend=0)[numbers]
         shape, names = (len(numbers), lengths.max()), list(self._recordings)
         states, values = np.full(shape, START), {name: np.full(shape, np.nan) for name in names}
-        xy, heading = (
-            np.zeros((shape[0], shape[1] + 1, 2)),
-            self.rng.uniform(0, 2 * np.pi, shape[0]),
-        )
+        xy = np.zeros((shape[0], shape[1] + 1, 2))
+        heading = self.rng.uniform(0, 2 * np.pi, shape[0])
         xy[:, 0] = start.xy[numbers]
         for t in range(shape[1]):
             alive = np.flatnonzero(lengths > t)

@@ -27,10 +27,8 @@ def path_at_the_medians(labelled: Labelled, passes: Passes) -> np.ndarray:
     slopes = None if stored.design is None else np.median(aligned.slopes(), axis=0)
     transition /= transition.sum(axis=1, keepdims=True)
     matrices = stored.dynamics.matrices(transition, slopes, passes.design)
-    initial, is_start = (
-        np.median(aligned.by_column("beta"), axis=0),
-        start_flags(sequence_ends(data)),
-    )
+    initial = np.median(aligned.by_column("beta"), axis=0)
+    is_start = start_flags(sequence_ends(data))
     label = np.arange(aligned.n_states)
     for regime, states in enumerate(pooling["states"] if pooling else ()):
         label[states] = regime

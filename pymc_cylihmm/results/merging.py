@@ -81,11 +81,9 @@ def grow_tree(aligned: Aligned) -> list[Merge]:
         return all(labelled & set(group) for group in merge[:2]), merge.cost  # type: ignore[arg-type]
 
     while len(groups) > 1:
-        before, pairs, fresh = (
-            lumping.values(groups),
-            list(itertools.combinations(groups, 2)),
-            set(),
-        )
+        before = lumping.values(groups)
+        pairs = list(itertools.combinations(groups, 2))
+        fresh = set()
         stale = [pair for pair in pairs if pair not in known]
         # Other merges hardly change a pair's cost, so only the cheapest is checked again.
         while True:

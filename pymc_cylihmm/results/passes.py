@@ -101,10 +101,7 @@ class Passes:
         seeds = [self.stored.draws(each.name)[indices[some]] for each in dynamics.parameters[:1]]
         rng = np.random.default_rng(np.ravel(seeds).view(np.uint32))
         draws = extended_draws(
-            rng,
-            self.stored,
-            indices[some],
-            None if slots is None else slots[some],
+            rng, self.stored, indices[some], None if slots is None else slots[some]
         )
         for position, index, draw in zip(some, indices[some], draws, strict=True):
             effects = {name: values[index] for name, values in self.effects.items()}

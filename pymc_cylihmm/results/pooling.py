@@ -73,10 +73,8 @@ def _as_positions(groups: Mapping[Any, Any], aligned: Aligned) -> list[Group]:
         list(states) if np.ndim(states) or isinstance(states, set) else [states]
         for states in groups.values()
     ]
-    listed, names = (
-        [str(state) for states in lists for state in states],
-        list(map(str, aligned.names)),
-    )
+    listed = [str(state) for states in lists for state in states]
+    names = list(map(str, aligned.names))
     problems = {
         "which are unknown": [x for x in listed if x not in names],
         "more than once": [x for x in names if listed.count(x) > 1],

@@ -178,10 +178,8 @@ def _walk(
 def _as_data(
     stored: Stored, rows: CylindricalData, values: dict[str, np.ndarray], xy: Any
 ) -> CylindricalData:
-    fitted, columns = (
-        stored.data._contents,
-        {x.name: values[x.name] for x in stored.emission.streams[2:]},
-    )
+    fitted = stored.data._contents
+    columns = {x.name: values[x.name] for x in stored.emission.streams[2:]}
     for stream in stored.emission.streams[2:]:
         in_units = np.degrees if stream.is_circular and stored.data.units == "degrees" else np.array
         columns[stream.name] = with_labels(stream, in_units(columns[stream.name]))

@@ -77,16 +77,12 @@ class Chain:
 
     def observe(self, columns: Columns, track: Track | None = None) -> None:
         """Each stream's values at every step, and the positions if those were rounded."""
-        kernel, self.columns = (
-            self.kernel,
-            columns if track is None else cells.with_true_steps(columns, track),
-        )
+        kernel = self.kernel
+        self.columns = columns if track is None else cells.with_true_steps(columns, track)
         follows = ~kernel.rules.is_start[:-1]
         assembling.observe(kernel.emitter, self.emission, self.columns, columns, follows)
-        kernel.is_rounded, kernel.has_track = (
-            any(x.width for x in columns.values()),
-            track is not None,
-        )
+        kernel.is_rounded = any(x.width for x in columns.values())
+        kernel.has_track = track is not None
         if kernel.is_rounded:
             kernel.impute = impute
         if track is not None:

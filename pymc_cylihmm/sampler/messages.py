@@ -171,10 +171,8 @@ def _sample_backward(is_start: Flags, trellis: Trellis, rule: Rule, width: int) 
             t -= length
     for seam in range(n_steps - length, 0, -length):
         for t in range(seam - 1, -1, -1):
-            guessed, trellis.proposal[t] = (
-                trellis.proposal[t],
-                _redraw_state(is_start, trellis, rule, t),
-            )
+            guessed = trellis.proposal[t]
+            trellis.proposal[t] = _redraw_state(is_start, trellis, rule, t)
             if guessed == trellis.proposal[t]:
                 break
 

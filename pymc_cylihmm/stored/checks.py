@@ -181,10 +181,8 @@ def why_not_extensible(stored: Stored, has_model: bool = False) -> str:
 
 
 def _lengthen(stored: Stored, lowest_ess: float) -> str:
-    sweeps, where = (
-        stored.statistic("sweeps"),
-        "" if is_of_fit(stored) else ", inside the model block",
-    )
+    sweeps = stored.statistic("sweeps")
+    where = "" if is_of_fit(stored) else ", inside the model block"
     if _stopped(stored):
         return f"Carry the run on with idata = cy.extend(idata){where}."
     other = (

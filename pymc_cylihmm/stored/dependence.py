@@ -24,10 +24,8 @@ def clear_autocorrelations(stored: Stored) -> dict[str, float]:
 
 def _of_chain(stored: Stored, chain: int) -> dict[str, float]:
     emission, data, found = stored.emission, stored.data, defaultdict(list)
-    indices, follows = (
-        chain * stored.n_draws + evenly_spaced(stored.n_draws, _DRAWS),
-        follows_previous(data)[1:],
-    )
+    indices = chain * stored.n_draws + evenly_spaced(stored.n_draws, _DRAWS)
+    follows = follows_previous(data)[1:]
     for index, path in zip(indices, stored.paths(indices), strict=True):
         columns = emission.read(data, {name: x[index] for name, x in stored.effects.items()})
         for stream in emission.streams[:2]:

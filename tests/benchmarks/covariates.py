@@ -16,10 +16,8 @@ def hours():
     for count in (2, 3):
         rows = []
         for seed in range(30 if count == 2 else 10):
-            (data, path), (new, _) = (
-                by_the_hour(count, 1500, seed),
-                by_the_hour(count, 3000, 100 + seed),
-            )
+            data, path = by_the_hour(count, 1500, seed)
+            new, _ = by_the_hour(count, 3000, 100 + seed)
             options = {
                 "chains": 1,
                 "draws": 300,

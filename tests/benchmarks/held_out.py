@@ -34,11 +34,9 @@ def baum_welch(data, count, rng):
     labels = cluster(rng, choose_emission(), choose_emission().read(data), count)
     weights = np.eye(count)[labels] + rng.gamma(0.3, size=(len(data), count))
     weights /= weights.sum(axis=1, keepdims=True)
-    moves, is_start, previous = (
-        weights[:-1].T @ weights[1:],
-        start_flags(sequence_ends(data)),
-        -np.inf,
-    )
+    moves = weights[:-1].T @ weights[1:]
+    is_start = start_flags(sequence_ends(data))
+    previous = -np.inf
     for _ in range(300):
         fitted = maximise(data, weights, moves)
         problem = problem_of(fitted, data)[0], fitted.initial, fitted.transition, is_start

@@ -22,10 +22,8 @@ def misfits():
         rows = []
         for seed in SEEDS:
             data, regimes = misfit(kind, seed)
-            idata, fixed = (
-                quick_fit(data, **SHORT, random_seed=seed),
-                quick_fit(data, n_states=2, chains=1),
-            )
+            idata = quick_fit(data, **SHORT, random_seed=seed)
+            fixed = quick_fit(data, n_states=2, chains=1)
             found, pooled, two = (
                 adjusted_rand_score(regimes, cy.decode(x)["state"])
                 for x in (idata, cy.pool(idata, 2), fixed)

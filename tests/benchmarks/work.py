@@ -8,11 +8,9 @@ from tests.designs import simulated
 
 
 def cases():
-    hourly, (whales, streams), (seals, of_seals) = (
-        cy.load_example("wind_hourly"),
-        outside.whales(),
-        outside.seals(),
-    )
+    hourly = cy.load_example("wind_hourly")
+    whales, streams = outside.whales()
+    seals, of_seals = outside.seals()
     tern = outside.tern("Coquet_Common_CR")[0]
     return {
         "four states": (simulated(4, 1000)[0], {"thin": 10}),

@@ -33,10 +33,8 @@ def angle_parameters(stream, theta, last, magnitude):
 def magnitude_map(stream, theta, last):
     """The family's own parameters and level; a row's level; and the power between the two."""
     own = theta[: len(stream.family.parameters)]
-    weight, level = (
-        _named(stream, theta).get("magnitude_memory", 0.0),
-        np.exp(stream.family.mode(own)),
-    )
+    weight = _named(stream, theta).get("magnitude_memory", 0.0)
+    level = np.exp(stream.family.mode(own))
     moved = np.where(last > 0, (1 - weight) * level + weight * last, level)
     return own, level, moved, np.where(last > 0, 1.0, np.sqrt(1 - weight**2))
 

@@ -19,14 +19,7 @@ from pymc_cylihmm.families.supports import REAL, UNIT_INTERVAL
 from tests.enumeration import SPREAD, Enumeration, partition_features
 from tests.families import conditional, reference
 from tests.monte_carlo import assert_follows, assert_matches
-from tests.sampler.chains import (
-    SCHEDULES,
-    THIN,
-    bare_chain,
-    new_chain,
-    observe,
-    sample_paths,
-)
+from tests.sampler.chains import SCHEDULES, THIN, bare_chain, new_chain, observe, sample_paths
 from tests.sampler.test_enumeration import CASES
 
 _INSIDE = (np.arange(20_000) + 0.5) / 20_000
@@ -139,10 +132,8 @@ def distribution_function(family, theta):
 def check_draws(family):
     rng = np.random.default_rng(0)
     for theta in some_parameters(family):
-        cdf, draws = (
-            distribution_function(family, theta),
-            family.draw(rng, np.outer(theta, np.ones(4000))),
-        )
+        cdf = distribution_function(family, theta)
+        draws = family.draw(rng, np.outer(theta, np.ones(4000)))
         if family.support.is_discrete:
             assert_follows(rng.uniform(cdf(draws - 1.0), cdf(draws * 1.0)), "uniform")
         elif family.support is UNIT_INTERVAL:
@@ -159,10 +150,8 @@ def _take_state(emitter, theta):
 def imputed(rng, family, theta, value, width, p_zero=None, count=800):
     """The coordinates behind a rounded value. NaN stands for a true zero."""
     stream = Stream("x", family, has_zeros=p_zero is not None)
-    emission, thetas = (
-        Emission((stream,)),
-        np.array([[*theta, *[p_zero] * stream.has_zeros]], float),
-    )
+    emission = Emission((stream,))
+    thetas = np.array([[*theta, *[p_zero] * stream.has_zeros]], float)
     emitter = assembling.new_emitter(emission, count, 8)
     columns = {"x": Recorded(np.full(count, float(value)), width, stream.support.no_effect)}
     assembling.observe(emitter, emission, columns, columns, np.zeros(count, bool))

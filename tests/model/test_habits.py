@@ -65,10 +65,8 @@ def test_copies_of_a_model_give_its_draws():
 def months_and_effects(slots=4):
     coords = {"month": range(slots), "regime": range(slots), "term": range(slots)}
     with pm.Model(coords=coords) as model:
-        regimes, month = (
-            cy.CylindricalIHMM("x", observed=DATA, max_states=slots),
-            np.arange(60) % slots,
-        )
+        regimes = cy.CylindricalIHMM("x", observed=DATA, max_states=slots)
+        month = np.arange(60) % slots
         named, bare = pm.Normal("named", dims="month"), pm.Normal("bare", shape=slots)
         centre, raw = pm.Normal("centre", shape=slots), pm.Normal("raw", dims=("term", "regime"))
         effect = pm.Normal("effect", centre, shape=slots)
