@@ -115,10 +115,6 @@ class Design:
         self.is_pull = (self.spread_of == PLAIN) & [has_pulls and "[" not in x for x in self.terms]
         self.is_pull[0] = False
 
-    @property
-    def is_penalised(self) -> bool:
-        return bool((self.spread_of == SPREAD).any())
-
     def used_by(self, *keys: Any) -> np.ndarray:
         """Which terms a state or a move has: those of the first of these keys with a formula."""
         given = self.given
