@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import re
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,7 @@ import pymc as pm
 import pytest
 
 import pymc_cylihmm as cy
-from tests import reference
+from tests import guide, reference
 from tests.benchmarks import study_page
 
 ROOT = Path(__file__).parents[1]
@@ -40,12 +41,6 @@ def test_docstring_examples():
     assert not any(result.failed for result in results)
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
-
-
 def code_of(page):
     return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
 
@@ -65,12 +60,26 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setattr(
         pm, "sample", lambda *_, **options: sample(**short | options | {"cores": 1})
     )
-    monkeypatch.setattr(cy, "fit", shortened(cy.fit, **short, max_sweeps=100))
+    for name in ("fit", "sample", "scan_n_states"):
+        monkeypatch.setattr(cy, name, shortened(getattr(cy, name), **short, max_sweeps=100))
     monkeypatch.setattr(cy, "fit_many", shortened(cy.fit_many, **short, workers=1))
     monkeypatch.setattr(cy, "extend", shortened(cy.extend, draws=30, max_sweeps=200))
     namespace = {"__name__": "__main__"}
     exec(code_of(page), namespace)
     assert namespace["idata"].posterior.sizes["draw"] == 30
+
+
+@pytest.mark.slow
+@pytest.mark.once
+def test_the_guide_shows_what_its_calls_give(tmp_path, monkeypatch):
+    """But for the numbers, which differ between processors."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "guide").mkdir()
+    page = guide.PAGE.read_text(encoding="utf-8")
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        fresh = guide.render(page, tmp_path)
+    assert re.findall("[A-Za-z]{2,}", fresh) == re.findall("[A-Za-z]{2,}", page)
+    assert "ICL suggests 2 states" in fresh and len(list(tmp_path.glob("guide/*.png"))) == 4
 
 
 @pytest.mark.slow

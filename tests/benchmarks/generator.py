@@ -52,12 +52,12 @@ def distances(idata):
 MODELS = {
     "memory": {"memory": True},
     "memory and cycles": {"memory": True, "emission_formulas": {"magnitude": CYCLES}},
-    "with wrapped Cauchy angles, coupling and cycles on all": {
+    "memory, coupling and cycles": {
         "memory": True,
         "coupled": True,
-        "angle_family": "wrapped_cauchy",
-        "emission_formulas": dict.fromkeys(("magnitude", "angle"), CYCLES),
+        "emission_formulas": {"magnitude": CYCLES},
     },
+    "cycles alone": {"emission_formulas": {"magnitude": CYCLES}},
 }
 
 
