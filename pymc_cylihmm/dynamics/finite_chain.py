@@ -1,5 +1,6 @@
 """A chosen number of states: the HDP's transitions, under weights that are uniform a priori."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
@@ -9,19 +10,51 @@ from pymc_cylihmm.dynamics import hdp_updates as updates
 from pymc_cylihmm.dynamics.hdp import log_row_densities
 from pymc_cylihmm.dynamics.interface import SCALARS, Dynamics
 from pymc_cylihmm.dynamics.markov import draw_path
-from pymc_cylihmm.dynamics.states import Rules, States
-from pymc_cylihmm.families.laws import Law, Parameter
+from pymc_cylihmm.dynamics.states import ALPHA, Rules, States
+from pymc_cylihmm.families.laws import Law, Parameter, Prior, prior_at
 from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
 from pymc_cylihmm.numerics.maths import Value, backend
+from pymc_cylihmm.numerics.special import log_rising
 from pymc_cylihmm.numerics.structs import Floats, Path
-from pymc_cylihmm.numerics.variates import draw_dirichlet
+from pymc_cylihmm.numerics.variates import accept, draw_dirichlet
+
+_ALPHA_STEPS = 4
 
 
 @EntryPoint
 def _update(rng: Generator, rules: Rules, states: States, path: Path, chance: float) -> None:
+    _walk_alpha(rng, states, prior_at(rules.priors, ALPHA))
     updates.update_concentration(rng, rules, states)
     draw_weights(rng, states, rules.scratch)
     updates.draw_transitions(rng, states)
+
+
+@compiled
+def _walk_alpha(rng: Generator, states: States, prior: Prior) -> None:
+    """Metropolis steps without the table counts, which hold alpha in place on a long series."""
+    height = _log_density_of_log_alpha(states, prior)
+    for _ in range(_ALPHA_STEPS):
+        alpha = states.scalars[ALPHA]
+        states.scalars[ALPHA] *= math.exp(rng.standard_normal() * 2.0 / (1.0 + states.count))
+        proposed = _log_density_of_log_alpha(states, prior)
+        if accept(rng, proposed - height):
+            height = proposed
+        else:
+            states.scalars[ALPHA] = alpha
+
+
+@compiled
+def _log_density_of_log_alpha(states: States, prior: Prior) -> float:
+    alpha = states.scalars[ALPHA]
+    density = prior.first * math.log(alpha) - prior.second * alpha
+    for source in range(states.count):
+        leaving = 0.0
+        for target in range(states.count):
+            moves = states.moves[source, target]
+            density += log_rising(updates.pseudo_count(states, source, target), moves)
+            leaving += moves
+        density -= log_rising(alpha, leaving)
+    return density
 
 
 class FiniteChain(Dynamics):

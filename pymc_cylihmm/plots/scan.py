@@ -63,7 +63,8 @@ def _draw_states(ax: Axes, count: int, aligned: Aligned) -> None:
     for state in np.flatnonzero(shares > _SMALLEST_LABEL):
         medians = (np.median(aligned.of_streams[name][:, state]) for name in shown)
         text = "\n".join(
-            f"{name} {float(f'{x:.3g}'):g}" for name, x in zip(shown, medians, strict=True)
+            f"{name.removeprefix('observed_')} {float(f'{x:.3g}'):g}"
+            for name, x in zip(shown, medians, strict=True)
         )
         place = lefts[state] + shares[state] / 2
         colour = "white" if state in (0, 2, 5, 6) else "black"
