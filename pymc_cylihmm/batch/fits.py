@@ -87,6 +87,7 @@ def fit_many(
             paths[name] = result_path(directory, name, data, seeded)
         if name in paths and (problems := _problems_of_saved(paths[name])) is not None:
             fits.paths[name], notes[name] = paths[name], problems
+            _unfinished(paths[name]).unlink(missing_ok=True)
         else:
             tasks[name] = partial(_fit_quietly, data, seeded, paths.get(name))
     outcomes = run_locally(tasks, workers) if executor is None else run_on(executor, tasks)

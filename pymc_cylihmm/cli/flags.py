@@ -107,6 +107,7 @@ def _add_model_flags(fit: argparse.ArgumentParser, *, is_scan: bool) -> None:
     for name in ("angle", "magnitude"):
         add(f"--{name}-family", choices=list(families_of(name)), help="default: the first")
     add("--memory", action="store_true", help="values depend on the last ones: for smooth series")
+    add("--memory-of", dest="memory", choices=("angle", "magnitude"), help="for that one alone")
     add("--coupled", action="store_true", help="the angle's concentration depends on the magnitude")
     add(
         "--stream",

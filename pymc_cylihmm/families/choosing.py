@@ -65,18 +65,21 @@ def choose_emission(
     magnitude_family: str = DEFAULT_MAGNITUDE,
     has_zeros: bool = False,
     *,
-    memory: bool = False,
+    memory: bool | str = False,
     coupled: bool = False,
     typical_magnitude: float = 1.0,
     streams: Mapping[str, Any] | None = None,
 ) -> Emission:
     """It checks all that does not depend on the data."""
-    angle = _stream(ANGLE, {"family": angle_family, "memory": memory})
+    if isinstance(memory, str) and memory not in OWN_STREAMS:
+        raise ValueError(f'memory must be True, False, "angle" or "magnitude", not {memory!r}.')
+    angle = _stream(ANGLE, {"family": angle_family, "memory": memory != MAGNITUDE and memory})
     if coupled:
         wrappers = *angle.wrappers, Coupling(float(typical_magnitude))
         angle = dataclasses.replace(angle, wrappers=wrappers)
     magnitude = _stream(
-        MAGNITUDE, {"family": magnitude_family, "memory": memory, "zeros": has_zeros}
+        MAGNITUDE,
+        {"family": magnitude_family, "memory": memory != ANGLE and memory, "zeros": has_zeros},
     )
     others = [_stream(name, given) for name, given in _options(streams).items()]
     emission = Emission((angle, magnitude, *others))

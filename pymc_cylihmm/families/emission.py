@@ -58,8 +58,10 @@ class Emission:
         return is_used
 
     @property
-    def remembers(self) -> bool:
-        return self.streams[0].remembers
+    def memory(self) -> bool | str:
+        """As the option: the name of the angle or the magnitude, if only that one has any."""
+        names = [each.name for each in self.streams[:2] if each.remembers]
+        return names[0] if len(names) == 1 else bool(names)
 
     @property
     def choices(self) -> dict[str, Any]:
@@ -74,7 +76,7 @@ class Emission:
         }
         return (
             choices
-            | {"memory": self.remembers, "coupled": bool(couplings)}
+            | {"memory": self.memory, "coupled": bool(couplings)}
             | ({"typical_magnitude": couplings[0].typical} if couplings else {})
             | ({"streams": streams} if streams else {})
         )

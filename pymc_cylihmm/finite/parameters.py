@@ -87,7 +87,7 @@ class Parameters:
     ) -> None:
         self.angle_family, self.magnitude_family = angle_family, magnitude_family
         self.streams = streams
-        self.memory = memory or not _MEMORIES.isdisjoint(by_state)
+        self.memory = bool(memory) or not _MEMORIES.isdisjoint(by_state)
         self.coupled = coupled or "coupling" in by_state
         self.typical_magnitude = float(
             _per_state("typical_magnitude", typical_magnitude, 1, POSITIVE)[0]

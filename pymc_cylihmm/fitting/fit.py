@@ -23,7 +23,7 @@ def fit(
     angle_family: str = DEFAULT_ANGLE,
     magnitude_family: str = DEFAULT_MAGNITUDE,
     streams: Mapping[str, Any] | None = None,
-    memory: bool = False,
+    memory: bool | str = False,
     coupled: bool = False,
     n_states: int | None = None,
     transition_formula: Formulas | None = None,

@@ -48,9 +48,10 @@ class CylindricalIHMM:
         Covariates of `observed` that the states also emit, each with its family: one of those
         above, or "normal" (`mean`, `sd`), "beta" (`mean`, `precision`), "poisson" (`mean`),
         "bernoulli" (`p`) or "categorical". Their parameters begin with the column's name.
-    memory : bool
+    memory : bool, "angle" or "magnitude"
         Within a state, the angle and the magnitude are drawn towards their last values, by weights
-        of the state's own: `angle_memory` and `magnitude_memory`. For smooth series.
+        of the state's own: `angle_memory` and `magnitude_memory`. For smooth series. A name gives
+        memory to that one alone.
     coupled : bool
         Within a state, the angle's concentration goes with the magnitude to the power `coupling`.
     n_states : int, optional
@@ -113,7 +114,7 @@ class CylindricalIHMM:
         angle_family: str = DEFAULT_ANGLE,
         magnitude_family: str = DEFAULT_MAGNITUDE,
         streams: Mapping[str, Any] | None = None,
-        memory: bool = False,
+        memory: bool | str = False,
         coupled: bool = False,
         n_states: int | None = None,
         transition_formula: Formulas | None = None,

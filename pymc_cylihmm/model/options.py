@@ -34,7 +34,7 @@ class Options(NamedTuple):
     angle_family: str = DEFAULT_ANGLE
     magnitude_family: str = DEFAULT_MAGNITUDE
     streams: Mapping[str, Any] | None = None
-    memory: bool = False
+    memory: bool | str = False
     coupled: bool = False
     sticky: bool = False
     max_states: int = DEFAULT_SLOTS

@@ -28,13 +28,13 @@ class Scan(Mapping[int, Result]):
     Attributes
     ----------
     table : DataFrame
-        A row for each number of states. `loglik` is the fit; higher is better. `icl` also charges
-        for parameters and for states that overlap; lower is better. `certainty` is the mean
+        A row for each number of states. `loglik` is the fit; higher is better. `bic` charges for
+        parameters, and `icl` also for states that overlap; lower is better. `certainty` is the mean
         probability of a row's decoded state. Then come the `smallest_share` of any state, the
         `shortest_dwell` in steps, and whether the chains `converged` on one solution.
     suggested : int or None
         The number with clearly the lowest ICL, unless that is the highest one tried. A state with
-        under 2.5% of the rows is not counted.
+        under 2.5% of the rows is not counted. One state must have the lowest BIC too.
     verdict : str
         The same in words.
     """
@@ -60,7 +60,7 @@ class Scan(Mapping[int, Result]):
         return len(self._fits)
 
     def __repr__(self) -> str:
-        decimals = {"loglik": 1, "icl": 1, "certainty": 3, "smallest_share": 3, "shortest_dwell": 1}
+        decimals = dict.fromkeys(self.table, 1) | {"certainty": 3, "smallest_share": 3}
         return f"{self.table.round(decimals).to_string()}\n{self.verdict}"
 
 
@@ -73,9 +73,11 @@ def _describe(aligned: Aligned) -> dict[str, float | bool]:
     # A draw's log-likelihood lies below the highest by half a unit for each parameter.
     loglik = float(np.mean(fits)) + count / 2
     highest = max(map(r_hat, label_free(stored).values()))
+    bic = count * np.log(n_rows) - 2 * loglik
     return {
         "loglik": loglik,
-        "icl": count * np.log(n_rows) - 2 * loglik + 2 * float(np.mean(entropies)),
+        "bic": bic,
+        "icl": bic + 2 * float(np.mean(entropies)),
         "certainty": aligned.probabilities.max(axis=1).mean(),
         "smallest_share": np.median(aligned.sizes, axis=0).min() / len(aligned.data),
         "shortest_dwell": quantiles(aligned.mean_stays(), 0.5).min(),
@@ -95,7 +97,10 @@ def _count_parameters(stored: Stored) -> int:
 
 
 def _judge(table: pd.DataFrame, n_rare: dict[int, int]) -> tuple[int | None, str]:
-    icl = table["icl"].sort_values()
+    # One state has no overlap to be charged for, so ICL alone would favour it on any noisy series.
+    icl = (
+        table["icl"].drop([] if table["bic"].idxmin() == 1 else [1], errors="ignore").sort_values()
+    )
     lowest, close = int(icl.index[0]), icl.index[icl < icl.iloc[0] + _MARGIN]
     best, *others = sorted({max(int(k) - n_rare[k], int(table.index[0])) for k in close})
     choose = "Take the number whose states answer your question; plot_scan(scan) shows them."
@@ -105,6 +110,8 @@ def _judge(table: pd.DataFrame, n_rare: dict[int, int]) -> tuple[int | None, str
         tied = " and ".join(map(str, [best, *others]))
         return None, f"No number stands out: {tied} states are about as good by ICL. {choose}"
     doubt = "" if table["converged"][best] else " Its chains do not agree yet; extend that fit."
+    if table["icl"].idxmin() != lowest:
+        doubt += " One state has a lower ICL, since the states overlap, but it fits clearly worse."
     if lowest > best:
         doubt += f" ICL is lowest at {lowest}, where the others hold only a few rows."
     return best, (

@@ -68,7 +68,7 @@ def start_from_search(rng: Generator, chain: Chain) -> None:
                 break
         chain.load(best[1])
         if chain.is_named:
-            order = orders.usual(chain.draw.path, views[0, 2 + chain.emission.remembers])
+            order = orders.usual(chain.draw.path, views[0, 2 + chain.emission.streams[0].remembers])
             if np.any(order != np.arange(count)):
                 chain.start(rng, order[chain.draw.path])
                 chain.advance(rng, _MOVES, _HEATS[-1])

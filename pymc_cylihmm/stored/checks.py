@@ -128,7 +128,7 @@ def _of_learnt(stored: Stored, finding: str, remedy: str, is_stuck: bool) -> lis
     if is_full and stored.n_slots < _MANY_SLOTS:
         larger = "Fit again with a larger max_states (up to 127)."
         return [bound, larger, finding, remedy * bool(finding)]
-    correlations = {} if stored.emission.remembers else clear_autocorrelations(stored)
+    correlations = {} if stored.emission.memory else clear_autocorrelations(stored)
     if is_stuck or is_full:
         verdict = "The number of states has not settled, so do not report these states."
         return [finding, bound * is_full, verdict, advice.scan(stored, correlations)]

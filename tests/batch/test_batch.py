@@ -112,7 +112,7 @@ def test_an_executor_that_is_shut_down_ends_the_run():
 def test_an_interrupted_run_resumes_to_the_same_results(expected, tmp_path, monkeypatch):
     def write_two(idata, path, write=batch.save_result):
         write(idata, path)
-        if len(list(tmp_path.glob("*.nc"))) == 3:
+        if len(list(tmp_path.glob("*.nc"))) == 2:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

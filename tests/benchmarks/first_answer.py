@@ -65,17 +65,15 @@ def advice(names=()):
 
 
 def modes(names=()):
-    """The lowest ARI between the decodings of ten seeds, in short runs."""
-    cases = [(name, outside.tern(name)[0], k, {}) for name in outside.TERNS for k in (2, 3)]
-    cases += [("creel", outside.creel(), k, {}) for k in (2, 3, 4)]
+    """The lowest ARI between the decodings of ten seeds, in short runs but for the wind."""
+    short = {"draws": 100, "tune": 60, "thin": 1}
+    cases = [(name, outside.tern(name)[0], k, short) for name in outside.TERNS for k in (2, 3)]
+    cases += [("creel", outside.creel(), k, short) for k in (2, 3, 4)]
     cases += [("wind_hourly", cy.load_example("wind_hourly"), 4, {"memory": True})]
     for name, data, count, options in cases:
         if names and name not in names:
             continue
-        fits = [
-            timed_fit(data, x, n_states=count, draws=100, tune=60, thin=1, **options)[0]
-            for x in range(10)
-        ]
+        fits = [timed_fit(data, x, n_states=count, **options)[0] for x in range(10)]
         paths = [cy.decode(each)["state"] for each in fits]
         scores = list(itertools.starmap(adjusted_rand_score, itertools.combinations(paths, 2)))
         best = [each.posterior.attrs["chain_log_likelihoods"].max() for each in fits]

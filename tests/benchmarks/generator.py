@@ -57,6 +57,10 @@ MODELS = {
         "coupled": True,
         "emission_formulas": {"magnitude": CYCLES},
     },
+    "memory of the magnitude, and cycles": {
+        "memory": "magnitude",
+        "emission_formulas": {"magnitude": CYCLES},
+    },
     "cycles alone": {"emission_formulas": {"magnitude": CYCLES}},
 }
 

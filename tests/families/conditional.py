@@ -20,7 +20,7 @@ def angle_parameters(stream, theta, last, magnitude):
     """Those of the plain family, in rows with this last angle and this magnitude."""
     values = _named(stream, theta)
     weight, power = values.get("angle_memory", 0.0), values.get("coupling", 0.0)
-    typical = getattr(stream.wrappers[-1], "typical", 1.0)
+    typical = next((x.typical for x in stream.wrappers if hasattr(x, "typical")), 1.0)
     pull = (1 - weight) * np.exp(1j * theta[0]) + weight * np.nan_to_num(np.exp(1j * last))
     factor = np.where(np.isnan(last), 1 - weight**2, 1.0)
     factor = factor * np.where(magnitude > 0, magnitude / typical, 1.0) ** power

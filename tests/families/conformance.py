@@ -228,7 +228,7 @@ FORMULA_CHECKS = [
 def check_enumeration(emission, case, schedules=tuple(SCHEDULES)):
     (series, options), rng = CASES[case], np.random.default_rng(1)
     widths = options.get("widths", (0, 0))
-    if emission["angle"].wrappers:
+    if emission["angle"].wrappers or emission.memory:
         evidence = conditional.evidence_of(emission, *series, widths, options.get("starts", (0,)))
     else:
         evidence = reference.evidence_of(emission, *series, widths)

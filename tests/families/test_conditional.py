@@ -13,9 +13,19 @@ from tests.sampler.joint import WIDTHS, check_prior_is_kept
 
 NAN = np.nan
 OPTIONS = [{"memory": True}, {"coupled": True}, {"memory": True, "coupled": True}]
+OPTIONS += [{"memory": "angle"}, {"memory": "magnitude"}]
 # With a calm, missing values, a gap before row 7, and a second track from row 9.
 ANGLE = [0.5, 1.0, NAN, 2.0, NAN, 3.0, 3.5, 3.0, 6.0, 0.5, 0.0]
 MAGNITUDE = [2.0, 3.0, 0.0, 1.0, 2.0, NAN, 4.0, 1.0, 1.0, 3.0, 2.0]
+
+
+def test_memory_of_one_stream():
+    for name in ("angle", "magnitude"):
+        emission = choose_emission(memory=name)
+        assert [x.name for x in emission.parameters if "memory" in x.name] == [f"{name}_memory"]
+        assert emission.choices["memory"] == name
+    with pytest.raises(ValueError, match='"angle" or "magnitude", not \'speed\''):
+        choose_emission(memory="speed")
 
 
 def given(emission, theta):
@@ -78,3 +88,10 @@ def test_the_sampler_is_exact(pair, options):
     # Unrounded, a magnitude from the prior can couple to a spread of angles that no double holds.
     for kind in list(WIDTHS)[1:] if "coupled" in options else WIDTHS:
         check_prior_is_kept(kind, "all", emission)
+
+
+@pytest.mark.slow
+@pytest.mark.once
+def test_the_sampler_is_exact_with_memory_of_the_magnitude_alone():
+    emission = choose_emission(memory="magnitude")
+    conformance.check_enumeration(emission, "zeros, missing, sequences", ("all",))

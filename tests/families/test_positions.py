@@ -41,6 +41,7 @@ def test_sweeps_keep_the_prior(rng, monkeypatch):
     # With a shape near 0, a step can be too short for coordinates to hold.
     monkeypatch.setitem(reference.HYPERPARAMETERS, "shape_shape", 9.0)
     monkeypatch.setitem(reference.HYPERPARAMETERS, "shape_rate", 5.0)
+    monkeypatch.setattr(joint, "prior_of", reference.prior_of.__wrapped__)  # without its cache
     emission, dynamics, length = choose_emission(), choose_dynamics(), joint.LENGTH
     ends = [*joint.STARTS[1:], length]
     chain = bare_chain(emission, dynamics, reference.HYPERPARAMETERS, ends, length, None)

@@ -36,11 +36,21 @@ def test_a_scan_takes_formulas_and_labels():
 )
 def test_where_nothing_stands_out_it_says_so(icl, words):
     suggested, verdict = _judge(
-        pd.DataFrame({"icl": icl, "converged": True}, [1, 2, 3]), {1: 0, 2: 0, 3: 0}
+        pd.DataFrame({"bic": icl, "icl": icl, "converged": True}, [1, 2, 3]), {1: 0, 2: 0, 3: 0}
     )
     assert suggested is None and words in verdict
 
 
 def test_a_state_of_outliers_is_not_counted():
-    table = pd.DataFrame({"icl": [90, 30, 10, 50], "converged": True}, [1, 2, 3, 4])
+    table = pd.DataFrame(
+        dict.fromkeys(("bic", "icl"), (90, 30, 10, 50)) | {"converged": True}, [1, 2, 3, 4]
+    )
     assert [_judge(table, {1: 0, 2: 0, 3: rare, 4: 1})[0] for rare in (0, 1)] == [3, 2]
+
+
+def test_one_state_is_suggested_only_if_it_fits():
+    table = pd.DataFrame({"icl": [10, 30, 50], "converged": True}, [1, 2, 3])
+    rare = {1: 0, 2: 0, 3: 0}
+    assert [_judge(table.assign(bic=[x, 5, 8]), rare)[0] for x in (1, 10)] == [1, 2]
+    noise = cy.CylindricalData(*np.random.default_rng(0).gamma(9, 0.3, (2, 400)))
+    assert cy.scan_n_states(noise, up_to=3, **SHORT).suggested == 1

@@ -86,6 +86,7 @@ def check_every_result(idata, data, tmp_path):
         pytest.param(
             {
                 "magnitude_family": "lognormal",
+                "memory": "magnitude",
                 "coupled": True,
                 "n_states": 2,
                 "sticky": True,

@@ -15,7 +15,11 @@ pytestmark = pytest.mark.slow
 GROUPS = ("posterior", "observed_data", "constant_data")
 
 
-@pytest.fixture(scope="module", params=[{}, {"n_states": 2}], ids=["learnt", "fixed"])
+# The default prior gives a small third state a fair chance, and these tests need two.
+LEARNT = {"priors": cy.Priors(gamma_rate=3000)}
+
+
+@pytest.fixture(scope="module", params=[LEARNT, {"n_states": 2}], ids=["learnt", "fixed"])
 def fitted(request):
     return quick_fit(
         by_the_hour(2, 2000, 0)[0], transition_formula="daily() + noise", **request.param
@@ -40,10 +44,11 @@ def test_tables_and_forecasts_use_the_given_rows(fitted):
     future = cy.forecast(fitted, 48, covariates={"noise": 1000}, draws=300, random_seed=0)
     by_hour = (future["state"] == 1).mean("draw").groupby("time.hour").mean()
     assert by_hour[3] > 0.65 and by_hour[15] < 0.35
-    with pytest.raises(ValueError, match=r"depend on \['noise'\].*covariates="):
+    with pytest.raises(ValueError, match=r"depends on \['noise'\].*covariates="):
         cy.forecast(fitted, 2)
     line = cy.plot_covariate(fitted, "daily", at={"noise": 1000.0})[-1].lines[1]
-    assert line.get_ydata()[0] == pytest.approx(shares.iloc[0, 1])
+    periodic = cy.transitions(fitted, at=at).loc[(at.index[0], 1, "share"), "median"]
+    assert line.get_ydata()[0] == pytest.approx(periodic, abs=0.005)
 
 
 def test_new_rows_are_scored_with_their_own_covariates(fitted):

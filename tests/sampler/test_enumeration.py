@@ -78,5 +78,5 @@ def test_moves_match_enumeration_with_a_likelihood_by_slot(schedule):
 
     chain = new_chain(rng, ANGLE, MAGNITUDE, SPREAD, max_states=3)
     chain.set_child_table(table)
-    paths = sample_paths(rng, chain, BOUNDED_SCHEDULES[schedule], 10_000, THIN[schedule])
+    paths = sample_paths(rng, chain, BOUNDED_SCHEDULES[schedule], 10_000, 5 * THIN[schedule])
     assert_matches(features(paths), np.average(features(np.array(labelled)), 0, weights))
