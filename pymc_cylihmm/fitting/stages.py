@@ -189,6 +189,8 @@ class Run:
                 self._bar.expect(self._sweeps, f"does not settle: {status}")
                 return layout.UNSETTLED
             growth = min(max(_MARGIN * convergence.shortfall, _LEAST_GROWTH), _MOST_GROWTH)
+            if convergence.shortfall <= 1:  # a stage was cut short, and only its draws are lacking
+                growth = 1.0
             needed = self._sweeps + min(
                 span.sum() * (convergence.shortfall - 1), self._affordable()
             )
