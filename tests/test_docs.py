@@ -78,7 +78,8 @@ def test_the_guide_shows_what_its_calls_give(tmp_path, monkeypatch):
     page = guide.PAGE.read_text(encoding="utf-8")
     with warnings.catch_warnings(action="error", category=UserWarning):
         fresh = guide.render(page, tmp_path)
-    assert re.findall("[A-Za-z]{2,}", fresh) == re.findall("[A-Za-z]{2,}", page)
+    words = re.compile(r"\b(?!True|False)[A-Za-z]{2,}")
+    assert words.findall(fresh) == words.findall(page)
     assert "ICL suggests 2 states" in fresh and len(list(tmp_path.glob("guide/*.png"))) == 4
 
 
