@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands, output = {"fit": _fit, "scan": _scan, "extend": _extend, "pool": _pool}, None
     try:
         with warnings.catch_warnings(), _notes_with_flags(), ending_on_sigterm():
-            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            warn_once = cache(partial(_complain, "warning"))
+            warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
             with Output(_output_folder(given)) as output:
                 commands[given["command"]](given, output)
     except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
@@ -118,6 +119,8 @@ def _run(run: Callable[..., Result], given: dict[str, Any], output: Output) -> R
     options = pick(given, _RUN_OPTIONS) | {"checkpoint": output.checkpoint}
     idata, pooled = run(progressbar="quiet" not in given, **options), None
     output.save_result(idata)
+    if is_unsettled(Stored(idata)):  # the run's own message has said more
+        warnings.filterwarnings("ignore", "Chains .* seldom or never")
     print(describe(idata))
     try:
         if "regimes" in given:
