@@ -66,7 +66,10 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setattr(cy, "extend", shortened(cy.extend, draws=30, max_sweeps=200))
     namespace = {"__name__": "__main__"}
     exec(code_of(page), namespace)
-    assert namespace["idata"].posterior.sizes["draw"] == 30
+    if page.name == "data.md":
+        assert namespace["data"].magnitude[:2].tolist() == [3, 4]
+    else:
+        assert namespace["idata"].posterior.sizes["draw"] == 30
 
 
 @pytest.mark.slow
