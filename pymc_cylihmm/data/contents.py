@@ -41,6 +41,13 @@ class Origin(NamedTuple):
     mean_row: np.ndarray | None = None  # the `row` of the entry that it was averaged into, or -1
     index_digest: str = ""  # of its index in pandas, if it had one
 
+    def joined(self, rows: np.ndarray, to: np.ndarray) -> "Origin":
+        """After the entries of these rows have become part of others, or of none."""
+        # One place more, in which the -1 of a row that was already left out finds -1.
+        own = np.full((self.n_rows or rows.max() + 1) + 1, -1)
+        own[rows] = to
+        return self._replace(mean_row=own[:-1] if self.mean_row is None else own[self.mean_row])
+
 
 class Contents(NamedTuple):
     angle: np.ndarray

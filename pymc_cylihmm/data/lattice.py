@@ -63,6 +63,11 @@ class Positions(NamedTuple):
             cells *= np.radians(6378137.0) * radii
         return cells
 
+    def shows_rounding(self, lengths: np.ndarray) -> bool:
+        """Whether many of these steps are only a few cells long."""
+        size, known = np.median(self.cells().prod(axis=1)) ** 0.5, lengths[~np.isnan(lengths)]
+        return any(np.sum(known < count * size) >= share * len(known) for share, count in _SHOWS)
+
 
 def _earth() -> Any:
     from pyproj import Geod  # slow to import, and seldom needed
@@ -102,8 +107,7 @@ def settle_position_resolution(
         return positions
     width, height = map(_spacing, known.T)
     found = positions._replace(resolution=(width, height))
-    size = float(np.median(found.cells().prod(axis=1))) ** 0.5
-    if not any(np.mean(lengths < count * size) >= share for share, count in _SHOWS):
+    if not found.shows_rounding(lengths):
         return positions
     shown = f"{width:.6g}" if width == height else f"{width:.6g} by {height:.6g}"
     report.note(

@@ -139,6 +139,8 @@ def steps_and_turns(
     contents = prepare(table._replace(columns=derived), timeline, options, report)
     if positions.centres:
         heading = np.r_[np.nan, np.where(has_heading, arriving, np.nan)]
+        if any(positions.resolution):  # a step that was rounded to 0 still has true turns
+            heading = timeline.filled(heading)
         contents = _with_centres(contents, positions.to_centres(heading))
     return CylindricalData._from_contents(contents._replace(positions=positions))
 
@@ -146,9 +148,7 @@ def steps_and_turns(
 def _with_centres(contents: Contents, columns: dict[str, np.ndarray]) -> Contents:
     frame = pd.DataFrame(columns, contents.timeline.row)
     for name in frame.filter(regex="_distance$"):
-        frame[name] = (
-            frame[name].groupby(contents.timeline.track_code).transform(lambda x: x.ffill().bfill())
-        )
+        frame[name] = contents.timeline.filled(columns[name])
     if (own := contents.covariates) is not None and (both := [x for x in frame if x in own]):
         raise ValueError(f"A centre would replace the covariate {both[0]!r}. Rename one of them.")
     return contents._replace(covariates=frame if own is None else own.assign(**frame))
@@ -160,13 +160,14 @@ def keep_positions(data: CylindricalData, step: Duration) -> CylindricalData:
     assert old is not None
     time = contents.timeline.step if data.time is None else data.time
     covariates = None if contents.covariates is None else contents.covariates.reset_index(drop=True)
-    options = ValueOptions(centres={name: place for name, *place in old.centres})
     if covariates is not None:
         covariates = covariates.drop(columns=list(old.to_centres(np.zeros(len(data)))))
-    table = as_table(
-        report, covariates, x=old.xy[:, 0], y=old.xy[:, 1], time=time, track=data.track
-    )
+    (x, y), centres = old.xy.T, {name: place for name, *place in old.centres}
+    table = as_table(report, covariates, x=x, y=y, time=time, track=data.track)
+    options = ValueOptions(position_resolution=old.resolution, centres=centres)
     new = steps_and_turns(table, old.lonlat, None, Spacing(step), options, report)._contents
+    if new.positions and not new.positions.shows_rounding(new.magnitude):
+        new = new._replace(positions=new.positions._replace(resolution=(0.0, 0.0)))
     timeline = new.timeline._replace(row=data.row[new.timeline.row])
     if data.time is None:
         timeline = timeline._replace(time=None, time_step=None)
@@ -174,14 +175,11 @@ def keep_positions(data: CylindricalData, step: Duration) -> CylindricalData:
     # A row that is not kept lies within the step that leaves the last one that is.
     before = np.searchsorted(new.timeline.row, np.arange(len(data)), "right") - 1
     is_within = (before >= 0) & ~np.isnan(new.magnitude[before])
-    within = np.full((contents.origin.n_rows or data.row.max() + 1) + 1, -1)
-    within[data.row] = np.where(is_within, timeline.row[before], -1)
-    within[timeline.row] = timeline.row
-    earlier = contents.origin.mean_row
-    origin = contents.origin._replace(mean_row=within[:-1] if earlier is None else within[earlier])
-    return CylindricalData._from_contents(
-        new._replace(timeline=timeline, description=description, origin=origin)
-    )
+    within = np.where(is_within, timeline.row[before], -1)
+    within[new.timeline.row] = timeline.row
+    origin = contents.origin.joined(data.row, within)
+    new = new._replace(timeline=timeline, description=description, origin=origin)
+    return CylindricalData._from_contents(new)
 
 
 def _coordinates(

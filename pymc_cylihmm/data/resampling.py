@@ -56,16 +56,8 @@ def resample(
         ),
         notes=(*description.notes, *report.notes),
     )
-    # One place more, in which the -1 of a row that was already left out finds -1.
-    mean_row = np.full((contents.origin.n_rows or old.row.max() + 1) + 1, -1)
-    mean_row[old.row] = timeline.row[group]
-    earlier = contents.origin.mean_row
-    origin = contents.origin._replace(
-        mean_row=mean_row[:-1] if earlier is None else mean_row[earlier]
-    )
-    covariates = contents.covariates
-    if covariates is not None:
-        covariates = _of_covariates(covariates, group)
+    origin = contents.origin.joined(old.row, timeline.row[group])
+    covariates = None if contents.covariates is None else _of_covariates(contents.covariates, group)
     return Contents(angle, magnitude, timeline, description, covariates, origin)
 
 

@@ -34,10 +34,8 @@ def covariates_of(
                 "solar=True needs each row's longitude. Make the data from positions, with "
                 "lonlat=True, or leave solar out."
             )
-        longitude = (
-            pd.Series(positions.xy[:, 0]).groupby(codes).transform(lambda x: x.ffill().bfill())
-        )
-        frame[LONGITUDE] = (longitude.fillna(0.0).to_numpy() + 180) % 360 - 180
+        longitude = np.nan_to_num(data._contents.timeline.filled(positions.xy[:, 0]))
+        frame[LONGITUDE] = (longitude + 180) % 360 - 180
     return frame
 
 

@@ -18,6 +18,11 @@ def stationary(initial: np.ndarray, transition: np.ndarray) -> np.ndarray:
     return np.einsum("...j,...jk->...k", initial, power)
 
 
+def draw_columns(rng: np.random.Generator, log_weights: np.ndarray) -> np.ndarray:
+    """One for each row, in proportion to its weights."""
+    return np.argmax(log_weights + rng.gumbel(size=log_weights.shape), axis=1)
+
+
 def draw_path(
     rng: np.random.Generator, initial: np.ndarray, matrices: np.ndarray, is_start: np.ndarray
 ) -> np.ndarray:

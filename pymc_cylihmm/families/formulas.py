@@ -13,6 +13,7 @@ from pymc_cylihmm.data.formula import Formula
 from pymc_cylihmm.data.labels import Name
 from pymc_cylihmm.data.moves import check_keys
 from pymc_cylihmm.data.report import listing
+from pymc_cylihmm.data.steps import follows_previous
 from pymc_cylihmm.families.columns import read_stream
 from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.regression import CONCENTRATION, Regression
@@ -82,4 +83,7 @@ def _has_value(stream: Stream, data: CylindricalData) -> np.ndarray:
     covariates = data._contents.covariates
     if stream.prefix and (covariates is None or stream.name not in covariates):
         return np.ones(len(data), bool)
+    if stream.name == ANGLE and any(data.position_resolution):
+        has_step = ~np.isnan(data.magnitude)  # even one that was rounded to 0 has true turns
+        return ~np.isnan(data.angle) | (has_step & np.roll(has_step, 1) & follows_previous(data))
     return ~np.isnan(read_stream(stream, data)[0])

@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count, check_data
 from pymc_cylihmm.data.steps import on_steps, sequence_ends, start_flags
-from pymc_cylihmm.dynamics.markov import LAST
+from pymc_cylihmm.dynamics.markov import LAST, draw_columns
 from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.families.supports import CATEGORIES
 from pymc_cylihmm.results.angles import about, circular_mean, in_user_units
@@ -69,7 +69,7 @@ def backtest(
     draws = [(x.draw, predict(*x.problem)[0] + x.problem[0]) for x in passes(most=count // 2 + 1)]
     for draw, log_chances in (draws[i % len(draws)] for i in range(count)):
         before = np.full(at.shape, LAST)
-        before[:, 0] = np.argmax(log_chances + rng.gumbel(size=log_chances.shape), axis=1)
+        before[:, 0] = draw_columns(rng, log_chances)
         values = runner.advance(draw, inputs, at.ravel(), before.ravel(), last).values
         futures.append(
             {k: x.reshape(at.shape)[:, np.subtract(horizons, 1)] for k, x in values.items()}

@@ -7,6 +7,7 @@ import xarray as xr
 
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.steps import follows_previous, on_steps, step_of_row
+from pymc_cylihmm.dynamics.markov import draw_columns
 from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.results.angles import conventional, in_user_units
 from pymc_cylihmm.results.free import Runner
@@ -83,7 +84,7 @@ def predictive(
     inputs, densities, drawn = runner.inputs(data), [], []
     for each in passes(indices, most=None):
         log_chances, by_step = predict(*each.problem)
-        states = np.argmax(log_chances[steps] + rng.gumbel(size=log_chances[steps].shape), axis=1)
+        states = draw_columns(rng, log_chances[steps])
         plain = {
             x.name: x.support.without(each.densities.columns[x.name].effect, observed[x.name])
             for x in stored.emission.streams

@@ -88,11 +88,6 @@ def future_rows(
         and ELAPSED not in getattr(data.covariates, "columns", ())
     ):
         frame[ELAPSED] = past[ELAPSED].to_numpy() + 1 + np.arange(total) % horizon
-    if absent := [name for name in formula.columns if name not in frame]:
-        raise ValueError(
-            f"The model depends on {absent}, so a forecast needs their future values: pass "
-            "covariates=, a table with a row for each step."
-        )
     return frame
 
 

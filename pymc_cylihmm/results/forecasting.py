@@ -1,7 +1,7 @@
 """Draws of what follows the end of each track."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,22 +14,31 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.labels import NEW_STATE
 from pymc_cylihmm.data.record import future_times
-from pymc_cylihmm.data.steps import step_of_row
-from pymc_cylihmm.dynamics.markov import LAST
+from pymc_cylihmm.data.report import listing
+from pymc_cylihmm.data.rows import covariates_of
+from pymc_cylihmm.data.steps import follows_previous, step_of_row
+from pymc_cylihmm.dynamics.markov import LAST, draw_columns
 from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.families.columns import with_labels
 from pymc_cylihmm.results.angles import conventional, in_user_units
 from pymc_cylihmm.results.covariates import future_rows
 from pymc_cylihmm.results.extension import N_NEW, Extended, effect_draws, extended_draws
-from pymc_cylihmm.results.free import Runner, joined
+from pymc_cylihmm.results.free import Past, Runner, Series, Values
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.matching import overlaps
 from pymc_cylihmm.results.passes import Passes
 from pymc_cylihmm.results.regimes import labelled_draws
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.stored.result import Result
 
-# For each future: the index of its draw, that draw, and the last state of each track.
-Starts = Iterator[tuple[int, Extended, np.ndarray]]
+
+class _Run(NamedTuple):
+    """One future of some tracks, under one posterior draw."""
+
+    future: int
+    number: int  # of the draw
+    draw: Extended
+    tracks: np.ndarray
+    states: np.ndarray  # of their last rows
 
 
 def forecast(
@@ -62,6 +71,7 @@ def forecast(
     covariates : DataFrame or mapping, optional
         The columns that the formulas name: one row for all steps, a row for each step,
         or those of each track in turn. With a column `track`, rows go to the track that they name.
+        Leave out those of centres, which follow from where each future goes.
     magnitude_scale, angle_shift : array_like, optional
         Future covariate effects, if the model had them: (horizon,) or (chain, draw, horizon).
     random_seed : int or numpy.random.Generator, optional
@@ -87,62 +97,112 @@ def forecast(
     data, runner = passes.data, Runner(rng, stored)
     track_codes, tracks = pd.factorize(np.zeros(len(data)) if data.track is None else data.track)
     last_rows = np.flatnonzero(np.diff(track_codes, append=-1))
-    inputs = runner.inputs(future_rows(data, runner.formula, covariates, horizon))
-    at, futures = np.arange(len(tracks) * horizon), []
-    starts = (
-        _from_new_rows(rng, passes, last_rows, draws)
-        if is_new
-        else _from_the_fit(rng, stored, last_rows, draws)
-    )
-    for index, draw, state in starts:
-        last = {}
-        for name, recorded in passes.densities.columns.items():
-            past = stored.effects[name][index, last_rows] if name in effects else recorded.effect
-            last[name] = np.repeat(
-                stored.emission[name].support.without(past, recorded.values[last_rows]), horizon
-            )
-        before = np.where(at % horizon, LAST, np.repeat(state, horizon))
-        coming = {name: np.tile(x[index], len(tracks)) for name, x in effects.items()}
-        future = runner.advance(draw, inputs, at, before, last, coming)
-        futures.append(future._replace(states=labels_of(aligned, index)[future.states]))
-    (states, series), shape = joined(futures), (draws, len(tracks), horizon)
+    frame = future_rows(data, runner.formula, covariates, horizon)
+    absent = [name for name in runner.formula.columns if name not in frame]
+    if needed := [name for name in absent if effects or name not in runner.steering]:
+        raise ValueError(
+            f"The model depends on {needed}, so a forecast needs their future values: pass "
+            "covariates=, a table with a row for each step."
+        )
+    runs = list((_from_new_rows if is_new else _from_the_fit)(rng, passes, last_rows, draws))
+    if absent:
+        futures = _steered(runner, passes, runs, frame, last_rows)
+    else:
+        futures = _unsteered(runner, passes, runs, frame, last_rows, effects)
+    shape = draws, len(tracks), horizon
+    states, series = np.empty(shape, int), {name: np.empty(shape) for name in aligned.columns}
+    for run, future in zip(runs, futures, strict=True):
+        place = run.future, run.tracks
+        states[place] = labels_of(aligned, run.number)[future.states].reshape(-1, horizon)
+        for name, values in future.values.items():
+            series[name][place] = values.reshape(-1, horizon)
     dims, variables = ("draw", "track", "horizon"), dict[str, Any]()
     for stream in stored.emission.streams:
-        values, attributes = with_labels(stream, series[stream.name]).reshape(shape), {}
+        values, attributes = with_labels(stream, series[stream.name]), {}
         if stream.is_circular:
             values = in_user_units(conventional(values, data), data)
             attributes = {"units": data.units, "convention": data.convention}
-        variables[stream.name] = (
-            dims,
-            values if stream in aligned.streams else values * np.nan,
-            attributes,
-        )
+        shown = values if stream in aligned.streams else values * np.nan
+        variables[stream.name] = dims, shown, attributes
     result = xr.Dataset(
-        variables | {"state": (dims, aligned.named(states.reshape(shape)))},
+        variables | {"state": (dims, aligned.named(states))},
         {"draw": np.arange(draws), "track": tracks, "horizon": np.arange(1, horizon + 1)},
     )
     result = result.assign_coords(_time_coordinate(data, horizon))
     return result.isel(track=0, drop=True) if data.track is None else result
 
 
-def _from_the_fit(rng: Generator, stored: Stored, rows: np.ndarray, count: int) -> Starts:
+def _from_the_fit(rng: Generator, passes: Passes, rows: np.ndarray, count: int) -> Iterator[_Run]:
+    stored, tracks = passes.stored, np.arange(len(rows))
     indices = np.linspace(0, len(stored.visited) - 1, count).round().astype(int)
-    for index, path, draw in zip(
-        indices, stored.paths(indices), extended_draws(rng, stored, indices), strict=True
-    ):
-        yield index, draw, np.searchsorted(np.flatnonzero(stored.visited[index]), path[rows])
+    draws = zip(indices, stored.paths(indices), extended_draws(rng, stored, indices), strict=True)
+    for future, (index, path, draw) in enumerate(draws):
+        states = np.searchsorted(np.flatnonzero(stored.visited[index]), path[rows])
+        yield _Run(future, index, draw, tracks, states)
 
 
-def _from_new_rows(rng: Generator, passes: Passes, rows: np.ndarray, count: int) -> Starts:
+def _from_new_rows(rng: Generator, passes: Passes, rows: np.ndarray, count: int) -> Iterator[_Run]:
+    """Each new individual takes the draws whose effect suits it, in an order of its own."""
     steps, found, weights = step_of_row(passes.data)[rows], [], []
     for each in passes():
         found.append((each.number, each.draw, (predict(*each.problem)[0] + each.problem[0])[steps]))
-        weights.append(passes.log_weights(each, is_ahead=False)[steps].sum())
-    levels = (np.arange(count) + 0.5) / count
-    for index, draw, log_chances in (
-        found[i] for i in softmax(weights).cumsum().searchsorted(levels)
-    ):
-        yield index, draw, np.argmax(log_chances + rng.gumbel(size=log_chances.shape), axis=1)
+        weights.append(passes.log_weights(each, is_ahead=False)[steps])
+    owners = np.zeros(len(rows)) if passes.newcomers is None else passes.newcomers[steps]
+    for tracks in (np.flatnonzero(owners == each) for each in np.unique(owners)):
+        bounds = softmax([each[tracks[0]] for each in weights]).cumsum()
+        for future, i in enumerate(bounds.searchsorted((rng.permutation(count) + 0.5) / count)):
+            number, draw, log_chances = found[i]
+            yield _Run(future, number, draw, tracks, draw_columns(rng, log_chances[tracks]))
+
+
+def _unsteered(
+    runner: Runner,
+    passes: Passes,
+    runs: list[_Run],
+    frame: pd.DataFrame,
+    rows: np.ndarray,
+    effects: Values,
+) -> Iterator[Series]:
+    stored, inputs, horizon = runner.stored, runner.inputs(frame), len(frame) // len(rows)
+    for _, index, draw, tracks, states in runs:
+        last, own = {}, np.repeat(rows[tracks], horizon)
+        for name, recorded in passes.densities.columns.items():
+            past = stored.effects[name][index, own] if name in effects else recorded.effect
+            last[name] = stored.emission[name].support.without(past, recorded.values[own])
+        at = np.add.outer(tracks * horizon, range(horizon)).ravel()
+        before = np.where(at % horizon, LAST, np.repeat(states, horizon))
+        coming = {name: np.tile(x[index], len(rows)) for name, x in effects.items()}
+        yield runner.advance(draw, inputs, at, before, last, coming)
+
+
+def _steered(
+    runner: Runner, passes: Passes, runs: list[_Run], frame: pd.DataFrame, rows: np.ndarray
+) -> Iterator[Series]:
+    """Each future walks on from its track's last position, and so has its own way to a centre."""
+    data, length = passes.data, len(frame) // len(rows) + 1
+    positions, fitted = data._contents.positions, runner.stored.data._contents.positions
+    assert fitted is not None
+    lost = rows if positions is None else rows[np.isnan(positions.xy[rows, 0])]
+    if positions is None or len(lost):
+        raise ValueError(
+            "A forecast with centres goes on from each track's last position, but a track has no "
+            f"position in its last row ({listing(data.row[lost])}). Pass data= that end with one."
+        )
+    distance, _, heading = (np.r_[np.nan, each][rows] for each in positions.moves())
+    follows, columns = follows_previous(data)[rows], passes.densities.columns
+    past = Past(
+        np.concatenate([run.states for run in runs]),
+        np.where(follows & (distance > 0), heading, np.nan),
+        {name: np.where(follows, x.values[rows - 1], np.nan) for name, x in columns.items()},
+        {name: x.values[rows] for name, x in columns.items()},
+    )
+    table = pd.concat([covariates_of(data, runner.formula).iloc[rows], frame])
+    order = np.c_[range(len(rows)), np.arange(len(rows), len(table)).reshape(len(rows), -1)]
+    start, ends = fitted._replace(xy=positions.xy[rows]), length * np.arange(1, len(rows) + 1)
+    draws = [(run.draw, run.tracks) for run in runs]
+    for (states, values), _ in runner.steered(draws, table.iloc[order.ravel()], ends, start, past):
+        is_ahead = np.arange(len(states)) % length > 0
+        yield Series(states[is_ahead], {name: x[is_ahead] for name, x in values.items()})
 
 
 def labels_of(aligned: Labelled, index: int) -> np.ndarray:

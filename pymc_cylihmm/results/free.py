@@ -36,6 +36,15 @@ class Series(NamedTuple):
     values: Values  # without labels, and in radians
 
 
+class Past(NamedTuple):
+    """For sequences that go on from real ones, whose last row is their first."""
+
+    states: np.ndarray  # of that row, for each run's sequences in turn
+    heading: np.ndarray  # on arriving there, by sequence; NaN if unknown
+    before: Values  # of the row before it
+    values: Values  # its own, where they are known
+
+
 class Runner:
     def __init__(self, rng: Generator, stored: Stored) -> None:
         self.rng, self.stored, emission = rng, stored, stored.emission
@@ -138,6 +147,7 @@ class Runner:
         frame: pd.DataFrame,
         ends: np.ndarray,
         start: Positions,
+        past: Past | None = None,
     ) -> Iterator[tuple[Series, np.ndarray]]:
         """For each run, a draw and the numbers of its sequences: their rows, and their positions.
 
@@ -151,15 +161,20 @@ class Runner:
         xy = np.zeros((shape[0], shape[1] + 1, 2))
         heading = self.rng.uniform(0, 2 * np.pi, shape[0])
         xy[:, 0] = start.xy[numbers]
+        if past is not None:
+            heading = np.where(np.isnan(past.heading[numbers]), heading, past.heading[numbers])
         for t in range(shape[1]):
             alive = np.flatnonzero(lengths > t)
             here = start._replace(xy=xy[alive, t])
             columns = here.to_centres(heading[alive]) | {LONGITUDE: here.xy[:, 0]}
             inputs = self.inputs(frame.iloc[firsts[alive] + t].assign(**columns))
             for at in np.split(np.arange(len(alive)), np.flatnonzero(np.diff(owner[alive])) + 1):
-                own = alive[at]
-                last = {name: values[name][own, t - 1] for name in names}
-                drawn = self.advance(runs[owner[own[0]]][0], inputs, at, states[own, t - 1], last)
+                own, draw = alive[at], runs[owner[alive[at[0]]]][0]
+                if past is not None and t == 0:
+                    drawn = self._last_rows(draw, inputs, at, past, numbers[own])
+                else:
+                    last = {name: values[name][own, t - 1] for name in names}
+                    drawn = self.advance(draw, inputs, at, states[own, t - 1], last)
                 states[own, t] = drawn.states
                 for name in names:
                     values[name][own, t] = drawn.values[name]
@@ -169,6 +184,15 @@ class Runner:
         for run in range(len(runs)):
             mask = (owner == run)[:, None] & (np.arange(shape[1]) < lengths[:, None])
             yield Series(states[mask], {k: x[mask] for k, x in values.items()}), xy[:, :-1][mask]
+
+    def _last_rows(
+        self, draw: Extended, inputs: Inputs, at: np.ndarray, past: Past, numbers: np.ndarray
+    ) -> Series:
+        """A track's last position has no step yet, so what that row lacks is drawn."""
+        states, before = past.states[at], {k: x[numbers] for k, x in past.before.items()}
+        drawn = self.emit(draw, inputs, at, states, np.zeros(len(at), bool), before, {})
+        known = {name: x[numbers] for name, x in past.values.items()}
+        return Series(states, {k: np.where(np.isnan(x), drawn[k], x) for k, x in known.items()})
 
     def with_new_individual(self, draw: Extended) -> Extended:
         """Another effect for levels that the fit never saw."""

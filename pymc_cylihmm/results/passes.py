@@ -62,7 +62,7 @@ class Passes:
         if not is_quiet:
             _warn_of_children(stored)
         self.design = None if stored.design is None else stored.design.on_steps(self.data)
-        self._new = None if data is None else _new_individuals(stored, self.data)
+        self.newcomers = None if data is None else _new_individuals(stored, self.data)
 
     def log_weights(self, each: Pass, *, is_ahead: bool) -> np.ndarray:
         """A draw's weight at each step: 1, unless the step is of a new individual.
@@ -70,12 +70,12 @@ class Passes:
         Its effect in each draw is one from the population. That is weighted by how well it fits
         the individual's rows: all of them, or if `is_ahead` only the earlier ones.
         """
-        if self._new is None:
+        if self.newcomers is None:
             return np.zeros(len(each.problem[0]))
         densities = pd.Series(np.maximum(predict(*each.problem)[1], LOG_IMPOSSIBLE))
-        grouped = densities.groupby(self._new)
+        grouped = densities.groupby(self.newcomers)
         sums = grouped.cumsum() - densities if is_ahead else grouped.transform("sum")
-        return np.where(self._new < 0, 0.0, sums)
+        return np.where(self.newcomers < 0, 0.0, sums)
 
     def __call__(
         self,
@@ -93,7 +93,7 @@ class Passes:
         most = (
             len(indices)
             if most is None
-            else min(affordable, most) * (1 if self._new is None else 8)
+            else min(affordable, most) * (1 if self.newcomers is None else 8)
         )
         some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
         # Seeding the unvisited states from the draws makes the result a function of its arguments.

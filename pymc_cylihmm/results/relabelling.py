@@ -9,6 +9,7 @@ import xarray as xr
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.stored.description import TRANSITIONS
 from pymc_cylihmm.stored.groups import new_result
 from pymc_cylihmm.stored.result import Result, Stored, block_names
 
@@ -60,12 +61,17 @@ def relabel(
     for dims, _ in of_user.values():
         coordinates |= {x: idata.posterior[x].values for x in dims if x in idata.posterior.coords}
     variables |= of_user
-    if stored.design is not None and isinstance(aligned, Aligned):
-        values, coordinates["term"] = aligned.coefficients(stored.design), stored.design.terms
-        by_move = (("state", "next_state", "term"), values)
-        variables[stored.prefix + "coefficients"] = (
-            by_move if stored.dynamics.is_finite else (("state", "term"), values[:, :, 0])
-        )
+    for of, design in stored.description.designs.items() if stored.regimes is None else ():
+        assert isinstance(aligned, Aligned)
+        if of == TRANSITIONS:
+            values, coordinates["term"] = aligned.coefficients(design), design.terms
+            by_move = ("state", "next_state", "term"), values
+            found = by_move if stored.dynamics.is_finite else (("state", "term"), values[:, :, 0])
+            variables[stored.prefix + "coefficients"] = found
+        else:
+            (values, is_used), stem = aligned.effects(of), of.replace("/", "_")
+            coordinates[dim := f"{stem}_term"] = design.terms[1:]
+            variables[f"{stored.prefix}{stem}_coefficients"] = ("state", dim), values * is_used
     states = aligned.names
     posterior = xr.Dataset(
         {

@@ -6,6 +6,7 @@ from scipy.special import logsumexp
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import step_of_row
+from pymc_cylihmm.dynamics.markov import draw_columns
 from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.finite.likelihood import Densities
@@ -21,7 +22,7 @@ def with_plausible_steps(rng: Generator, draw: Pass) -> Densities:
         for theta, x in zip(draw.theta.T, by_state, strict=True)
     ]
     chances = logsumexp(joint, axis=0)
-    chosen = np.arange(len(chances)), np.argmax(chances + rng.gumbel(size=chances.shape), axis=1)
+    chosen = np.arange(len(chances)), draw_columns(rng, chances)
     return densities.with_values({name: x[chosen] for name, x in densities.nodes.values.items()})
 
 

@@ -57,3 +57,10 @@ def test_positions_from_a_file(write):
     assert_allclose(data.select(1).magnitude, [2.5, nan, nan])
     with pytest.raises(ValueError, match=r"-999 in line 5 of wind\.csv"):
         read_positions(path, x="x", y="y", lonlat=True)
+
+
+@pytest.mark.parametrize(("given", "kept"), [(0, 0), (2.5, 2.5), (0.001, 0)])
+def test_fewer_positions_keep_their_cell_while_it_matters(given, kept):
+    xy = np.random.default_rng(0).normal(size=(2, 400)).cumsum(axis=1)
+    data = from_positions(*xy if given == 0.001 else xy.round(), position_resolution=given)
+    assert data.resample(2).position_resolution == (kept, kept)

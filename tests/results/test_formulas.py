@@ -57,6 +57,73 @@ def test_a_new_individual_is_integrated_over(herd):
     assert future["track"].values.tolist() == [8]
 
 
+def test_each_new_individual_is_forecast_with_its_own_effect(herd):
+    steps = NEW.magnitude / np.exp(EFFECTS[8].mean())
+    pair = exact_data(
+        np.tile(NEW.angle, 2),
+        np.r_[0.7 * steps, 1.4 * steps],
+        track=np.repeat(["small", "large"], len(NEW)),
+        covariates={"x": np.tile(NEW.covariates["x"], 2)},
+    )
+    future = cy.forecast(herd, 40, data=pair, covariates={"x": 0}, draws=200, random_seed=0)
+    small, large = np.log(future["magnitude"]).mean(["draw", "horizon"]).values
+    assert large - small == pytest.approx(np.log(2), abs=0.3)
+
+
+def homing_track(rng, count):
+    """Steps of about 1, each aimed at the origin."""
+    places = [300 * np.exp(2j * np.pi * rng.random())]
+    for _ in range(count - 1):
+        aim = np.angle(-places[-1]) + rng.vonmises(0, 20)
+        places.append(places[-1] + rng.gamma(20, 0.05) * np.exp(1j * aim))
+    return np.array(places)
+
+
+@pytest.mark.parametrize("end", [None, -1])
+def test_a_forecast_follows_its_own_way_to_a_centre(end):
+    rng = np.random.default_rng(0)
+    xy = np.r_[homing_track(rng, 150), homing_track(rng, 150)]
+    options = {"track": np.repeat(["a", "b"], 150), "centres": {"home": (0, 0)}}
+    idata = quick_fit(
+        cy.from_positions(xy.real, xy.imag, **options),
+        n_states=1,
+        emission_formulas={"angle": "home_angle"},
+    )
+    # This one heads east, and home lies to the north. Its last row has no step, or a known one.
+    away = cy.from_positions([-3, -2, -1, 0, 1], [-500] * 5, centres=options["centres"])[:end]
+    turns = cy.forecast(idata, 12, data=away, draws=200, random_seed=0)["angle"]
+    first = turns.sel(horizon=1).mean()
+    assert first == pytest.approx(np.pi / 2 if end else 0, abs=0.35)
+    assert abs(turns.sel(horizon=12).mean()) < 0.1
+    assert cy.forecast(idata, 2, draws=20)["angle"].shape == (20, 2, 2)
+    lost = cy.from_positions([0, 1, 2, np.nan], [9, 9, 8, 9], centres=options["centres"])
+    with pytest.raises(ValueError, match=r"no position in its last row \(3\)"):
+        cy.forecast(idata, 2, data=lost)
+
+
+def test_turns_beside_a_step_rounded_to_zero_keep_their_covariates():
+    x, y = [0, 1, 1, 2, 4, 4, 5], [0, 0, 0, 1, 1, 3, 5]
+    data = cy.from_positions(
+        x, y, covariates={"z": np.arange(7.0)}, position_resolution=1, centres={"home": (9, 0)}
+    )
+
+    def loglik(**options):
+        given = {"mu": 0, "kappa": 2, "shape": 3, "rate": 2, "transition": [[1]]} | options
+        return cy.loglik(cy.Parameters(**given), data)
+
+    # Row 1 has no recorded turn, but a true one.
+    formula, effect = {"concentration": "I(z == 1)"}, {"concentration": {"I(z == 1)": 2.0}}
+    assert abs(loglik(emission_formulas=formula, effects=effect) - loglik()) > 0.01
+    pull = {"emission_formulas": {"angle": "home_angle"}, "effects": {"angle": {"home_angle": 1}}}
+    assert np.isfinite(loglik(**pull))
+
+
+def test_relabel_has_the_effects(herd):
+    draws = cy.relabel(herd).posterior["magnitude_coefficients"].sel(magnitude_term="x")
+    table = cy.coefficients(herd, of="magnitude").xs("x", level=1)
+    assert_allclose(draws.median(["chain", "draw"]), table["median"])
+
+
 def test_new_animals_differ_from_each_other(herd):
     track = np.repeat(list("abcdefghijkl"), 600)
     data, states = cy.simulate(

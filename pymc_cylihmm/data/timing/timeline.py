@@ -39,6 +39,11 @@ class Timeline(NamedTuple):
     def layout(self) -> Layout:
         return Layout(self.step, self.step[last_of_each(self.sequence)] + 1)
 
+    def filled(self, values: np.ndarray) -> np.ndarray:
+        """Where a value is missing, its track's last known one, or else its first."""
+        forward = pd.Series(values).groupby(self.track_code).ffill()
+        return forward.groupby(self.track_code).bfill().to_numpy()
+
     def part(self, kept: np.ndarray) -> "Timeline":
         """`kept` are consecutive within each track."""
         present, codes = np.unique(self.track_code[kept], return_inverse=True)
