@@ -22,7 +22,7 @@ from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.fitting.extend import extend
 from pymc_cylihmm.fitting.fit import fit, options_of
 from pymc_cylihmm.fitting.progress import console
-from pymc_cylihmm.fitting.sample import DEFAULT_DRAWS, available_cores
+from pymc_cylihmm.fitting.sample import DEFAULT_DRAWS, available_cores, has_fixed_length
 from pymc_cylihmm.fitting.saving import ending_on_sigterm
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.checks import find_problems
@@ -174,9 +174,7 @@ def _fit_quietly(
     """The result and its warnings, which nobody would see in a worker."""
     # A cluster's workers need not see the folder.
     checkpoint = _unfinished(path) if path is not None and path.parent.is_dir() else None
-    is_staged = options["max_sweeps"] is None and all(
-        options[x] is None for x in ("draws", "tune", "thin")
-    )
+    is_staged = options["max_sweeps"] is None and not has_fixed_length(options)
     run: dict[str, Any] = {"checkpoint": checkpoint, "progressbar": False}
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

@@ -13,7 +13,12 @@ from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.formula import INTERCEPT, Formula, joint
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.data.rows import LONGITUDE, check_columns, covariates_of, place, standard_time
-from pymc_cylihmm.data.steps import count_steps, sequence_ends, start_flags, step_of_row
+from pymc_cylihmm.data.steps import (
+    row_of_step,
+    sequence_ends,
+    start_flags,
+    step_of_row,
+)
 
 MOST_PLAIN_TERMS, MOST_LEVELS = 64, 150
 # In `Design.spread_of`.
@@ -249,8 +254,7 @@ class Design:
 
     def on_steps(self, data: CylindricalData, *, whiten: bool = True) -> np.ndarray:
         """The terms of the move into each step: its row's, or in a gap those of the next row."""
-        rows = np.searchsorted(step_of_row(data), np.arange(count_steps(data)))
-        return self.by_row(data, whiten=whiten)[rows]
+        return self.by_row(data, whiten=whiten)[row_of_step(data)]
 
 
 def _joined(parts: list[Any], frame: pd.DataFrame, terms: list[str]) -> np.ndarray:

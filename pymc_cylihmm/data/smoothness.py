@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.steps import on_steps, sequence_ends
+from pymc_cylihmm.data.steps import on_steps, sequence_of_step
 from pymc_cylihmm.data.timing.durations import as_argument
 
 # Steps are smooth if turns have a mean cosine above the first, or the logarithms of neighbouring
@@ -19,7 +19,7 @@ def coarser_step(data: CylindricalData) -> str | None:
     if positions is None or (timeline.time_step and timeline.time_step.clock.startswith("month")):
         return None
     xy = on_steps(data, positions.xy)
-    sequence = np.searchsorted(sequence_ends(data), np.arange(len(xy)), side="right")
+    sequence = sequence_of_step(data)
     advised = 1
     for multiple in (1, *_MULTIPLES):
         length, leaving, arriving = positions._replace(xy=xy[::multiple]).moves()

@@ -24,6 +24,15 @@ def step_of_row(data: CylindricalData) -> np.ndarray:
     return data._layout.step_of_row
 
 
+def row_of_step(data: CylindricalData) -> np.ndarray:
+    """A step in a gap has the row that ends it."""
+    return np.searchsorted(step_of_row(data), np.arange(count_steps(data)))
+
+
+def sequence_of_step(data: CylindricalData) -> np.ndarray:
+    return data._contents.timeline.sequence[row_of_step(data)]
+
+
 def start_flags(ends: np.ndarray) -> np.ndarray:
     """For each step, and one past the last, whether a sequence starts there."""
     flags = np.zeros(ends[-1] + 1, bool)

@@ -94,6 +94,10 @@ class Stream:
         count = len(self.family.parameters)
         return count, count + sum(len(each.parameters) for each in self.wrappers)
 
+    def label_in(self, data: Any) -> str:
+        """The name of its column."""
+        return self.name if self.prefix else getattr(data, f"{self.name}_name")
+
     def split(self, theta: Theta) -> tuple[Theta, Theta, Value]:
         own, end = self._sizes
         return theta[:own], theta[own:end], theta[end] if len(theta) > end else 0.0

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
@@ -11,6 +12,7 @@ from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.steps import follows_previous, sequence_ends, start_flags, step_of_row
 from pymc_cylihmm.dynamics.markov import draw_path
 from pymc_cylihmm.families.columns import with_labels
+from pymc_cylihmm.families.emission import Emission
 from pymc_cylihmm.families.memory import Recording
 from pymc_cylihmm.families.supports import Grid
 from pymc_cylihmm.finite.parameters import Parameters, emission_of, matrices_of
@@ -42,13 +44,21 @@ def simulate_from(
     }
     series = emission.draw(rng, theta[:, states], recordings, follows_previous(rows))
     values = CylindricalData(*list(series.values())[:2], **EXACT)
-    columns = {x.name: with_labels(x, series[x.name]) for x in emission.streams[2:]}
-    if rows.covariates is not None:
-        columns = dict(rows.covariates.reset_index(drop=True)) | columns
     contents = rows._contents._replace(
         angle=values.angle,
         magnitude=values.magnitude,
         description=rows._contents.description._replace(notes=rows.notes + values.notes),
-        covariates=as_table(Report(), columns, angle=values.angle).covariates,
+        covariates=with_streams(rows, emission, series),
     )
     return CylindricalData._from_contents(contents), states
+
+
+def with_streams(
+    rows: CylindricalData, emission: Emission, values: dict[str, np.ndarray], units: str = "radians"
+) -> pd.DataFrame | None:
+    """The rows' covariates, and beside them the drawn values of the other streams."""
+    columns = {} if rows.covariates is None else dict(rows.covariates.reset_index(drop=True))
+    for stream in emission.streams[2:]:
+        in_units = np.degrees if stream.is_circular and units == "degrees" else np.array
+        columns[stream.name] = with_labels(stream, in_units(values[stream.name]))
+    return as_table(Report(), columns, angle=rows.angle).covariates

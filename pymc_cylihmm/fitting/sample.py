@@ -77,11 +77,8 @@ def sample(
 def run(model: Model, options: Mapping[str, Any], budget: Any, is_staged: bool = False) -> Result:
     """`options` are those of `sample`. `budget` gives the work for a number of steps."""
     draws, tune = lengths_of(options)
-    n_chains = options["chains"]
-    max_sweeps = options["max_sweeps"]
-    is_staged |= max_sweeps is not None or all(
-        options[x] is None for x in ("draws", "tune", "thin")
-    )
+    n_chains, max_sweeps = options["chains"], options["max_sweeps"]
+    is_staged |= not has_fixed_length(options)
     check_room(model, draws, draws, n_chains)
     checkpoint = Checkpoint(options["checkpoint"])
     of_beam = {name: options[name] for name in ("thin", "initial_states", "extra_moves")}
@@ -109,6 +106,11 @@ def warned(idata: Result, model: Model) -> Result:
     for problem in problems_of(idata, model):
         warn_caller(problem)
     return idata
+
+
+def has_fixed_length(options: Mapping[str, Any]) -> bool:
+    lengths = options["draws"], options["tune"], options["thin"]
+    return options["max_sweeps"] is None and any(each is not None for each in lengths)
 
 
 def lengths_of(options: Mapping[str, Any]) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from pymc_cylihmm.data.arguments import check_count, check_data
 from pymc_cylihmm.data.labels import read_known
 from pymc_cylihmm.data.report import Report, quietly
 from pymc_cylihmm.fitting.fit import model_of, options_of
-from pymc_cylihmm.fitting.sample import as_seed, run
+from pymc_cylihmm.fitting.sample import as_seed, has_fixed_length, run
 from pymc_cylihmm.results.scanning import Scan
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.advice import next_call
@@ -41,9 +41,7 @@ def scan_n_states(data: CylindricalData, up_to: int = 6, **fit_options: Any) -> 
     options, data = options_of(fit_options | {"n_states": 2}), check_data(data, "data")
     known = options["known_states"]
     first = 1 if known is None else len(read_known(known, data).labels)
-    is_staged = options["max_sweeps"] is not None or all(
-        options[x] is None for x in (*_LENGTHS, "thin")
-    )
+    is_staged = not has_fixed_length(options)
     options |= {name: count for name, count in _LENGTHS.items() if options[name] is None}
     fits, seed = dict[int, Any](), as_seed(options["random_seed"])
     for count in range(first, check_count(up_to, "up_to", least=first + 1, most=20) + 1):

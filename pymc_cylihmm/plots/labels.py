@@ -45,10 +45,6 @@ def set_angle_axis(ax: Axes, data: CylindricalData) -> None:
     ax.set_ylabel(angle_label(data), **LITERAL)
 
 
-def stream_label(stream: Stream, data: CylindricalData) -> str:
-    return stream.name if stream.prefix else getattr(data, f"{stream.name}_name")
-
-
 def label_levels(axis: Axis, stream: Stream) -> None:
     """Name the categories, if the stream has any."""
     if levels := getattr(stream.family, "levels", ()):

@@ -9,7 +9,7 @@ from pymc_cylihmm.families.stream import EFFECTS, MAGNITUDE, Recorded, Stream
 from pymc_cylihmm.families.supports import POSITIVE, Grid
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
 from pymc_cylihmm.plots.histograms import bin_weights, fitted_family, shown_values
-from pymc_cylihmm.plots.labels import LITERAL, stream_label
+from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import colour_of, percentage, state_title
 from pymc_cylihmm.plots.streams import draw_stream
 from pymc_cylihmm.results.labelled import Labelled
@@ -59,7 +59,7 @@ def plot_magnitudes(
 
 
 def draw_histograms(axes: np.ndarray, aligned: Labelled, stream: Stream, columns: int) -> None:
-    recorded, label = shown_values(aligned, stream), stream_label(stream, aligned.data)
+    recorded, label = shown_values(aligned, stream), stream.label_in(aligned.data)
     if stream.name in aligned.stored.effects:
         label += f"\n{EFFECTS[stream.name]} taken out"
     for state, ax in enumerate(axes):

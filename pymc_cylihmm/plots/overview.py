@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from pymc_cylihmm.plots.canvas import add_grid, grid_shape, new_figure
-from pymc_cylihmm.plots.labels import LITERAL, stream_label
+from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.magnitudes import draw_histograms
 from pymc_cylihmm.plots.roses import draw_roses
 from pymc_cylihmm.plots.window import Window
@@ -37,7 +37,7 @@ def plot_overview(idata: Result, *, name: str | None = None, n_states: int | Non
     halves = figure.add_gridspec(2, height_ratios=[roses_height, _SERIES_HEIGHT])
     above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     own = [each for each in aligned.streams if not each.prefix] or aligned.streams
-    heading = f"{stream_label(own[0], aligned.data)} by {aligned.noun}"
+    heading = f"{own[0].label_in(aligned.data)} by {aligned.noun}"
     if not (aligned.stored.regimes or aligned.stored.dynamics.is_finite):
         heading += f"; P(K = {count}) = {len(aligned.indices) / aligned.stored.n_states.size:.2f}"
     above.suptitle(heading, **LITERAL)

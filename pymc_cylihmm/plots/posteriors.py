@@ -9,7 +9,7 @@ from scipy import stats
 
 from pymc_cylihmm.data.labels import NEW_NAME
 from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure, one_axes
-from pymc_cylihmm.plots.labels import LITERAL, stream_label
+from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import colour_of, label_state_rows
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
@@ -83,7 +83,7 @@ def plot_parameters(
     aligned = labelled_draws(idata, name, n_states)
     labels: dict[str, str] = {}
     for stream, names in aligned.headline().items():
-        what = stream_label(aligned.stored.emission[stream], aligned.data)
+        what = aligned.stored.emission[stream].label_in(aligned.data)
         meanings = {
             x.name: f"{x.name}: {x.meaning}" for x in aligned.stored.emission[stream].parameters
         }

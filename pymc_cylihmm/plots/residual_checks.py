@@ -10,9 +10,9 @@ from scipy import special
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.steps import on_steps, sequence_ends
+from pymc_cylihmm.data.steps import on_steps, sequence_of_step
 from pymc_cylihmm.plots.canvas import given_axes, new_figure
-from pymc_cylihmm.plots.labels import LITERAL, stream_label
+from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.results.passes import Passes
 from pymc_cylihmm.results.pseudo_residuals import residuals_by_stream
 from pymc_cylihmm.stored.result import Result, Stored, evenly_spaced
@@ -61,7 +61,7 @@ def plot_residuals(
         )
     axes = given_axes(axes, 2 * count, "the QQ plots and autocorrelations").reshape(count, 2)
     for (left, right), stream in zip(axes, streams, strict=True):
-        values, title = table[stream.name], stream_label(stream, data)
+        values, title = table[stream.name], stream.label_in(data)
         _draw_quantiles(left, np.sort(values[~np.isnan(values)]))
         _draw_autocorrelation(right, lags, *_autocorrelation(data, values, lags))
         for ax in (left, right):
@@ -91,7 +91,7 @@ def _autocorrelation(
     if len(known) < 2 or known.std() == 0:
         return correlation, pairs
     standard = on_steps(data, (values - known.mean()) / known.std())
-    sequence = np.searchsorted(sequence_ends(data), np.arange(len(standard)), side="right")
+    sequence = sequence_of_step(data)
     for i, lag in enumerate(lags):
         products = (standard[lag:] * standard[:-lag])[sequence[lag:] == sequence[:-lag]]
         if count := np.isfinite(products).sum():

@@ -12,7 +12,7 @@ from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.timing.timeline import last_of_each
 from pymc_cylihmm.data.tracks import Label
 from pymc_cylihmm.families.stream import Stream
-from pymc_cylihmm.plots.labels import LITERAL, label_levels, set_angle_axis, stream_label
+from pymc_cylihmm.plots.labels import LITERAL, label_levels, set_angle_axis
 from pymc_cylihmm.plots.states import scatter_states
 from pymc_cylihmm.results.angles import conventional, in_user_units
 from pymc_cylihmm.results.labelled import Labelled
@@ -62,7 +62,7 @@ class Window:
         if stream.is_circular:
             set_angle_axis(ax, self.data)
         if stream.prefix or not stream.is_circular:
-            ax.set_ylabel(stream_label(stream, self.data), **LITERAL)
+            ax.set_ylabel(stream.label_in(self.data), **LITERAL)
         label_levels(ax.yaxis, stream)
 
     def set_time_axis(self, axes: list[Axes] | np.ndarray, end: float | None = None) -> None:

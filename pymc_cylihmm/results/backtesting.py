@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count, check_data
-from pymc_cylihmm.data.steps import on_steps, sequence_ends, start_flags
+from pymc_cylihmm.data.steps import on_steps, sequence_of_step
 from pymc_cylihmm.dynamics.markov import LAST, draw_columns
 from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.families.supports import CATEGORIES
@@ -60,7 +60,7 @@ def backtest(
     passes = Passes(stored, check_data(data, "data"), (None, None))
     data, inputs = passes.data, runner.inputs(passes.data)
     observed = {k: on_steps(data, x.values) for k, x in passes.densities.columns.items()}
-    sequence = np.cumsum(start_flags(sequence_ends(data))[:-1])
+    sequence = sequence_of_step(data)
     targets = np.arange(len(sequence))[:, None] + np.arange(1, longest + 1)
     at = np.minimum(targets, len(sequence) - 1)
     is_real = (targets == at) & (sequence[at] == sequence[:, None])

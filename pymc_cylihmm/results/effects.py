@@ -74,12 +74,10 @@ def coefficients(
 def emitted_at(aligned: Labelled, of: str, frame: pd.DataFrame) -> tuple[np.ndarray, str]:
     """What a formula moves, by row of covariates, draw and label; and its name."""
     (stream, own), data = aligned.stored.emission.regressions[of], aligned.data
-    some, label = evenly_spaced(len(aligned.indices), _DRAWS), stream.name
+    some, label = evenly_spaced(len(aligned.indices), _DRAWS), stream.label_in(data)
     theta = [aligned.by_column(each.name)[some] for each in stream.parameters]
     terms = {k: x[:, None, None] for k, x in own.terms(own.design.whitened(frame)).items()}
     moved = own.given(stream.family, stream.split(theta)[0], stream.strengths(theta)[own], terms)[1]
-    if not stream.prefix:
-        label = getattr(data, f"{stream.name}_name")
     if of == CONCENTRATION:
         values, label = moved[1], f"{stream.family.parameters[1].name} of {label}"
     elif stream.is_circular:

@@ -8,16 +8,19 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData, from_positions
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.columns import as_table
 from pymc_cylihmm.data.lattice import Positions
 from pymc_cylihmm.data.penalised import NEW_LEVEL
 from pymc_cylihmm.data.report import Report, quietly
 from pymc_cylihmm.data.rows import covariates_of
-from pymc_cylihmm.data.steps import check_same_step, count_steps, sequence_ends, step_of_row
-from pymc_cylihmm.families.columns import with_labels
+from pymc_cylihmm.data.steps import (
+    check_same_step,
+    row_of_step,
+    sequence_ends,
+    step_of_row,
+)
 from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.finite.parameters import Parameters
-from pymc_cylihmm.finite.simulation import EXACT, simulate_from
+from pymc_cylihmm.finite.simulation import EXACT, simulate_from, with_streams
 from pymc_cylihmm.results.extension import N_NEW, extended_draws
 from pymc_cylihmm.results.forecasting import labels_of
 from pymc_cylihmm.results.free import Runner, Series, joined
@@ -112,7 +115,7 @@ def frame_by_step(data: CylindricalData, runner: Runner) -> pd.DataFrame:
     """A step in a gap has the covariates of the next row."""
     frame = covariates_of(data, runner.formula, has_clock=False)
     frame = frame.assign(**{x: NEW_LEVEL for x in runner.formula.groups if x not in frame})
-    return frame.iloc[np.searchsorted(step_of_row(data), np.arange(count_steps(data)))]
+    return frame.iloc[row_of_step(data)]
 
 
 def _blank_rows(
@@ -179,21 +182,12 @@ def _as_data(
     stored: Stored, rows: CylindricalData, values: dict[str, np.ndarray], xy: Any
 ) -> CylindricalData:
     fitted = stored.data._contents
-    columns = {x.name: values[x.name] for x in stored.emission.streams[2:]}
-    for stream in stored.emission.streams[2:]:
-        in_units = np.degrees if stream.is_circular and stored.data.units == "degrees" else np.array
-        columns[stream.name] = with_labels(stream, in_units(columns[stream.name]))
-    if rows.covariates is not None:
-        columns = dict(rows.covariates.reset_index(drop=True)) | columns
     seen = [each.name for each in stored.emission.observed_in(stored.data)]
     angle, magnitude = (values[x] * (1 if x in seen else np.nan) for x in (ANGLE, MAGNITUDE))
     with quietly():
-        contents = rows._contents._replace(angle=angle, magnitude=magnitude)
-        if xy is None:
-            contents = contents._replace(
-                covariates=as_table(Report(), columns, angle=angle).covariates
-            )
-        else:
+        columns = with_streams(rows, stored.emission, values, stored.data.units)
+        contents = rows._contents._replace(angle=angle, magnitude=magnitude, covariates=columns)
+        if xy is not None:
             old = fitted.positions or Positions(xy, False)
             if any(cell := np.array(old.resolution)):
                 origin = old.xy[~np.isnan(old.xy[:, 0])][0]

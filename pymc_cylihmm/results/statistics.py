@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.steps import on_steps, sequence_ends, start_flags
+from pymc_cylihmm.data.steps import on_steps, sequence_of_step
 from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.results.angles import conventional, in_user_units
 from pymc_cylihmm.results.budgets import grouping
@@ -28,7 +28,7 @@ class Statistics:
         self._is_missing = {name: np.isnan(x) for name, x in observed.items()}
         # A calm has no angle, and a simulated one need not fall where a real one did.
         self._is_missing[ANGLE] &= (observed[MAGNITUDE] != 0) | self._is_missing[ANGLE].all()
-        self._sequence = np.cumsum(start_flags(sequence_ends(data))[:-1])
+        self._sequence = sequence_of_step(data)
         self._lags = [
             x for x in _LAGS if np.sum(self._sequence[x:] == self._sequence[:-x]) > 3 * _FEWEST_ROWS
         ]
