@@ -5,7 +5,7 @@ import hashlib
 import json
 import re
 import secrets
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -60,8 +60,9 @@ def result_path(
     readable = re.sub(r"[^\w-]", "_", str(name))[:50]
     description, rows = to_record(data)
     del description["origin"]["index_digest"]
-    versions = [(description, options, version("pymc_cylihmm"), rows)]
-    if not (any(options[name] for name in _SINCE_FORMAT_2) or any(data.position_resolution)):
+    versions = [(description, _as_pairs(options), version("pymc_cylihmm"), rows)]
+    is_new = any(options[name] for name in _SINCE_FORMAT_2) or any(data.position_resolution)
+    if not (is_new or isinstance(options["transition_formula"], Mapping)):
         second, without = to_record(
             CylindricalData._from_contents(data._contents._replace(positions=None))
         )
@@ -77,6 +78,13 @@ def result_path(
         for *facts, table in versions
     ]
     return next((path for path in paths if path.exists()), paths[0])
+
+
+def _as_pairs(value: Any) -> Any:
+    """JSON takes no move as a key, and the order of named states matters."""
+    if isinstance(value, Mapping):
+        return [[key, _as_pairs(each)] for key, each in value.items()]
+    return sorted(value, key=str) if isinstance(value, set | frozenset) else value
 
 
 def _digest(facts: list[Any], rows: np.ndarray, data: CylindricalData) -> str:

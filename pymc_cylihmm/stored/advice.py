@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from pymc_cylihmm.data.labels import UNKNOWN
 from pymc_cylihmm.data.smoothness import coarser_step
 from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.families.stream import Stream
 from pymc_cylihmm.stored.result import Stored
 
 
@@ -38,15 +40,27 @@ def scan(stored: Stored, correlations: dict[str, float]) -> str:
 def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> str:
     defaults, streams = choose_emission().choices, stored.emission.streams[2:]
     options = {k: v for k, v in stored.emission.choices.items() if v != defaults.get(k, v)}
-    options |= {"streams": {x.name: x.family.name for x in streams}} if streams else {}
+    options |= {"streams": {x.name: _as_given(x) for x in streams}} if streams else {}
     options |= {"sticky": True} if stored.dynamics.sticky else {}
     formulas = {of: x.design.given for of, (_, x) in stored.emission.regressions.items()}
     options |= {"emission_formulas": formulas} if formulas else {}
     options |= {"transition_formula": stored.design.given} if stored.design else {}
-    layout, names = stored.description.dynamics.layout, stored.labels
-    if layout and not layout.is_allowed.all():
+    layout, names, known = (
+        stored.description.dynamics.layout,
+        stored.labels,
+        stored.description.known,
+    )
+    has_known = known is not None and bool((known.codes != UNKNOWN).any())
+    if layout and names and not (has_known and layout.is_allowed.all()):
         moves = zip(names, layout.is_free[..., 0], strict=True)
         options["allowed_moves"] = {x: [names[k] for k in row.nonzero()[0]] for x, row in moves}
     arguments = [f"{name}={value!r}" for name, value in (options | changes).items()]
     name = "idata" if function == "fit" else "scan"
-    return f"{name} = cy.{function}({', '.join([data, *arguments])})"
+    call = f"{name} = cy.{function}({', '.join([data, *arguments])})"
+    return call + ", with your known_states too" * has_known
+
+
+def _as_given(stream: Stream) -> Any:
+    return (
+        {"family": stream.family.name, "memory": True} if stream.remembers else stream.family.name
+    )

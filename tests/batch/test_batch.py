@@ -224,3 +224,16 @@ def test_a_dask_cluster_survives_a_killed_worker(expected, tmp_path):
         watcher.join()
         assert pid not in client.run(os.getpid, on_error="ignore").values()
     np.testing.assert_array_equal(kappas(fits), expected)
+
+
+def test_a_folder_tells_formulas_by_move_and_orders_of_states_apart(tmp_path):
+    def submitted(*names):
+        options = {
+            "allowed_moves": {name: set(names) - {name} for name in names},
+            "transition_formula": {("a", "b"): "elapsed", "b": "elapsed"},
+        }
+        fits, count = in_threads({"d": SERIES["d"]}, folder=tmp_path, **options)
+        assert not fits.errors
+        return count
+
+    assert [submitted("a", "b"), submitted("a", "b"), submitted("b", "a")] == [1, 0, 1]

@@ -1,6 +1,7 @@
 """The budget of work, the advice that ends an unsettled run, and the one runner."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pymc as pm
@@ -8,7 +9,10 @@ import pytest
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.fitting import sample
+from pymc_cylihmm.stored import advice
+from pymc_cylihmm.stored.result import Stored
 from tests.designs import simulated, smooth
+from tests.fits import exact_data, quick_fit
 
 QUIET = {"progressbar": False, "random_seed": 0}
 
@@ -82,3 +86,17 @@ def test_a_users_model_runs_to_convergence_and_is_carried_on():
 def test_arguments_of_pm_sample_are_refused_with_a_remedy():
     with pytest.raises(TypeError, match=r"pm\.sample\(callback="):
         cy.fit(simulated(2, 20)[0], callback=print)
+
+
+def test_an_advised_call_states_the_same_model():
+    rng = np.random.default_rng(0)
+    data = exact_data(*rng.gamma(2, size=(2, 80)), covariates={"depth": rng.gamma(2, size=80)})
+    options = {
+        "streams": {"depth": {"family": "weibull", "memory": True}},
+        "allowed_moves": {"a": ["b"], "b": ["a"]},
+        "transition_formula": {("a", "b"): "elapsed"},
+    }
+    stored = Stored(quick_fit(data, **options, draws=10, tune=10))
+    namespace = {"data": data, "cy": SimpleNamespace(fit=lambda data, **given: given)}
+    exec(advice.next_call(stored, {"angle": 0.5}).partition("memory: ")[2][:-1], namespace)
+    assert namespace["idata"] == options | {"memory": True}
