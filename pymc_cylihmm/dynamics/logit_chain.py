@@ -170,4 +170,6 @@ class LogitChain(Dynamics):
         return [np.r_[weights, 0.0], np.c_[transition, np.zeros(n_slots)], path, slopes]
 
     def log_densities(self, scalars: Value, weights: Value, transition: Value) -> list[Value]:
-        return [log_uniform_weights(weights), 0.0 * transition.sum()]
+        # The slopes decide the transitions, but NUTS refuses a variable that no term reads.
+        is_possible = backend(transition).asarray((transition >= 0).all())
+        return [log_uniform_weights(weights), backend(transition).log(is_possible)]

@@ -128,5 +128,5 @@ def node_densities(
 
 def mean_over_nodes(densities: Value) -> Value:
     xp = backend(densities)
-    peak = xp.without_gradient(xp.maximum(densities.max(axis=1), -1e300))
+    peak = xp.without_gradient(xp.maximum(densities.max(axis=1), np.array(-1e300)))
     return peak + log(xp.exp(densities - peak[:, None]).mean(axis=1))

@@ -61,7 +61,7 @@ def read_stream(stream: Stream, data: CylindricalData) -> tuple[np.ndarray, floa
             remedy = f"Give them in the data's units, {data.units}. Or: {remedy}"
         problem = f'the family "{family.name}" takes {stream.support.description}. {remedy}'
         _refuse(column, is_wrong, data, problem)
-    return given, stream.width
+    return given % (2 * np.pi) if stream.is_circular else given, stream.width
 
 
 def _refuse(column: pd.Series, is_wrong: np.ndarray, data: CylindricalData, problem: str) -> None:

@@ -10,7 +10,7 @@ import pytest
 
 import pymc_cylihmm as cy
 from tests.designs import simulated
-from tests.fits import quick_fit, quick_sample
+from tests.fits import exact_data, quick_fit, quick_sample
 
 FORMULA = "`air temp (°C)` + daily() + track"
 SLOW, FAST = "_rest $a$", "=fast"
@@ -183,3 +183,25 @@ def test_an_unlabelled_state_takes_a_free_number():
 def test_what_cannot_work_is_refused_before_sampling(options, message):
     with pytest.raises(ValueError, match=message):
         quick_fit(untidy(), **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"max_states": 6, "transition_formula": "daily()"},
+        {"n_states": 2, "transition_formula": "daily()"},
+        {"allowed_moves": {SLOW: [FAST], FAST: []}},
+    ],
+    ids=lambda options: "-".join(options),
+)
+def test_nuts_runs_beside_transitions_with_slopes(options):
+    data = simulated(2, 80, 0.9)[0]
+    time = pd.date_range("2024", periods=80, freq="h")
+    with pm.Model():
+        cy.CylindricalIHMM(
+            "x", observed=exact_data(data.angle, data.magnitude, time=time), **options
+        )
+        pm.Normal("y", pm.Normal("level", 0, 10), 1, observed=np.full(25, 3.0))
+        idata = quick_sample(200, tune=200, chains=1)
+    assert idata.posterior["level"].mean() == pytest.approx(3, abs=0.1)
