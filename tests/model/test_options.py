@@ -134,7 +134,9 @@ def test_options_combine(options, tmp_path):
             idata, var_names=["x"], random_seed=0, progressbar=False
         )
     point = {rv.name: idata.posterior[rv.name].values[0, -1] for rv in model.free_RVs}
-    assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(point))
+    # Term by term, since this mode cannot add 32 of them at once.
+    terms = model.compile_logp(sum=False, mode="FAST_COMPILE")(point)
+    assert all(np.isfinite(each).all() for each in terms)
     speeds = again.posterior_predictive["x"].values[..., 1]
     assert np.median(speeds) == pytest.approx(np.nanmedian(data.magnitude), abs=1)
     assert (block.slopes is None) == ("transition_formula" not in options)
