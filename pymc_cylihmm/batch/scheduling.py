@@ -61,6 +61,8 @@ def run_locally(tasks: Tasks, workers: int) -> Outcomes:
                 idle.append(_new_worker())
             else:
                 running[future] = waiting.popleft(), worker
+                # While this end is open too, a result that a death cuts off is awaited for ever.
+                worker._result_queue._writer.close()  # type: ignore[attr-defined]
 
     try:
         hand_out()

@@ -1,5 +1,5 @@
 import gc
-import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import subprocess
@@ -237,3 +237,20 @@ def test_a_folder_tells_formulas_by_move_and_orders_of_states_apart(tmp_path):
         return count
 
     assert [submitted("a", "b"), submitted("a", "b"), submitted("b", "a")] == [1, 0, 1]
+
+
+def die_while_sending():
+    def send_half(connection, content):
+        os.write(connection.fileno(), len(content).to_bytes(4, "big") + bytes(content[:10]))
+        os._exit(1)
+
+    multiprocessing.connection.Connection._send_bytes = send_half
+
+
+@pytest.mark.slow
+def test_a_worker_that_dies_in_the_middle_of_its_result_is_not_waited_for():
+    outcomes, tasks = {}, {"cut": die_while_sending, "fine": partial(abs, -2)}
+    thread = threading.Thread(target=lambda: outcomes.update(run_locally(tasks, 1)), daemon=True)
+    thread.start()
+    thread.join(120)
+    assert outcomes["fine"] == 2 and "terminated abruptly" in str(outcomes["cut"])
