@@ -13,12 +13,7 @@ from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.formula import INTERCEPT, Formula, joint
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.data.rows import LONGITUDE, check_columns, covariates_of, place, standard_time
-from pymc_cylihmm.data.steps import (
-    row_of_step,
-    sequence_ends,
-    start_flags,
-    step_of_row,
-)
+from pymc_cylihmm.data.steps import row_of_step, sequence_ends, start_flags, step_of_row
 
 MOST_PLAIN_TERMS, MOST_LEVELS = 64, 150
 # In `Design.spread_of`.

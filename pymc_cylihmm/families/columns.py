@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.contents import wrap
 from pymc_cylihmm.data.report import counted, listing
 from pymc_cylihmm.families import supports
 from pymc_cylihmm.families.stream import OWN_STREAMS, Stream
@@ -61,7 +62,7 @@ def read_stream(stream: Stream, data: CylindricalData) -> tuple[np.ndarray, floa
             remedy = f"Give them in the data's units, {data.units}. Or: {remedy}"
         problem = f'the family "{family.name}" takes {stream.support.description}. {remedy}'
         _refuse(column, is_wrong, data, problem)
-    return given % (2 * np.pi) if stream.is_circular else given, stream.width
+    return wrap(given, "radians") if stream.is_circular else given, stream.width
 
 
 def _refuse(column: pd.Series, is_wrong: np.ndarray, data: CylindricalData, problem: str) -> None:

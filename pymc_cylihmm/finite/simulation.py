@@ -54,11 +54,10 @@ def simulate_from(
 
 
 def with_streams(
-    rows: CylindricalData, emission: Emission, values: dict[str, np.ndarray], units: str = "radians"
+    rows: CylindricalData, emission: Emission, values: dict[str, np.ndarray]
 ) -> pd.DataFrame | None:
     """The rows' covariates, and beside them the drawn values of the other streams."""
     columns = {} if rows.covariates is None else dict(rows.covariates.reset_index(drop=True))
     for stream in emission.streams[2:]:
-        in_units = np.degrees if stream.is_circular and units == "degrees" else np.array
-        columns[stream.name] = with_labels(stream, in_units(values[stream.name]))
+        columns[stream.name] = with_labels(stream, values[stream.name])
     return as_table(Report(), columns, angle=rows.angle).covariates

@@ -17,6 +17,7 @@ from pymc_cylihmm.data.record import future_times
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.data.rows import covariates_of
 from pymc_cylihmm.data.steps import follows_previous, step_of_row
+from pymc_cylihmm.data.timing.timeline import last_of_each
 from pymc_cylihmm.dynamics.markov import LAST, draw_columns
 from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.families.columns import with_labels
@@ -96,7 +97,7 @@ def forecast(
     passes = Passes(stored, data, (None, None), is_quiet=not is_new)
     data, runner = passes.data, Runner(rng, stored)
     track_codes, tracks = pd.factorize(np.zeros(len(data)) if data.track is None else data.track)
-    last_rows = np.flatnonzero(np.diff(track_codes, append=-1))
+    last_rows = last_of_each(track_codes)
     frame = future_rows(data, runner.formula, covariates, horizon)
     absent = [name for name in runner.formula.columns if name not in frame]
     if needed := [name for name in absent if effects or name not in runner.steering]:
@@ -111,9 +112,10 @@ def forecast(
         futures = _unsteered(runner, passes, runs, frame, last_rows, effects)
     shape = draws, len(tracks), horizon
     states, series = np.empty(shape, int), {name: np.empty(shape) for name in aligned.columns}
+    labels = {number: labels_of(aligned, number) for number in {run.number for run in runs}}
     for run, future in zip(runs, futures, strict=True):
         place = run.future, run.tracks
-        states[place] = labels_of(aligned, run.number)[future.states].reshape(-1, horizon)
+        states[place] = labels[run.number][future.states].reshape(-1, horizon)
         for name, values in future.values.items():
             series[name][place] = values.reshape(-1, horizon)
     dims, variables = ("draw", "track", "horizon"), dict[str, Any]()

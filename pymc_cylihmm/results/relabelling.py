@@ -61,17 +61,10 @@ def relabel(
     for dims, _ in of_user.values():
         coordinates |= {x: idata.posterior[x].values for x in dims if x in idata.posterior.coords}
     variables |= of_user
-    for of, design in stored.description.designs.items() if stored.regimes is None else ():
-        assert isinstance(aligned, Aligned)
-        if of == TRANSITIONS:
-            values, coordinates["term"] = aligned.coefficients(design), design.terms
-            by_move = ("state", "next_state", "term"), values
-            found = by_move if stored.dynamics.is_finite else (("state", "term"), values[:, :, 0])
-            variables[stored.prefix + "coefficients"] = found
-        else:
-            (values, is_used), stem = aligned.effects(of), of.replace("/", "_")
-            coordinates[dim := f"{stem}_term"] = design.terms[1:]
-            variables[f"{stored.prefix}{stem}_coefficients"] = ("state", dim), values * is_used
+    if isinstance(aligned, Aligned):
+        for of in stored.description.designs:
+            key, dims, values, terms = _coefficients(aligned, of)
+            variables[stored.prefix + key], coordinates[dims[-1]] = (dims, values), terms
     states = aligned.names
     posterior = xr.Dataset(
         {
@@ -87,6 +80,18 @@ def relabel(
     if isinstance(idata, xr.DataTree):
         return xr.DataTree.from_dict({"posterior": posterior})
     return new_result({"posterior": posterior})
+
+
+def _coefficients(aligned: Aligned, of: str) -> tuple[str, tuple[str, ...], np.ndarray, list[str]]:
+    """A formula's variable: its name, its dimensions, its draws, and the terms on its last axis."""
+    design = aligned.stored.description.designs[of]
+    if of != TRANSITIONS:
+        (values, is_used), stem = aligned.effects(of), of.replace("/", "_")
+        return f"{stem}_coefficients", ("state", f"{stem}_term"), values * is_used, design.terms[1:]
+    values = aligned.coefficients(design)
+    if aligned.stored.dynamics.is_finite:
+        return "coefficients", ("state", "next_state", "term"), values, design.terms
+    return "coefficients", ("state", "term"), values[:, :, 0], design.terms
 
 
 def aligned_variables(

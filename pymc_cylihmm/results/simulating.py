@@ -12,15 +12,11 @@ from pymc_cylihmm.data.lattice import Positions
 from pymc_cylihmm.data.penalised import NEW_LEVEL
 from pymc_cylihmm.data.report import Report, quietly
 from pymc_cylihmm.data.rows import covariates_of
-from pymc_cylihmm.data.steps import (
-    check_same_step,
-    row_of_step,
-    sequence_ends,
-    step_of_row,
-)
+from pymc_cylihmm.data.steps import check_same_step, row_of_step, sequence_ends, step_of_row
 from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.finite.parameters import Parameters
 from pymc_cylihmm.finite.simulation import EXACT, simulate_from, with_streams
+from pymc_cylihmm.results.angles import in_user_units
 from pymc_cylihmm.results.extension import N_NEW, extended_draws
 from pymc_cylihmm.results.forecasting import labels_of
 from pymc_cylihmm.results.free import Runner, Series, joined
@@ -184,8 +180,10 @@ def _as_data(
     fitted = stored.data._contents
     seen = [each.name for each in stored.emission.observed_in(stored.data)]
     angle, magnitude = (values[x] * (1 if x in seen else np.nan) for x in (ANGLE, MAGNITUDE))
+    circular = [each.name for each in stored.emission.streams[2:] if each.is_circular]
+    shown = values | {name: in_user_units(values[name], stored.data) for name in circular}
     with quietly():
-        columns = with_streams(rows, stored.emission, values, stored.data.units)
+        columns = with_streams(rows, stored.emission, shown)
         contents = rows._contents._replace(angle=angle, magnitude=magnitude, covariates=columns)
         if xy is not None:
             old = fitted.positions or Positions(xy, False)

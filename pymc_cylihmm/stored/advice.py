@@ -45,11 +45,8 @@ def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> 
     formulas = {of: x.design.given for of, (_, x) in stored.emission.regressions.items()}
     options |= {"emission_formulas": formulas} if formulas else {}
     options |= {"transition_formula": stored.design.given} if stored.design else {}
-    layout, names, known = (
-        stored.description.dynamics.layout,
-        stored.labels,
-        stored.description.known,
-    )
+    layout, names = stored.description.dynamics.layout, stored.labels
+    known = stored.description.known
     has_known = known is not None and bool((known.codes != UNKNOWN).any())
     if layout and names and not (has_known and layout.is_allowed.all()):
         moves = zip(names, layout.is_free[..., 0], strict=True)
