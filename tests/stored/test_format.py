@@ -4,7 +4,8 @@ Each holds 2 chains of 12 draws for `stored_series`, and was written under the A
 name. Format 1 has sticky transitions and 6 slots. Format 2 has covariates and known states: with
 memory and 6 slots under ArviZ 0, and under ArviZ 1 with three fixed states of other families,
 memory and coupling, pooled. Release 0.3.0 has them too: with two log-normal states under ArviZ 0,
-and with memory and 6 slots under ArviZ 1.
+and with memory and 6 slots under ArviZ 1. Release 0.4.0 adds a stream and a formula on the
+magnitude: with named states, allowed moves and individuals under ArviZ 0, and pooled under ArviZ 1.
 """
 
 import json
@@ -77,6 +78,19 @@ def test_a_stored_model_with_options_gives_what_it_gave(name):
     assert cy.forecast(idata, 2, covariates={"air temp": 3}, draws=10).sizes["track"] == 2
 
 
+@pytest.mark.parametrize("name", ["release-0.4.0-arviz-0", "release-0.4.0-arviz-1"])
+def test_a_stored_model_with_streams_gives_what_it_gave(name):
+    dives = np.where(np.arange(24) % 8 < 4, 0, 3) + np.arange(24) % 2
+    idata = az.from_netcdf(FOLDER / f"{name}.nc")
+    expected = json.loads((FOLDER / f"{name}.json").read_text())
+    found = facts_of(idata, stored_series(covariates=COVARIATES | {"dives": dives}))
+    assert found.pop("states") == expected.pop("states")
+    assert cy.decode(idata, method="viterbi")["state"].tolist() == expected.pop("viterbi")
+    assert found.pop("score") == pytest.approx(expected.pop("score"), abs=0.05)
+    assert found == pytest.approx(expected, rel=1e-6)
+    assert cy.n_regimes(idata).idxmax() == 2
+
+
 def facts_of(idata, data):
     at = pd.DataFrame({"air temp": [1.0], "time": data.time[:1]})
     medians = (
@@ -98,7 +112,7 @@ def test_a_stored_run_is_carried_on_under_its_own_clock(name):
     )
 
 
-@pytest.mark.parametrize("digest", ["b30ccf3f943db0f7", "84f7b37b64131cdb"])
+@pytest.mark.parametrize("digest", ["b30ccf3f943db0f7", "84f7b37b64131cdb", "820a90e11e813812"])
 def test_fit_many_finds_the_files_that_earlier_releases_named(digest, tmp_path):
     shutil.copy(FOLDER / f"{FILES[0]}.nc", saved := tmp_path / f"mast_1-{digest}.nc")
     options = {"priors": cy.Priors(zero_b=2.0), "random_seed": 3, "progressbar": False}
