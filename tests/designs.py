@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import pymc_cylihmm as cy
 
@@ -81,10 +82,12 @@ def seasonal(seed, length=1460):
 HERD_SLOPES, HERD_SPREADS = np.array([0.3, -0.2]), np.array([0.3, 0.2])
 
 
-def herd(seed, count=20, length=300, spreads=HERD_SPREADS):
+def herd(seed, count=20, length=300, spreads=HERD_SPREADS, is_even=False):
     """Animals that differ in their mean steps and in a covariate; and their effects."""
     rng = np.random.default_rng([seed, 2])
     track, effects = np.repeat(range(count), length), spreads * rng.standard_normal((count, 2))
+    if is_even:  # a few random animals may hardly differ
+        effects = spreads * stats.norm.ppf((effects.argsort(axis=0) + 0.5) / count)
     data, states = cy.simulate(two_gaits(), track=track, random_seed=rng)
     x = rng.standard_normal(count)[track] + 0.5 * rng.standard_normal(len(track))
     step = data.magnitude * np.exp(HERD_SLOPES[states] * x + effects[track, states])

@@ -1,14 +1,14 @@
 """Series that run free from posterior draws: the common part of all simulation from a fit."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.design import SPREAD
 from pymc_cylihmm.data.formula import joint
 from pymc_cylihmm.data.lattice import Positions
 from pymc_cylihmm.data.rows import LONGITUDE
@@ -17,6 +17,7 @@ from pymc_cylihmm.dynamics.markov import LAST, START, draw_runs
 from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.families.wrapper import Context
 from pymc_cylihmm.results.extension import Extended
+from pymc_cylihmm.results.newcomers import NewEffects
 from pymc_cylihmm.stored.result import Stored
 
 _NUMBERS_AT_ONCE = 4_000_000
@@ -194,25 +195,13 @@ class Runner:
         known = {name: x[numbers] for name, x in past.values.items()}
         return Series(states, {k: np.where(np.isnan(x), drawn[k], x) for k, x in known.items()})
 
+    @cached_property
+    def _new_effects(self) -> NewEffects:
+        return NewEffects(self.stored)
+
     def with_new_individual(self, draw: Extended) -> Extended:
         """Another effect for levels that the fit never saw."""
-        emission, theta = self.stored.emission, draw.theta.copy()
-        slopes: Any = None if draw.slopes is None else draw.slopes.copy()
-        for stream, each in emission.regressions.values():
-            own = stream.strengths(emission.split(theta)[stream.name])[each]
-            for spread in _of_groups(each.design):
-                own[spread - 2] = self.rng.standard_normal(own.shape[1]) * (
-                    abs(own[spread - 2]) > 1e-50
-                )
-        for spread in _of_groups(self.stored.design) if self.stored.design else ():
-            slopes[..., spread - 1] = self.rng.normal(0.0, slopes[..., spread])
-        return draw._replace(theta=theta, slopes=slopes)
-
-
-def _of_groups(design: Any) -> list[int]:
-    """The terms that are spreads of levels. That of a new level comes just before each."""
-    spreads = np.flatnonzero(design.spread_of == SPREAD).tolist()
-    return [at for at in spreads if not design.terms[at].startswith("sd(s(")]
+        return self._new_effects.from_the_population(self.rng, draw)
 
 
 def joined(parts: Sequence[Series]) -> Series:

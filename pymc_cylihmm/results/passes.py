@@ -1,6 +1,7 @@
 """Run posterior draws over a series: the common part of decoding, scoring and residuals."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +12,19 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.record import from_record, to_record
 from pymc_cylihmm.data.report import listing, warn_caller
-from pymc_cylihmm.data.rows import covariates_of
-from pymc_cylihmm.data.steps import check_same_step, on_steps, sequence_ends, start_flags
+from pymc_cylihmm.data.steps import check_same_step, sequence_ends, start_flags
 from pymc_cylihmm.dynamics.smoothing import predict
 from pymc_cylihmm.families.stream import EFFECTS, OWN_STREAMS
 from pymc_cylihmm.finite.likelihood import Densities
+from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.extension import Extended, effect_draws, extended_draws
+from pymc_cylihmm.results.newcomers import NewEffects, Proposal, new_individuals
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 _FEWEST_DRAWS, _STEPS_IN_ALL = 40, 400_000
+_MORE_FOR_NEWCOMERS = 6
+# The draws of each round in which the proposal is fitted: for each individual, and at most.
+_FOR_A_NEWCOMER, _FOR_ALL_NEWCOMERS, _ROUNDS = 50, 400, 3
 LOG_IMPOSSIBLE = -1e4
 
 
@@ -31,6 +36,8 @@ class Pass(NamedTuple):
     draw: Extended
     densities: Densities
     problem: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # for `predict` and `smooth`
+    new_effects: np.ndarray  # those of a new individual
+    log_ratio: float  # their weight before any of its rows
 
     @property
     def theta(self) -> np.ndarray:
@@ -60,22 +67,22 @@ class Passes:
         self.effects = effect_draws(stored, covariates, len(self.data))
         self.densities = Densities(stored.emission, self.data)
         if not is_quiet:
-            _warn_of_children(stored)
+            warn_of_children(stored)
         self.design = None if stored.design is None else stored.design.on_steps(self.data)
-        self.newcomers = None if data is None else _new_individuals(stored, self.data)
+        self.newcomers = None if data is None else new_individuals(stored, self.data)
 
     def log_weights(self, each: Pass, *, is_ahead: bool) -> np.ndarray:
         """A draw's weight at each step: 1, unless the step is of a new individual.
 
-        Its effect in each draw is one from the population. That is weighted by how well it fits
-        the individual's rows: all of them, or if `is_ahead` only the earlier ones.
+        Each draw has an effect for it, which is weighted by how well it fits the individual's
+        rows: all of them, or if `is_ahead` only the earlier ones.
         """
         if self.newcomers is None:
             return np.zeros(len(each.problem[0]))
         densities = pd.Series(np.maximum(predict(*each.problem)[1], LOG_IMPOSSIBLE))
         grouped = densities.groupby(self.newcomers)
         sums = grouped.cumsum() - densities if is_ahead else grouped.transform("sum")
-        return np.where(self.newcomers < 0, 0.0, sums)
+        return np.where(self.newcomers < 0, 0.0, sums + each.log_ratio)
 
     def __call__(
         self,
@@ -89,28 +96,62 @@ class Passes:
         affordable = max(
             _STEPS_IN_ALL // (ends[-1] * (1 + 9 * self.densities.has_cells)), _FEWEST_DRAWS
         )
-        # Few draws have an effect that suits a new individual, so it takes many.
-        most = (
-            len(indices)
-            if most is None
-            else min(affordable, most) * (1 if self.newcomers is None else 8)
+        count = len(indices) if most is None else min(affordable, most)
+        if self.newcomers is None:
+            return self._passes(indices, slots, evenly_spaced(len(indices), count), Proposal())
+        # Weighted draws count for less, and so each may serve several times.
+        count *= 1 if most is None else _MORE_FOR_NEWCOMERS
+        some = np.linspace(0, len(indices) - 1, count).round().astype(int)
+        return self._passes(indices, slots, some, self._proposal)
+
+    @cached_property
+    def _proposal(self) -> Proposal:
+        """Fitted to the new individuals in a few short rounds."""
+        assert self.newcomers is not None
+        owners, steps = np.unique(self.newcomers, return_index=True)
+        steps, indices, proposal = (
+            steps[owners >= 0],
+            np.arange(len(self.stored.visited)),
+            Proposal(),
         )
-        some, is_start = evenly_spaced(len(indices), most), start_flags(ends)
+        count = min(_FOR_A_NEWCOMER * (len(steps) + 1), _FOR_ALL_NEWCOMERS)
+        for _ in range(_ROUNDS):
+            some = np.linspace(0, len(indices) - 1, count).astype(int)
+            found = [
+                (each.new_effects, self.log_weights(each, is_ahead=False)[steps])
+                for each in self._passes(indices, None, some, proposal)
+            ]
+            proposal = Proposal.fitted(*map(np.array, zip(*found, strict=True)))
+        return proposal
+
+    @cached_property
+    def _matched_slots(self) -> np.ndarray:
+        """An individual's effect belongs to a state, whichever slot that has in a draw."""
+        return Aligned(self.stored).slots
+
+    def _passes(
+        self, indices: np.ndarray, slots: np.ndarray | None, some: np.ndarray, proposal: Proposal
+    ) -> Iterator[Pass]:
+        stored, is_start = self.stored, start_flags(sequence_ends(self.data))
         # Seeding the unvisited states from the draws makes the result a function of its arguments.
-        dynamics = self.stored.dynamics
-        seeds = [self.stored.draws(each.name)[indices[some]] for each in dynamics.parameters[:1]]
-        rng = np.random.default_rng(np.ravel(seeds).view(np.uint32))
-        draws = extended_draws(
-            rng, self.stored, indices[some], None if slots is None else slots[some]
-        )
+        seeds = [stored.draws(each.name)[indices[some]] for each in stored.dynamics.parameters[:1]]
+        rng = np.random.default_rng(np.r_[np.ravel(seeds), proposal.means.ravel()].view(np.uint32))
+        draws = extended_draws(rng, stored, indices[some], None if slots is None else slots[some])
+        places = NewEffects(stored)
         for position, index, draw in zip(some, indices[some], draws, strict=True):
+            new, log_ratio = np.zeros(0), 0.0
+            if self.newcomers is not None:
+                order = self._matched_slots[index]
+                order = order if slots is None else np.argsort(slots[position])[order]
+                new, standard, log_ratio = proposal.draw(rng, places.population(draw, order))
+                draw = places.placed(draw, order, standard)
             effects = {name: values[index] for name, values in self.effects.items()}
             densities = (
-                Densities(self.stored.emission, self.data, effects) if effects else self.densities
+                Densities(stored.emission, self.data, effects) if effects else self.densities
             )
-            matrices = dynamics.matrices(draw.transition, draw.slopes, self.design)
+            matrices = stored.dynamics.matrices(draw.transition, draw.slopes, self.design)
             problem = densities.by_step(draw.theta), draw.initial, matrices, is_start
-            yield Pass(position, index, draw, densities, problem)
+            yield Pass(position, index, draw, densities, problem, new, log_ratio)
 
 
 class Mean:
@@ -125,18 +166,7 @@ class Mean:
         self.value += np.exp(log_weights - self._log_mass)[:, None] * (values - self.value)
 
 
-def _new_individuals(stored: Stored, data: CylindricalData) -> np.ndarray | None:
-    """A number for each step of a level that the fit never saw, and else -1."""
-    codes = np.full(len(data), -1)
-    for design in stored.description.designs.values():
-        for name in design.formula.groups:
-            column = covariates_of(data, design.formula)[name].astype(object)
-            new = pd.factorize(column.mask(column.isin(design.levels[name])))[0]
-            codes = np.where((codes < 0) & (new >= 0), codes.max() + 1 + new, codes)
-    return on_steps(data, codes, fill=-1) if codes.max() >= 0 else None
-
-
-def _warn_of_children(stored: Stored) -> None:
+def warn_of_children(stored: Stored) -> None:
     if children := stored.children:
         warn_caller(
             f"The model's states also explain {listing(children)}, which a result cannot evaluate. "

@@ -1,17 +1,32 @@
 """Formulas on what states emit, as a user meets them."""
 
+import itertools
+
 import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import softmax
 
 import pymc_cylihmm as cy
+from pymc_cylihmm.dynamics.smoothing import predict
+from pymc_cylihmm.results.newcomers import NewEffects
+from pymc_cylihmm.results.passes import Passes
+from pymc_cylihmm.stored.result import Stored
 from tests import designs, outside
 from tests.fits import exact_data, quick_fit
+from tests.monte_carlo import LIMIT
 
-HERD, EFFECTS = designs.herd(0, 9, 150)
-FITTED, NEW = HERD[:1200], HERD[1200:]
+FITTED, EFFECTS = designs.herd(0, 8, 150, is_even=True)
+
+
+def new_animals(length, **factors):
+    """With x at 0, and the steps of both states times a factor. And their states."""
+    track = np.repeat(list(factors), length)
+    data, states = cy.simulate(designs.two_gaits(), track=track, random_seed=1)
+    steps = data.magnitude * np.repeat(list(factors.values()), length)
+    return exact_data(data.angle, steps, track=track, covariates={"x": 0 * steps}), states
 
 
 @pytest.fixture(scope="module")
@@ -34,19 +49,18 @@ def test_slopes_spreads_and_individuals(herd, tmp_path):
     own = (
         cy.coefficients(herd, of="magnitude", individuals=True).loc[0].filter(like="track[", axis=0)
     )
-    assert np.corrcoef(own["median"], EFFECTS[:8, 0])[0, 1] > 0.7
+    assert np.corrcoef(own["median"], EFFECTS[:, 0])[0, 1] > 0.7
     with pytest.raises(ValueError, match="Choose one of 'magnitude' with of="):
         cy.coefficients(herd)
 
 
 def test_a_new_individual_is_integrated_over(herd):
-    x = NEW.covariates.reset_index(drop=True)
-    large = exact_data(
-        NEW.angle, 1.6 * NEW.magnitude / np.exp(EFFECTS[8].mean()), track=NEW.track, covariates=x
+    large, _ = new_animals(300, large=1.6)
+    table = cy.coefficients(herd, of="magnitude", individuals=True).filter(like="track[", axis=0)
+    average = (table["median"] ** 2).groupby("term").sum().idxmin()[6:-1]
+    as_average = exact_data(
+        large.angle, large.magnitude, track=[int(average)] * 300, covariates={"x": np.zeros(300)}
     )
-    table = cy.coefficients(herd, of="magnitude", individuals=True).loc[1]
-    average = table.filter(like="track[", axis=0)["median"].abs().idxmin()[6:-1]
-    as_average = exact_data(large.angle, large.magnitude, track=[int(average)] * 150, covariates=x)
     assert cy.score(herd, large) > cy.score(herd, as_average) + 0.03
     assert (
         cy.residuals(herd, large)["magnitude"][50:].mean()
@@ -54,20 +68,34 @@ def test_a_new_individual_is_integrated_over(herd):
     )
     assert cy.decode(herd, large)[["p_0", "p_1"]].sum(axis=1).round(6).eq(1).all()
     future = cy.forecast(herd, 2, data=large, covariates={"x": 0}, draws=200, random_seed=0)
-    assert future["track"].values.tolist() == [8]
+    assert future["track"].values.tolist() == ["large"]
 
 
 def test_each_new_individual_is_forecast_with_its_own_effect(herd):
-    steps = NEW.magnitude / np.exp(EFFECTS[8].mean())
-    pair = exact_data(
-        np.tile(NEW.angle, 2),
-        np.r_[0.7 * steps, 1.4 * steps],
-        track=np.repeat(["small", "large"], len(NEW)),
-        covariates={"x": np.tile(NEW.covariates["x"], 2)},
-    )
+    """In each state, future steps are as long as that animal's own, less a little shrinkage."""
+    pair, states = new_animals(300, small=0.75, large=1.35)
     future = cy.forecast(herd, 40, data=pair, covariates={"x": 0}, draws=200, random_seed=0)
-    small, large = np.log(future["magnitude"]).mean(["draw", "horizon"]).values
-    assert large - small == pytest.approx(np.log(2), abs=0.3)
+    found = future.to_dataframe().groupby(["track", "state"])["magnitude"].mean()
+    own = pd.Series(pair.magnitude).groupby([pair.track, states]).mean()
+    assert_allclose(np.log(found), np.log(own), atol=0.15)
+
+
+def test_a_new_individuals_effects_follow_their_exact_posterior(herd):
+    """Under one draw of all else, by quadrature over the effects of the two states."""
+    stored, (large, _) = Stored(herd.isel(chain=[0], draw=[-1])), new_animals(150, large=1.4)
+    passes, places, order = Passes(stored, large, (None, None)), NewEffects(stored), np.arange(2)
+    drawn = list(passes())
+    weights = softmax([passes.log_weights(x, is_ahead=False)[0] for x in drawn])
+    row = [x.name for x in stored.emission.parameters].index("magnitude_effect_9")
+    found = np.array([x.theta[row] for x in drawn])
+    grid = np.array(list(itertools.product(np.linspace(-4, 6, 51), repeat=2)))
+    tables = (passes.densities.by_step(places.placed(drawn[0].draw, order, x).theta) for x in grid)
+    fits = [predict(each, *drawn[0].problem[1:])[1].sum() for each in tables]
+    exact = softmax(fits - np.sum(grid**2, axis=1) / 2)
+    means, size = exact @ grid, 1 / np.sum(weights**2)
+    sds = np.sqrt(exact @ (grid - means) ** 2)
+    assert size > 200 and np.all(np.abs(weights @ found - means) < LIMIT * sds / size**0.5)
+    assert_allclose(np.sqrt(weights @ (found - means) ** 2), sds, rtol=LIMIT / (2 * size) ** 0.5)
 
 
 def homing_track(rng, count):
