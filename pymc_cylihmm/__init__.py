@@ -33,6 +33,7 @@ from pymc_cylihmm.plots import (
     plot_covariate,
     plot_dwell_times,
     plot_forecast,
+    plot_levels,
     plot_magnitudes,
     plot_merges,
     plot_n_states,
@@ -56,7 +57,7 @@ from pymc_cylihmm.results.effects import coefficients
 from pymc_cylihmm.results.forecasting import forecast
 from pymc_cylihmm.results.mixing import autocorr_time, geweke
 from pymc_cylihmm.results.naming import name_states
-from pymc_cylihmm.results.pooling import pool
+from pymc_cylihmm.results.pooling import n_regimes, pool, regime_levels
 from pymc_cylihmm.results.pseudo_residuals import residuals
 from pymc_cylihmm.results.relabelling import relabel
 from pymc_cylihmm.results.simulating import simulate
@@ -91,12 +92,14 @@ __all__ = [
     "geweke",
     "load_example",
     "loglik",
+    "n_regimes",
     "n_states",
     "name_states",
     "plot_check",
     "plot_covariate",
     "plot_dwell_times",
     "plot_forecast",
+    "plot_levels",
     "plot_magnitudes",
     "plot_merges",
     "plot_n_states",
@@ -113,6 +116,7 @@ __all__ = [
     "predictive",
     "read_csv",
     "read_positions",
+    "regime_levels",
     "relabel",
     "residuals",
     "sample",

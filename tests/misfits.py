@@ -6,7 +6,7 @@ from tests.fits import exact_data
 
 MEAN, SHAPE = np.array([0.5, 4.0]), np.array([0.7, 2.5])
 MU, KAPPA = np.array([np.pi, 0.0]), np.array([0.5, 3.0])
-KINDS = ("families", "drift", "second order", "dwell", "outliers")
+KINDS = ("families", "drift", "second order", "dwell", "outliers", "daily", "individuals", "clean")
 
 
 def _regimes(rng, kind, length):
@@ -16,7 +16,10 @@ def _regimes(rng, kind, length):
     regimes, levels = np.zeros(length, int), rng.random(length)
     for t in range(2, length):
         is_recent = kind == "second order" and regimes[t - 1] != regimes[t - 2]
-        regimes[t] = regimes[t - 1] ^ (levels[t] < (0.4 if is_recent else 0.1))
+        leaving = 0.4 if is_recent else 0.1
+        if kind == "daily":
+            leaving *= np.exp(1.2 * (-1) ** regimes[t - 1] * np.cos(2 * np.pi * t / 96))
+        regimes[t] = regimes[t - 1] ^ (levels[t] < leaving)
     return regimes
 
 
@@ -28,6 +31,9 @@ def misfit(kind, seed, length=5000):
     if kind == "drift":
         wave = np.sin(2 * np.pi * (rng.random() + np.arange(length) / 500))
         mean = mean * np.exp(0.5 * wave * regimes)
+    track = np.arange(length) * 10 // length if kind == "individuals" else None
+    if track is not None:
+        mean = mean * rng.lognormal(0, 0.15, 10)[track] ** regimes
     angle, step = rng.vonmises(mu, KAPPA[regimes]), rng.gamma(shape, mean / shape)
     if kind == "families":
         variance, rho = np.log1p(1 / shape), np.array([0.25, 0.8])[regimes]
@@ -35,4 +41,4 @@ def misfit(kind, seed, length=5000):
         angle = mu - np.log(rho) * rng.standard_cauchy(length)
     if kind == "outliers":
         step += (rng.random(length) < 1 / 200) * rng.uniform(10, 20, length)
-    return exact_data(angle % (2 * np.pi), step, convention="turning"), regimes
+    return exact_data(angle % (2 * np.pi), step, convention="turning", track=track), regimes

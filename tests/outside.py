@@ -138,3 +138,21 @@ def asos():
     """Six days of reports from Minneapolis airport."""
     columns = {"angle": "drct", "magnitude": "sknt", "time": "valid", "units": "degrees"}
     return read_csv(outside_file("asos_reports.txt"), **columns, convention="compass")
+
+
+def vessels(name):
+    """Fishing trips, and the recorded label of each entry."""
+    if name == "creel":
+        data, labels = creel(), pd.read_csv(outside_file("creel_vessels.csv"))["behaviour"]
+        return data, labels.to_numpy()[data.row]
+    table = pd.read_csv(outside_file(f"{name}.csv"), parse_dates=["time"])
+    table = table[table["id"] != 41].reset_index()  # among the pots, it repeats trip 40
+    data = from_positions(
+        table["lon"], table["lat"], lonlat=True, time=table["time"], track=table["id"]
+    )
+    return data, table["label"].to_numpy()[data.row]
+
+
+def muskox():
+    """Hourly positions in Greenland, from Beumer et al. (2020)."""
+    return read_positions(outside_file("muskox.csv"), x="x", y="y", time="time")

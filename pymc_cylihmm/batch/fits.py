@@ -175,13 +175,12 @@ def _fit_quietly(
     # A cluster's workers need not see the folder.
     checkpoint = _unfinished(path) if path is not None and path.parent.is_dir() else None
     is_staged = options["max_sweeps"] is None and not has_fixed_length(options)
+    resumed = {name: options[name] for name in ("until", "random_seed", "cores")}
     run: dict[str, Any] = {"checkpoint": checkpoint, "progressbar": False}
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         if is_staged and checkpoint is not None and checkpoint.exists():
-            idata = extend(
-                checkpoint, draws=DEFAULT_DRAWS, cores=1, random_seed=options["random_seed"], **run
-            )
+            idata = extend(checkpoint, draws=DEFAULT_DRAWS, **resumed, **run)
         else:
             idata = fit(data, **options, **run)  # type: ignore[arg-type]
     notes = [str(each.message) for each in caught]

@@ -24,7 +24,8 @@ from pymc_cylihmm.model.priors import DEFAULTS, Priors
 from pymc_cylihmm.stored.files import atomically
 
 _SEED_FILE = "random_seed.txt"
-_RELEASE_OF_FORMAT_1, _RELEASE_OF_FORMAT_2 = "0.2.0", "0.3.0"
+_RELEASE_OF_FORMAT_1, _RELEASE_OF_FORMAT_2, _RELEASE_OF_FORMAT_3 = "0.2.0", "0.3.0", "0.4.0"
+_SINCE_FORMAT_3 = ("until",)
 _SINCE_FORMAT_2 = "streams", "emission_formulas", "allowed_moves"
 
 
@@ -61,7 +62,11 @@ def result_path(
     description, rows = to_record(data)
     del description["origin"]["index_digest"]
     versions = [(description, _as_pairs(options), version("pymc_cylihmm"), rows)]
-    is_new = any(options[name] for name in _SINCE_FORMAT_2) or any(data.position_resolution)
+    is_new = any(options[name] for name in _SINCE_FORMAT_3)
+    options = {key: value for key, value in options.items() if key not in _SINCE_FORMAT_3}
+    if not is_new:
+        versions += [(description, _as_pairs(options), _RELEASE_OF_FORMAT_3, rows)]
+    is_new |= any(options[name] for name in _SINCE_FORMAT_2) or any(data.position_resolution)
     if not (is_new or isinstance(options["transition_formula"], Mapping)):
         second, without = to_record(
             CylindricalData._from_contents(data._contents._replace(positions=None))

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import pymc_cylihmm as cy
+from pymc_cylihmm.cli import pooling
 from pymc_cylihmm.cli.flags import new_parser
 from pymc_cylihmm.cli.inputs import pick, read, recover_file
 from pymc_cylihmm.cli.output import OUTPUT_NAMES, Output
-from pymc_cylihmm.cli.printing import describe
+from pymc_cylihmm.cli.printing import describe, describe_regimes
 from pymc_cylihmm.cli.wording import with_flags
 from pymc_cylihmm.data.report import quietly
 from pymc_cylihmm.data.smoothness import coarser_step
@@ -26,7 +27,7 @@ from pymc_cylihmm.stored.files import open_result
 from pymc_cylihmm.stored.result import Result, Stored
 
 _FIT_OPTIONS = (*Options._fields, "priors", "tune", "chains", "thin")
-_RUN_OPTIONS = ("max_sweeps", "draws", "cores", "random_seed")
+_RUN_OPTIONS = ("until", "max_sweeps", "draws", "cores", "random_seed")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -78,17 +79,33 @@ def _notes_with_flags() -> Iterator[None]:
 
 def _fit(given: dict[str, Any], output: Output) -> None:
     print(data := read(given), flush=True)
-    idata = _run(partial(cy.fit, data, **pick(given, _FIT_OPTIONS)), given, output)
-    if given.get("scan", True) and is_unsettled(Stored(idata)):
-        print("\nThe number of states did not settle, so small numbers are now compared.")
-        if (step := coarser_step(data)) is not None:
-            print(
-                f"The fixes are too close together for that; one is kept for each step of {step}."
-            )
-            data = data.resample(step.strip('"'))
-        given = {k: v for k, v in given.items() if k not in ("max_states", "regimes")}
+    pooling.check_flags(given, data)
+    fit, may_go_on = partial(cy.fit, **pick(given, _FIT_OPTIONS)), given.get("scan", True)
+    idata = _run(partial(fit, data), given, output)
+    step = None if {"step", "resample"} & set(given) else coarser_step(data)
+    if may_go_on and step is not None and _lacks_states(idata):
+        step = step.strip('"')
+        print(f"\nSo the track is now fitted again, with one fix for each step of {step}.")
+        output.set_aside()
+        print(data := data.resample(step), flush=True)
+        idata = _run(partial(fit, data), given, output)
+    _show(idata, given, output)
+    if may_go_on and is_unsettled(Stored(idata)) and _stopped(idata) != layout.INTERRUPTED:
+        print("\nNothing has settled, so small numbers of states are now compared.")
+        given = {k: v for k, v in given.items() if k not in ("max_states", "until")}
         with Output(output.folder / "scan") as inner:
             _scan_and_save(data, given, inner)
+
+
+def _stopped(idata: Result) -> str | None:
+    return idata.posterior.attrs.get(layout.STOPPED)
+
+
+def _lacks_states(idata: Result) -> bool:
+    """Whether a run that was left to end by itself has no learnt states to report."""
+    stored, stopped = Stored(idata), _stopped(idata)
+    is_no_answer = stopped == layout.REGIMES or is_unsettled(stored)
+    return is_no_answer and not stored.dynamics.is_finite and stopped != layout.INTERRUPTED
 
 
 def _scan(given: dict[str, Any], output: Output) -> None:
@@ -97,7 +114,7 @@ def _scan(given: dict[str, Any], output: Output) -> None:
 
 
 def _scan_and_save(data: cy.CylindricalData, given: dict[str, Any], output: Output) -> None:
-    options = pick(given, ("up_to", *_FIT_OPTIONS, *_RUN_OPTIONS))
+    options = pick(given, ("up_to", "min_effect", *_FIT_OPTIONS, *_RUN_OPTIONS))
     with quietly():
         scan = cy.scan_n_states(data, progressbar="quiet" not in given, **options)
     # One state is nothing to decode, and two are the simplest answer.
@@ -112,31 +129,33 @@ def _scan_and_save(data: cy.CylindricalData, given: dict[str, Any], output: Outp
 
 
 def _extend(given: dict[str, Any], output: Output) -> None:
-    _run(partial(cy.extend, open_result(given["file"])), given, output)
+    _show(_run(partial(cy.extend, open_result(given["file"])), given, output), given, output)
 
 
 def _run(run: Callable[..., Result], given: dict[str, Any], output: Output) -> Result:
     options = pick(given, _RUN_OPTIONS) | {"checkpoint": output.checkpoint}
-    idata, pooled = run(progressbar="quiet" not in given, **options), None
-    output.save_result(idata)
-    if is_unsettled(Stored(idata)):  # the run's own message has said more
-        warnings.filterwarnings("ignore", "Chains .* seldom or never")
-    print(describe(idata))
-    try:
-        if "regimes" in given:
-            print(describe(pooled := cy.pool(idata, given["regimes"])))
-    finally:  # a number of regimes that does not suit must not cost the rest
-        output.save_views(idata, pooled)
-    if idata.posterior.attrs.get(layout.STOPPED) == layout.INTERRUPTED:
-        given["scan"] = False
+    output.save_result(idata := run(progressbar="quiet" not in given, **options))
     return idata
 
 
+def _show(idata: Result, given: dict[str, Any], output: Output) -> None:
+    """The regimes first. A fixed number of states is pooled only on request."""
+    pooled, lacks_states = None, _lacks_states(idata)
+    if lacks_states:  # the run's own message has said more
+        warnings.filterwarnings("ignore", "Chains .* seldom or never")
+    try:
+        if pick(given, pooling.FLAGS) or not Stored(idata).dynamics.is_finite:
+            print(describe_regimes(pooled := pooling.pool_as_asked(idata, given)))
+    finally:  # regimes that do not suit must not cost the rest
+        if not lacks_states:
+            print(describe(idata))
+        output.save_views(idata, pooled)
+
+
 def _pool(given: dict[str, Any], output: Output) -> None:
-    idata, name = open_result(given["file"]), given.get("name")
-    pooled = cy.pool(idata, given.get("regimes"), name=name)
-    print(describe(pooled, name))
-    output.save_views(idata, pooled, name, with_states=False)
+    idata = open_result(given["file"])
+    print(describe_regimes(pooled := pooling.pool_as_asked(idata, {"regimes": None} | given)))
+    output.save_views(idata, pooled, given.get("name"), with_states=False)
 
 
 def _output_folder(given: dict[str, Any]) -> Path:

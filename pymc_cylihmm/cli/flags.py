@@ -9,6 +9,8 @@ from pymc_cylihmm.data import EXAMPLE_NAMES
 from pymc_cylihmm.data.components import DIRECTIONS
 from pymc_cylihmm.data.contents import CONVENTIONS, UNITS
 from pymc_cylihmm.families.choosing import families_of
+from pymc_cylihmm.fitting.sample import UNTIL
+from pymc_cylihmm.results.merging import MIN_EFFECT
 
 _COMMANDS = {
     "fit": "Find the regimes in a series of angles and magnitudes.",
@@ -42,12 +44,21 @@ def new_parser() -> argparse.ArgumentParser:
         command.add_argument("file", metavar="RESULT", help="a saved result, such as result.nc")
     pool.add_argument("--name", help="which model, if the result has several")
     for command, name in zip((fit, scan, extend, pool), _COMMANDS, strict=True):
+        _add_regime_flags(command, is_scan=command is scan)
         add = command.add_argument_group("output").add_argument
-        if command is not scan:
-            add("--regimes", metavar="N", type=values.regimes, help=_REGIMES_HELP)
         add("--out", metavar="DIR", type=Path, help=f"default: a new folder <name>-{name}")
         add("--overwrite", action="store_true", help="replace earlier output in --out")
     return parser
+
+
+def _add_regime_flags(command: argparse.ArgumentParser, *, is_scan: bool) -> None:
+    group = command.add_argument_group("regimes")
+    least = f"the smallest difference between two regimes; default: {MIN_EFFECT}"
+    group.add_argument("--min-effect", metavar="SIZE", type=float, help=least)
+    if not is_scan:
+        add = group.add_mutually_exclusive_group().add_argument
+        add("--regimes", metavar="N", type=values.regimes, help=_REGIMES_HELP)
+        add("--labels", metavar="COL", help="name the regimes by the rows that have a label")
 
 
 def _add_data_flags(fit: argparse.ArgumentParser) -> None:
@@ -150,13 +161,14 @@ def _add_model_flags(fit: argparse.ArgumentParser, *, is_scan: bool) -> None:
         "--no-scan",
         dest="scan",
         action="store_false",
-        help="if the number of states does not settle, stop there",
+        help="make one fit only: no second with a longer step, and no scan",
     )
 
 
 def _add_run_flags(command: argparse.ArgumentParser, *, is_new: bool) -> None:
-    fixed = "Until it converges; --draws, --tune or --thin without --max-sweeps fix its length."
+    fixed = "Until it converges; --draws, --tune or --thin alone fix its length."
     add = command.add_argument_group("run", fixed if is_new else None).add_argument
+    add("--until", choices=UNTIL, help="what must settle; default: the states, or else the regimes")
     add("--max-sweeps", metavar="N", type=int, help="the budget of each chain")
     add("--draws", metavar="N", type=int, help="stored draws per chain")
     add("--cores", metavar="N", type=int)

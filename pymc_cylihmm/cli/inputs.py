@@ -39,7 +39,7 @@ def _columns_of_the_model(given: dict[str, Any]) -> list[str]:
     ]
     made = [f"{name}_{kind}" for name in given.get("centres", ()) for kind in ("distance", "angle")]
     own = (*pick(given, ("time", "track")), ELAPSED, *made)
-    others = *given.get("streams", ()), *pick(given, ["known_states"]).values()
+    others = *given.get("streams", ()), *pick(given, ["known_states", "labels"]).values()
     return [*(x for x in columns if x not in own), *others]
 
 

@@ -9,10 +9,14 @@ import pandas as pd
 
 from pymc_cylihmm import plots
 from pymc_cylihmm.cli.geojson import as_geojson
+from pymc_cylihmm.cli.pooling import Pooled
+from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.tracing import by_input_row, file_lines
+from pymc_cylihmm.plots.levels import draw_levels
 from pymc_cylihmm.results.budgets import tabulate_budget
 from pymc_cylihmm.results.decoding import decode
 from pymc_cylihmm.results.effects import coefficients
+from pymc_cylihmm.results.levels import Levels
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.results.scanning import Scan
 from pymc_cylihmm.results.tables import summary
@@ -26,7 +30,13 @@ def _effects(idata: Result, name: str | None) -> pd.DataFrame:
 
 
 def _budget(idata: Result, name: str | None) -> pd.DataFrame:
-    return tabulate_budget(labelled_draws(idata, name), "track")
+    """For each track, or for the whole series if it has none or very many."""
+    regimes = labelled_draws(idata, name)
+    return tabulate_budget(regimes, "track" if _has_tracks(regimes.data) else None)
+
+
+def _has_tracks(data: CylindricalData) -> bool:
+    return data.track is not None and len(set(data.track)) <= _MOST_TRACKS
 
 
 # Each file's function of the result. None is the result itself.
@@ -45,15 +55,20 @@ _OF_STATES: dict[str, Any] = {
     "track.geojson": as_geojson,
 }
 _OF_REGIMES: dict[str, Any] = {
-    "regimes.nc": None,
     "regimes.csv": summary,
     "regimes.png": plots.plot_overview,
+    "regime_budget.csv": _budget,
+    "regime_map.png": plots.plot_track,
+    "regime_track.geojson": as_geojson,
+    "regimes.nc": None,
     "merges.png": plots.plot_merges,
     "dwell_times.png": plots.plot_dwell_times,
 }
-_ROWS, _RESULT = "states.csv", "result.nc"
-_OF_A_RUN = (_RESULT, *_OF_STATES, _ROWS, *_OF_REGIMES, "scan.csv", "scan.png")
-OUTPUT_NAMES = dict.fromkeys(("fit", "scan", "extend"), _OF_A_RUN) | {"pool": (_ROWS, *_OF_REGIMES)}
+_OF_LEVELS: dict[str, Any] = {"levels.csv": Levels.table, "levels.png": draw_levels}
+_ROWS, _RESULT, _SET_ASIDE = "states.csv", "result.nc", "result-all-fixes.nc"
+_OF_POOLING = (_ROWS, *_OF_REGIMES, *_OF_LEVELS)
+_OF_A_RUN = (_RESULT, *_OF_STATES, *_OF_POOLING, _SET_ASIDE, "scan.csv", "scan.png")
+OUTPUT_NAMES = dict.fromkeys(("fit", "scan", "extend"), _OF_A_RUN) | {"pool": _OF_POOLING}
 # Spreadsheets run a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MOST_TRACKS = 500
@@ -85,13 +100,18 @@ class Output:
         """First, since all else can be made from it."""
         self._save(_RESULT, idata)
         # An earlier fit's would be taken for this one's.
-        stale = [self.folder / name for name in (*_OF_A_RUN[1:], "unfinished.nc")]
+        stale = [self.folder / x for x in (*_OF_A_RUN, "unfinished.nc") if x not in self.saved]
         for path in (
             *stale,
             *self.folder.glob("result-[0-9].nc"),
             *self.folder.glob("result-[12][0-9].nc"),
         ):
             path.unlink(missing_ok=True)
+
+    def set_aside(self) -> None:
+        """The result so far, to make way for that of a second fit."""
+        (self.folder / _RESULT).replace(self.folder / _SET_ASIDE)
+        self.saved[self.saved.index(_RESULT)], self.checkpoint = _SET_ASIDE, self.folder / _RESULT
 
     def save_scan(self, scan: Scan, shown: Result) -> None:
         self.save_result(shown)
@@ -101,30 +121,34 @@ class Output:
         self._save("scan.png", plots.plot_scan(scan))
 
     def save_views(
-        self, idata: Result, pooled: Result, name: str | None = None, *, with_states: bool = True
+        self,
+        idata: Result,
+        pooled: Pooled | None,
+        name: str | None = None,
+        *,
+        with_states: bool = True,
     ) -> None:
         stored = Stored(idata, name)
         data, positions = stored.data, stored.data._contents.positions
         has = {
             "coefficients.csv": stored.design is not None,
             "effects.csv": stored.emission.regressions,
-            "time_budget.csv": data.track is not None and len(set(data.track)) <= _MOST_TRACKS,
+            "time_budget.csv": _has_tracks(data),
             "magnitudes.png": not np.isnan(data.magnitude).all(),
             "streams.png": len(stored.emission.streams) > 2,
-            "map.png": positions,
-            "track.geojson": positions and positions.lonlat,
+            **dict.fromkeys(("map.png", "regime_map.png"), positions),
+            **dict.fromkeys(
+                ("track.geojson", "regime_track.geojson"), positions and positions.lonlat
+            ),
         }
-        jobs = {
-            file: (make, idata)
-            for file, make in _OF_STATES.items()
-            if with_states and has.get(file, True)
-        }
-        if pooled is not None:
-            jobs |= {file: (make, pooled) for file, make in _OF_REGIMES.items()}
+        views = [(_OF_REGIMES, pooled.result)] if pooled else []
         try:
-            self._save(_ROWS, _rows(stored, pooled))
-            for file, (make, result) in jobs.items():
-                self._save(file, result if make is None else make(result, name=name))
+            self._save(_ROWS, _rows(stored, pooled and pooled.result))
+            for file, make in _OF_LEVELS.items() if pooled else ():
+                self._save(file, make(pooled and pooled.levels))
+            for files, result in views + [(_OF_STATES, idata)] * with_states:
+                for file in (x for x in files if has.get(x, True)):
+                    self._save(file, files[file](result, name=name) if files[file] else result)
         finally:
             self._announce()
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pymc_cylihmm.cli.pooling import Pooled
 from pymc_cylihmm.results.effects import coefficients
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
@@ -29,11 +30,27 @@ def describe(idata: Result, name: str | None = None) -> str:
         else states.reset_index().to_string(index=False)
     )
     lines += ["", f"{title}: median (95% interval)", text]
-    for of in () if stored.regimes else stored.description.designs:
+    for of in stored.description.designs:
         effects = coefficients(idata, of=of, name=name).apply(_cell, axis=1)
         title = "the log odds" if of == TRANSITIONS else f"the {of}"
         lines += ["", f"Effects on {title}", effects.to_string()]
     return "\n".join(lines)
+
+
+def describe_regimes(pooled: Pooled) -> str:
+    """The levels, and a table of the regimes of one."""
+    table = pooled.levels.table().drop(columns="lowest_agreement")
+    text = table.astype({"splits": object}).fillna({"splits": ""}).reset_index()
+    text[["settled", "tied"]] = np.where(table[["settled", "tied"]], "yes", "no")
+    levels = text.to_string(index=False, na_rep="", float_format="{:.3f}".format)
+    stored, found = Stored(pooled.result, pooled.levels.stored.name), pooled.levels.most_probable
+    shown = len((stored.regimes or {})["names"])
+    verdict = f"The most probable number of regimes is {found}."
+    verdict += f" The tables and figures are of {shown}." * (shown != found)
+    return (
+        f"\nLevels, from coarse regimes to fine ones\n{levels}\n{verdict} For another level, pass "
+        f"--regimes to `cylihmm pool`.\n{describe(stored.idata, stored.name)}"
+    )
 
 
 def _tabulate(table: pd.DataFrame, aligned: Labelled) -> pd.DataFrame:

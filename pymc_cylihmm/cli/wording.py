@@ -4,6 +4,7 @@ import re
 
 _NAMED = (
     "na_values|time_format|compass_letters|max_states|max_sweeps|n_states|known_states|up_to"
+    "|min_effect"
     "|transition_formula|allowed_moves|(?:angle|magnitude|position)_resolution"
 )
 _ARGUMENTS = r"""(?:[^()'"]|'[^']*'|"[^"]*")*"""
@@ -20,14 +21,19 @@ _AS_FLAGS = (
         _as_command,
     ),
     (r"cy\.fit\(data\), without draws, tune and thin,", "Without --draws, --tune and --thin it"),
+    (r'(idata = )?cy\.extend\(idata, until="(\w+)"\)', r"`cylihmm extend --until \2` on result.nc"),
     (r"(idata = )?(cy\.)?\bextend\(idata\)", "`cylihmm extend` on the saved result.nc"),
+    (r" Get them with regimes = cy\.pool\([^)]*\)\.", ""),
+    (r"cy\.pool\(idata, (\d+)\)", r"--regimes \1"),
+    (r"cy\.pool\(idata\)", "regimes.csv"),
+    (r"cy\.plot_levels\([^)]*\)", "levels.png"),
     (r"cy\.summary\(idata\)", "summary.csv"),
     (r"\bscan_n_states\b", "`cylihmm scan`"),
     (r'units="degrees"', "--degrees"),
     (r"\b(dayfirst|lonlat)=False", r"--no-\1"),
     (r"\b(dayfirst|lonlat|memory|coupled|sticky)=True", r"--\1"),
-    (r"plot_merges\(idata\)", "merges.png"),
     (r"^groups\b", "--regimes"),
+    (r"^labels(?= names| holds)", "--labels"),
     (r"keep_flagged=True", "--keep-flagged"),
     (r"na_position=\((\S+), (\S+)\)", r"--na-position \1 \2"),
     (r"\b(step|tolerance|convention|units)=[\"']?([\w.]*\w)[\"']?", r"--\1 \2"),

@@ -24,34 +24,35 @@ class Known(NamedTuple):
     codes: np.ndarray  # each entry's position among them, or `UNKNOWN`
 
 
-def read_known(given: Any, data: CylindricalData) -> Known:
+def read_known(given: Any, data: CylindricalData, argument: str = "known_states") -> Known:
     """From a label or a missing value for each entry, or from the name of such a covariate."""
     if isinstance(given, str):
         covariates = data.covariates
         if covariates is None or given not in covariates:
             raise ValueError(
-                f"known_states names the column {given!r}, which the data lack. Make the data "
+                f"{argument} names the column {given!r}, which the data lack. Make the data "
                 f"with covariates=[{given!r}], or pass the labels themselves."
             )
         given = data._labels(given)
     elif np.shape(given) != (len(data),):
         raise ValueError(
-            f"known_states needs a label, or None, for each of the {len(data):,} entries, but its "
+            f"{argument} needs a label, or None, for each of the {len(data):,} entries, but its "
             f"shape is {np.shape(given)}. If rows were left out, make the labels a covariate of "
             "the data and pass its name."
         )
     elif np.any(np.diff(data.row) < 0):
         _log.warning(
-            "The data were reordered by track and time, and known_states must be in that order "
-            "too: index it with data.row, or make it a covariate and pass its name."
+            "The data were reordered by track and time, and %s must be in that order too: index "
+            "it with data.row, or make it a covariate and pass its name.",
+            argument,
         )
     values = pd.Series(list(given), dtype=object)
     if pd.api.types.infer_dtype(values.dropna()) == "string":
-        values = as_categories(values.rename("known_states"), Report()).astype(object)
+        values = as_categories(values.rename(argument), Report()).astype(object)
     codes, labels = pd.factorize(values.mask(values.isin([""])))
     if len(labels) == 0:
-        raise ValueError("known_states holds no label: every entry is missing. Leave it out.")
-    return Known(check_names(labels, "known_states"), codes)
+        raise ValueError(f"{argument} holds no label: every entry is missing. Leave it out.")
+    return Known(check_names(labels, argument), codes)
 
 
 def check_names(names: Any, argument: str) -> list[Name]:

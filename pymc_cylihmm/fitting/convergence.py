@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.levels import Levels
 from pymc_cylihmm.results.relabelling import aligned_variables
 from pymc_cylihmm.stored.checks import label_free
 from pymc_cylihmm.stored.description import TRANSITIONS
@@ -40,10 +41,7 @@ def measure(idata: Result, others: Sequence[str] = ()) -> Convergence:
     """`others` are the user's own variables."""
     blocks = [Stored(idata, name) for name in block_names(idata)]
     quantities = {x.prefix + k: v for x in blocks for k, v in label_free(x).items()}
-    plain = [name for name in others if not any(each.slot_axes(name) for each in blocks)]
-    of_user = {
-        k: v for name in plain for k, v in _entries(name, idata.posterior[name].values).items()
-    }
+    plain, of_user = _without_labels(idata, others)
     highest = float(np.max([r_hat(chains) for chains in (quantities | of_user).values()]))
     found = _scarcest(quantities, LABEL_FREE_ESS, highest)
     # Matching labels takes longer, and means little until the chains agree.
@@ -52,6 +50,32 @@ def measure(idata: Result, others: Sequence[str] = ()) -> Convergence:
     for each in blocks:
         of_user |= _of_large_states(Aligned(each), [name for name in others if name not in plain])
     return max(found, _scarcest(of_user, PARAMETER_ESS, highest), key=lambda each: each.shortfall)
+
+
+def measure_own(idata: Result, others: Sequence[str]) -> Convergence:
+    """That of the user's variables alone, less those with a value for each state."""
+    if not (quantities := _without_labels(idata, others)[1]):
+        return Convergence(1.0, "", math.inf, PARAMETER_ESS)
+    return _scarcest(
+        quantities, PARAMETER_ESS, float(np.max(list(map(r_hat, quantities.values()))))
+    )
+
+
+def measure_regimes(idata: Result) -> dict[str, tuple[int, int]]:
+    """By each block's prefix: the most probable number, and the most that have settled."""
+    levels = [Levels(Stored(idata, name)) for name in block_names(idata)]
+    return {x.stored.prefix: (x.most_probable, x.finest_settled()) for x in levels}
+
+
+def _without_labels(
+    idata: Result, others: Sequence[str]
+) -> tuple[list[str], dict[str, np.ndarray]]:
+    """The user's variables that do not run over the states, and their entries."""
+    blocks = [Stored(idata, name) for name in block_names(idata)]
+    plain = [name for name in others if not any(each.slot_axes(name) for each in blocks)]
+    return plain, {
+        k: v for name in plain for k, v in _entries(name, idata.posterior[name].values).items()
+    }
 
 
 def _entries(name: str, draws: np.ndarray) -> dict[str, np.ndarray]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.fitting.budget import with_budget
 from pymc_cylihmm.fitting.convergence import PARAMETER_ESS
 from pymc_cylihmm.fitting.progress import Bar
 from pymc_cylihmm.fitting.sample import (
@@ -16,9 +17,8 @@ from pymc_cylihmm.fitting.sample import (
     DEFAULT_TUNE,
     as_seed,
     available_cores,
-    default_budget,
+    check_until,
     warned,
-    with_budget,
 )
 from pymc_cylihmm.fitting.saving import Checkpoint
 from pymc_cylihmm.fitting.splicing import next_stage, sweeps_of
@@ -41,6 +41,7 @@ _OWN_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
 def extend(
     idata: Result | str | os.PathLike[str],
     *,
+    until: str | None = None,
     max_sweeps: int | None = None,
     draws: int | None = None,
     cores: int | None = None,
@@ -60,6 +61,8 @@ def extend(
     idata : InferenceData, DataTree or path
         A result of `fit` or `extend`, or the file that holds one. It is left as it is. For a
         result of your own model, call `extend` inside that model's block.
+    until : {"regimes", "states"}, optional
+        As in `fit`.
     max_sweeps : int, optional
         The most further sweeps for each chain. The default is the budget of `fit`, or what it
         takes to double the run.
@@ -74,6 +77,7 @@ def extend(
     InferenceData or DataTree
         A new result, without any groups that were computed from the old draws.
     """
+    check_until(until)
     idata = open_result(idata) if isinstance(idata, str | os.PathLike) else idata
     stored = Stored(idata, next(iter(block_names(idata)), None))
     model = _model_of(stored, model)
@@ -107,10 +111,8 @@ def extend(
     if max_sweeps is not None:
         tune, max_sweeps = min(tune, max_sweeps), max_sweeps + min(tune, max_sweeps)
     before = 1.5 * float(np.sum(attributes.get(layout.TOTAL_WORK, 0.0)))
-    plan = with_budget(
-        Plan(draws, tune), chains, max_sweeps, lambda n: max(default_budget(n), before)
-    )
-    plan = plan._replace(may_give_up=False)
+    plan = Plan(draws, tune, may_give_up=False, until=until)
+    plan = with_budget(plan, model, max_sweeps, None, before)
     run = Run(model, chains, plan, Bar(progressbar), saving, attributes, earlier)
     return warned(run.carry_on(), model)
 

@@ -10,7 +10,7 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.design import Formulas
 from pymc_cylihmm.families.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
-from pymc_cylihmm.fitting.sample import check_run, default_budget, run, warned
+from pymc_cylihmm.fitting.sample import check_run, run, warned
 from pymc_cylihmm.model.options import DEFAULT_SLOTS, Options
 from pymc_cylihmm.model.priors import Priors, as_priors, resolve
 from pymc_cylihmm.model.running import Model, model_alone
@@ -33,6 +33,7 @@ def fit(
     priors: Priors | str = "auto",
     sticky: bool = False,
     max_states: int = DEFAULT_SLOTS,
+    until: str | None = None,
     max_sweeps: int | None = None,
     draws: int | None = None,
     tune: int | None = None,
@@ -46,12 +47,12 @@ def fit(
     progressbar: bool = True,
     **others: Any,
 ) -> Result:
-    """Build the model, and sample until the chains have converged. Warns if they have not.
+    """Build the model, and sample until the states have converged, or at least the regimes.
 
     The run grows in stages until R-hat is at most 1.02 and the ESS at least 200 for the quantities
     that need no labels, and the ESS at least 400 for the parameters of large states. Given `draws`,
-    `tune` or `thin`, and no `max_sweeps`, it has that length instead. Ctrl-C returns the draws so
-    far, and `extend` carries any run on.
+    `tune` or `thin`, and neither `until` nor `max_sweeps`, it has that length instead. It warns if
+    nothing has settled. Ctrl-C returns the draws so far, and `extend` carries any run on.
 
     Parameters
     ----------
@@ -62,10 +63,14 @@ def fit(
         How many states there are, and what affects them, as there.
     priors, sticky, max_states
         The rest of the model, as there.
+    until : {"regimes", "states"}, optional
+        What must settle. By default a learnt number of states gets about half a minute of processor
+        time, and more in proportion beyond 5,000 steps. The run then makes do with the regimes, and
+        a note says which have settled. ``posterior.attrs["stopped"]`` is "converged" or "regimes".
     max_sweeps : int, optional
-        The budget of each chain, with its tuning. By default the budget counts work instead:
-        about three minutes of processor time for up to 10,000 steps, and more in proportion
-        beyond. A run that shows no sign of settling then ends after about a third of that.
+        The budget of each chain, with its tuning. By default the budget counts work instead. With
+        `until` or a fixed number of states, that is about three minutes of processor time, and more
+        beyond 10,000 steps. States that show no sign of settling are given up after a third of it.
     draws, tune : int, optional
         Stored and discarded draws per chain, each `thin` sweeps long; by default 1,000 and 300.
     chains, cores : int
@@ -92,7 +97,7 @@ def fit(
     options = dict(locals())
     check_options(options)
     model = model_of(check_data(data, "data"), options)
-    return warned(run(model, options, default_budget), model)
+    return warned(run(model, options), model)
 
 
 def model_of(data: CylindricalData, options: Mapping[str, Any]) -> Model:

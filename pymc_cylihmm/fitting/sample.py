@@ -1,5 +1,6 @@
 """Run a model until it has converged."""
 
+import math
 import os
 import secrets
 from collections.abc import Mapping, Sequence, Sized
@@ -8,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.report import warn_caller
-from pymc_cylihmm.data.steps import count_steps
+from pymc_cylihmm.data.contents import check_choice
+from pymc_cylihmm.data.report import Report, warn_caller
+from pymc_cylihmm.fitting.budget import Budget, with_budget
 from pymc_cylihmm.fitting.progress import Bar
 from pymc_cylihmm.fitting.saving import Checkpoint
 from pymc_cylihmm.fitting.stages import Plan, Run
@@ -19,16 +21,17 @@ from pymc_cylihmm.model.memory import check_room
 from pymc_cylihmm.model.running import Model, enclosing_model
 from pymc_cylihmm.model.stepping import Chains
 from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.checks import notes_on
 from pymc_cylihmm.stored.mixing import FEWEST_DRAWS
 from pymc_cylihmm.stored.result import Result
 
 DEFAULT_DRAWS, DEFAULT_TUNE = 1000, 300
-# The default budget of all chains, in passes, for a series of up to so many steps.
-_BUDGET, _STEPS_IN_BUDGET = 5e6, 10_000
+UNTIL = layout.REGIMES, "states"
 
 
 def sample(
     *,
+    until: str | None = None,
     max_sweeps: int | None = None,
     draws: int | None = None,
     tune: int | None = None,
@@ -51,7 +54,7 @@ def sample(
 
     Parameters
     ----------
-    max_sweeps, draws, tune, chains, cores, thin, initial_states, extra_moves
+    until, max_sweeps, draws, tune, chains, cores, thin, initial_states, extra_moves
         As in `fit`.
     checkpoint, random_seed, progressbar
         The same.
@@ -71,11 +74,13 @@ def sample(
             "the block, or use fit(data)."
         )
     check_run(options)
-    return warned(run(model, options, default_budget), model)
+    return warned(run(model, options), model)
 
 
-def run(model: Model, options: Mapping[str, Any], budget: Any, is_staged: bool = False) -> Result:
-    """`options` are those of `sample`. `budget` gives the work for a number of steps."""
+def run(
+    model: Model, options: Mapping[str, Any], budget: Budget | None = None, is_staged: bool = False
+) -> Result:
+    """`options` are those of `sample`."""
     draws, tune = lengths_of(options)
     n_chains, max_sweeps = options["chains"], options["max_sweeps"]
     is_staged |= not has_fixed_length(options)
@@ -85,32 +90,33 @@ def run(model: Model, options: Mapping[str, Any], budget: Any, is_staged: bool =
     of_steps = {"beam": of_beam} | {x: options[x] for x in ("step", "nuts") if options.get(x)}
     seed, cores = as_seed(options["random_seed"]), options["cores"] or available_cores()
     chains = Chains(model, n_chains, [seed], cores, of_steps)
-    plan = Plan(draws, tune, None if is_staged else chains.thin)
+    # A run gives up for the sake of its states, which the regimes need not share.
+    until = options["until"]
+    plan = Plan(
+        draws,
+        tune,
+        None if is_staged else chains.thin,
+        until=until,
+        may_give_up=until != layout.REGIMES,
+    )
     if is_staged:
-        plan = with_budget(plan, chains, max_sweeps, budget)
+        plan = with_budget(plan, model, max_sweeps, budget)
     attributes = {"tuning_steps": tune, layout.EXTRA_MOVES: int(bool(options["extra_moves"]))}
     return Run(model, chains, plan, Bar(options["progressbar"]), checkpoint, attributes).carry_on()
-
-
-def default_budget(n_steps: int) -> float:
-    return _BUDGET * max(n_steps / _STEPS_IN_BUDGET, 1.0)
-
-
-def with_budget(plan: Plan, chains: Chains, max_sweeps: int | None, budget: Any) -> Plan:
-    if max_sweeps is not None:
-        return plan._replace(max_sweeps=max_sweeps)
-    return plan._replace(max_work=budget(sum(count_steps(x.data) for x in chains.blueprints)))
 
 
 def warned(idata: Result, model: Model) -> Result:
     for problem in problems_of(idata, model):
         warn_caller(problem)
+    for note in notes_on(idata):
+        Report().hint(note)
     return idata
 
 
 def has_fixed_length(options: Mapping[str, Any]) -> bool:
     lengths = options["draws"], options["tune"], options["thin"]
-    return options["max_sweeps"] is None and any(each is not None for each in lengths)
+    grows = options["max_sweeps"] is not None or options["until"] is not None
+    return not grows and any(each is not None for each in lengths)
 
 
 def lengths_of(options: Mapping[str, Any]) -> tuple[int, int]:
@@ -133,6 +139,11 @@ def as_seed(random_seed: Any) -> int:
     return int(np.random.default_rng(random_seed).integers(2**62))
 
 
+def check_until(until: str | None) -> None:
+    if until is not None:
+        check_choice("until", until, UNTIL)
+
+
 def check_run(options: Mapping[str, Any]) -> None:
     check_count(options["chains"], "chains")
     for name in ("draws", "tune", "cores", "thin", "max_sweeps"):
@@ -145,16 +156,17 @@ def check_run(options: Mapping[str, Any]) -> None:
             f"initial_states has {len(starts)} entries for {chains} chains. Give one number, or "
             "one for each chain."
         )
-    if options["max_sweeps"] is None:
+    check_until(options["until"])
+    if not (given := [name for name in ("max_sweeps", "until") if options[name] is not None]):
         return
     if options["thin"] is not None:
         raise ValueError(
-            "thin fixes the length of the run, and max_sweeps bounds one that grows as it needs "
+            f"thin fixes the length of the run, and {given[0]} is for one that grows as it needs "
             "to. Give only one of them."
         )
     draws, tune = lengths_of(options)
     check_count(draws, "draws", least=FEWEST_DRAWS)
-    if options["max_sweeps"] < tune + draws:
+    if (options["max_sweeps"] or math.inf) < tune + draws:
         raise ValueError(
             f"max_sweeps={options['max_sweeps']} is less than the first stage, of {tune} sweeps "
             f"for tuning and {draws} draws. Raise it, or lower draws or tune."

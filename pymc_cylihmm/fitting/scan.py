@@ -6,20 +6,24 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count, check_data
 from pymc_cylihmm.data.labels import read_known
 from pymc_cylihmm.data.report import Report, quietly
+from pymc_cylihmm.fitting.budget import Budget
 from pymc_cylihmm.fitting.fit import model_of, options_of
 from pymc_cylihmm.fitting.sample import as_seed, has_fixed_length, run
+from pymc_cylihmm.results.merging import MIN_EFFECT, check_effect_size
 from pymc_cylihmm.results.scanning import Scan
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.advice import next_call
 from pymc_cylihmm.stored.result import Stored
 
-# In passes, for each number of states and each step.
-_BUDGET, _FEWEST_STEPS = 14.0, 1000
+# In passes, for each state of a fit and up to so many steps.
+_WORK, _STEPS = 14_000.0, 1000
 _LENGTHS = {"draws": 250, "tune": 150}
 
 
-def scan_n_states(data: CylindricalData, up_to: int = 6, **fit_options: Any) -> Scan:
-    """Fit 1 to `up_to` states, and compare them. Use it when the learnt number does not settle.
+def scan_n_states(
+    data: CylindricalData, up_to: int = 6, *, min_effect: float = MIN_EFFECT, **fit_options: Any
+) -> Scan:
+    """Fit 1 to `up_to` states, and compare them.
 
     Each fit is a short one. Carry on the one that you choose with `extend`.
 
@@ -27,6 +31,8 @@ def scan_n_states(data: CylindricalData, up_to: int = 6, **fit_options: Any) -> 
     ----------
     data : CylindricalData
     up_to : int
+    min_effect : float
+        As in `n_regimes`.
     **fit_options
         As in `fit`. With `known_states`, the scan starts at the number of their labels.
 
@@ -39,6 +45,7 @@ def scan_n_states(data: CylindricalData, up_to: int = 6, **fit_options: Any) -> 
         if name in fit_options:
             raise TypeError(f"scan_n_states tries several numbers of states. Leave out {name}.")
     options, data = options_of(fit_options | {"n_states": 2}), check_data(data, "data")
+    check_effect_size(min_effect)
     known = options["known_states"]
     first = 1 if known is None else len(read_known(known, data).labels)
     is_staged = not has_fixed_length(options)
@@ -50,7 +57,7 @@ def scan_n_states(data: CylindricalData, up_to: int = 6, **fit_options: Any) -> 
         with quietly(count != 2):
             model = model_of(data, own)
         try:
-            fit = run(model, own, lambda n, k=count: _BUDGET * k * max(n, _FEWEST_STEPS), is_staged)
+            fit = run(model, own, Budget(_WORK * count, _STEPS), is_staged)
         except KeyboardInterrupt:
             if not fits:
                 raise
@@ -58,7 +65,7 @@ def scan_n_states(data: CylindricalData, up_to: int = 6, **fit_options: Any) -> 
         fits[count] = fit
         if fit.posterior.attrs.get(layout.STOPPED) == layout.INTERRUPTED:
             break
-    scan = Scan(fits)
+    scan = Scan(fits, min_effect)
     Report().hint(scan.verdict)
     if scan.suggested is None and (advice := next_call(Stored(fits[first]), {}, "scan_n_states")):
         Report().hint(advice)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_cylihmm.data.report import warn_caller
-from pymc_cylihmm.fitting.convergence import Convergence, measure
+from pymc_cylihmm.fitting.convergence import Convergence, measure, measure_own, measure_regimes
 from pymc_cylihmm.fitting.progress import Bar
 from pymc_cylihmm.fitting.saving import Checkpoint, ending_on_sigterm
 from pymc_cylihmm.fitting.splicing import Stage, next_stage, splice, sweeps_of, work_of
@@ -27,7 +27,6 @@ _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.3, 3.0
 DOUBLING = 2.0
 # At these shares of a budget of work, a run ends if its R-hat is still above the bound.
 _LOOKS = ((0.2, 1.5), (0.36, HOPELESS_R_HAT))
-_SHARE_FOR_TUNING = 0.1
 # The chains wait for each other after this many draws, or this much work by each, so that Ctrl-C
 # finds them equally long.
 _BATCH, _WORK_PER_BATCH = 100, 10_000
@@ -35,6 +34,7 @@ _BATCH, _WORK_PER_BATCH = 100, 10_000
 _OVERRUN = 2.0
 # Modes tie unless their log-likelihoods differ by this much, beyond the noise of so many draws.
 _CLEARLY_WORSE, _PROBES, _MOST_RESTARTS = 8.0, 5, 3
+_SETTLED = "the regimes have settled"
 
 
 class Plan(NamedTuple):
@@ -45,7 +45,9 @@ class Plan(NamedTuple):
     thin: int | None = None
     max_sweeps: float = math.inf  # for each chain
     max_work: float = math.inf  # in passes, for all chains
+    tuning_work: float = math.inf
     may_give_up: bool = True
+    until: str | None = None  # as in `fit`
 
 
 class Run:
@@ -65,6 +67,7 @@ class Run:
         self._sweeps, self._work = 0, np.zeros(1)
         self._per_sweep = 0.0  # the work of all chains, lately
         self._has_drawn, self._restarts, self._looks = False, 0, list(_LOOKS) * plan.may_give_up
+        self._regimes: dict[str, Any] = {}
         self._is_finite = any(each.dynamics.is_finite for each in chains.blueprints)
 
     def carry_on(self) -> Result:
@@ -99,6 +102,8 @@ class Run:
             layout.TOTAL_WORK: self._attributes.get(layout.TOTAL_WORK, 0.0) + self._work,
             "sampling_time": time.perf_counter() - self._begun,
         }
+        if reason in (layout.REGIMES, layout.BUDGET_SPENT, layout.UNSETTLED):
+            attributes |= self._regimes
         return as_result(
             self._model, draws, attributes | ({layout.STOPPED: reason} if reason else {})
         )
@@ -124,11 +129,11 @@ class Run:
         self._chains.set_tuning(True)
         compares = self._is_finite and n_draws >= 4 * _PROBES
         halves = (n_draws // 3, n_draws - n_draws // 3 - _PROBES) if compares else (n_draws,)
-        most_work = self._work.sum() + _SHARE_FOR_TUNING * plan.max_work
+        most_work = self._work.sum() + plan.tuning_work
         for index, count in enumerate(halves):
             if index:
                 self._leave_worse_modes()
-                most_work = max(most_work, self._work.sum() + _SHARE_FOR_TUNING * plan.max_work / 2)
+                most_work = max(most_work, self._work.sum() + plan.tuning_work / 2)
             for batch in self._batches(Stage(thin, count), most_work):
                 if self._kept is None:
                     self._checkpoint.offer(lambda x=batch: self._result(x, layout.INTERRUPTED))  # type: ignore[misc]
@@ -175,7 +180,8 @@ class Run:
             look = plan.max_work * (self._looks[0][0] if self._looks else 1.0)
             self._draw(stage, min(planned, look) if self._per_sweep and look < math.inf else look)
             try:
-                convergence = measure(self._result(self._kept, None), user_variables(self._model))
+                idata, others = self._result(self._kept, None), user_variables(self._model)
+                convergence = measure(idata, others)
             except Exception as error:  # no failure of a check may cost the draws
                 warn_caller(explain_failed_check(error))
                 return layout.UNCHECKED
@@ -185,17 +191,42 @@ class Run:
                 return layout.CONVERGED
             if self._restart(convergence):
                 continue
+            if plan.until == layout.REGIMES and self._have_regimes_settled(idata, others):
+                self._bar.expect(self._sweeps, _SETTLED)
+                return layout.REGIMES
             if self._is_hopeless(convergence):
-                self._bar.expect(self._sweeps, f"does not settle: {status}")
-                return layout.UNSETTLED
+                return self._make_do(layout.UNSETTLED, f"does not settle: {status}")
             growth = min(max(_MARGIN * convergence.shortfall, _LEAST_GROWTH), _MOST_GROWTH)
             if convergence.shortfall <= 1:  # a stage was cut short, and only its draws are lacking
                 growth = 1.0
             needed = self._sweeps + min(
                 span.sum() * (convergence.shortfall - 1), self._affordable()
             )
-        self._bar.expect(self._sweeps, f"budget spent: {status}")
-        return layout.BUDGET_SPENT
+        return self._make_do(layout.BUDGET_SPENT, f"budget spent: {status}")
+
+    def _make_do(self, reason: str, status: str) -> str:
+        """With the regimes, or a coarser level of them, where the states have not converged."""
+        is_learnt = any(not each.dynamics.is_finite for each in self._chains.blueprints)
+        may = self._plan.until == layout.REGIMES or (self._plan.until is None and is_learnt)
+        if may and all(settled for _, settled in self._judge_regimes()):
+            reason, status = layout.REGIMES, _SETTLED
+        self._bar.expect(self._sweeps, status)
+        return reason
+
+    def _have_regimes_settled(self, idata: Result, others: list[str]) -> bool:
+        return measure_own(idata, others).shortfall <= 1 and all(
+            found == settled for found, settled in self._judge_regimes()
+        )
+
+    def _judge_regimes(self) -> list[tuple[int, int]]:
+        """For each block, their most probable number and the most that have settled."""
+        try:
+            found = measure_regimes(self._result(self._kept, None))
+        except Exception as error:  # no failure of a check may cost the draws
+            warn_caller(explain_failed_check(error))
+            return [(1, 0)]
+        self._regimes = {prefix + layout.REGIMES: list(x) for prefix, x in found.items()}
+        return list(found.values())
 
     def _affordable(self) -> float:
         """In sweeps."""

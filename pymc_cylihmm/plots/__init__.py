@@ -4,6 +4,7 @@ from pymc_cylihmm.plots.budgets import plot_time_budget
 from pymc_cylihmm.plots.checking import plot_check
 from pymc_cylihmm.plots.effects import plot_covariate
 from pymc_cylihmm.plots.fan import plot_forecast
+from pymc_cylihmm.plots.levels import plot_levels
 from pymc_cylihmm.plots.magnitudes import plot_magnitudes
 from pymc_cylihmm.plots.overview import plot_overview
 from pymc_cylihmm.plots.pooling import plot_dwell_times, plot_merges
@@ -19,6 +20,7 @@ __all__ = [
     "plot_covariate",
     "plot_dwell_times",
     "plot_forecast",
+    "plot_levels",
     "plot_magnitudes",
     "plot_merges",
     "plot_n_states",

@@ -10,7 +10,8 @@ from pymc_cylihmm.plots.canvas import given_axes, new_figure, one_axes
 from pymc_cylihmm.plots.labels import LITERAL
 from pymc_cylihmm.plots.states import add_state_legend, colour_of
 from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.merging import Group, Merge, clear_count, grow_tree
+from pymc_cylihmm.results.merging import Group, Merge
+from pymc_cylihmm.results.reference_draws import tree_of_states
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.results.tables import tabulate_dwells
 from pymc_cylihmm.stored.result import Result, Stored
@@ -19,10 +20,10 @@ from pymc_cylihmm.stored.result import Result, Stored
 def plot_merges(
     idata: Result, *, name: str | None = None, n_states: int | None = None, axes: Any = None
 ) -> np.ndarray:
-    """The order in which `pool` merges the states, beside what each merge costs.
+    """Which states of `summary` are most alike, beside what it costs to join them.
 
-    A number of regimes stands out where the next merge costs the sequence far more than any before
-    it. For a pooled result, the states have their regimes' colours.
+    Use it to choose groups of your own; `plot_levels` shows those that `pool` chooses. For a pooled
+    result, the states have their regimes' colours.
 
     Parameters
     ----------
@@ -38,7 +39,7 @@ def plot_merges(
     stored = Stored(idata, name)
     pooling = stored.regimes or {}
     aligned = Aligned(stored, n_states or pooling.get("n_states"))
-    merges, count = grow_tree(aligned), aligned.n_states
+    merges, count = tree_of_states(aligned).merges, aligned.n_states
     if axes is None:
         figure = new_figure(6 + 0.3 * count, 2.2 + 0.22 * count)
         axes = figure.subplots(1, 2, sharey=True, width_ratios=[2 + 0.3 * count, 3])
@@ -55,33 +56,32 @@ def plot_merges(
     axes[0].set_xticks(range(count), names, fontsize="small", rotation=rotation, **LITERAL)
     axes[0].set(xlabel="state", ylabel="regimes left", xlim=(-0.6, count - 0.4))
     _draw_costs(axes[1], merges)
-    chosen = clear_count(merges)
-    axes[1].set_title(
-        "no number stands out" if chosen is None else f"{chosen} stands out", fontsize="medium"
-    )
     for ax in axes:
         ax.set_ylim(count + 0.5, 0.3)
         ax.yaxis.set_major_locator(MaxNLocator(16, integer=True, min_n_ticks=1))
-        if chosen is not None:
-            ax.axhline(chosen - 0.5, color="0.4", linestyle=":", linewidth=1)
     return axes
 
 
 def _draw_tree(ax: Axes, merges: list[Merge]) -> Group:
     """Returns the states from left to right."""
-    leaves, count = merges[-1].first + merges[-1].second if merges else (0,), len(merges) + 1
+    orders: dict[Group, Group] = {(k,): (k,) for k in range(len(merges) + 1)}
+    for merge in merges:
+        orders[merge.joined] = orders.pop(merge.first) + orders.pop(merge.second)
+    (leaves,), count = orders.values(), len(merges) + 1
     tops: dict[Group, tuple[float, int]] = {(k,): (x, count) for x, k in enumerate(leaves)}
     for level, merge in zip(range(count - 1, 0, -1), merges, strict=True):
         (left, below_left), (right, below_right) = tops[merge.first], tops[merge.second]
         heights = [below_left, level, level, below_right]
         ax.plot([left, left, right, right], heights, color="0.2", linewidth=1.2)
-        tops[merge.first + merge.second] = (left + right) / 2, level
+        tops[merge.joined] = (left + right) / 2, level
     return leaves
 
 
 def _draw_costs(ax: Axes, merges: list[Merge]) -> None:
     levels = range(len(merges), 0, -1)
-    of_sequence, of_rows = np.maximum(np.reshape([merge[2:] for merge in merges], (-1, 2)).T, 0)
+    of_sequence, of_rows = np.maximum(
+        np.reshape([(merge.of_sequence, merge.of_rows) for merge in merges], (-1, 2)).T, 0
+    )
     ax.barh(levels, of_sequence, 0.7, color="0.25", label="to the sequence")
     ax.barh(levels, of_rows, 0.7, left=of_sequence, color="0.7", label="to single rows")
     ax.legend(loc="lower right", fontsize="small", frameon=False)

@@ -1,18 +1,13 @@
 """Which state splits as the number of states grows."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from pymc_cylihmm.plots.canvas import given_axes, new_figure
-from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.plots.states import colour_of
+from pymc_cylihmm.plots.splits import captions_of, draw_splits
 from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.scanning import Scan
-
-_HEIGHT, _SMALLEST_FLOW, _SMALLEST_LABEL = 0.46, 0.004, 0.085
 
 
 def plot_scan(scan: Scan, *, axes: Any = None) -> np.ndarray:
@@ -37,48 +32,23 @@ def plot_scan(scan: Scan, *, axes: Any = None) -> np.ndarray:
             1, 2, sharey=True, width_ratios=[3.3, 1]
         )
     bars, ax = axes = given_axes(axes, 2, "the states and the ICL")
-    for count, aligned in scan._aligned.items():
-        _draw_states(bars, count, aligned)
-    for upper, lower in pairwise(scan._aligned.values()):
-        _draw_ribbons(bars, upper, lower)
-    bars.set(xlim=(0, 1), ylim=(max(scan) + 0.5, min(scan) - 0.5), yticks=list(scan))
-    bars.set(xlabel="share of the rows", ylabel="number of states")
+    fits = scan._aligned.values()
+    draw_splits(bars, [each.probabilities for each in fits], list(map(_captions, fits)))
+    bars.set_ylabel("number of states")
     excess = scan.table["icl"] - scan.table["icl"].min()
     ax.plot(excess, excess.index, color="0.2")
     faces = np.where(scan.table["converged"], "0.2", "white")
     ax.scatter(excess, excess.index, c=faces, edgecolors="0.2", zorder=3)
     ax.set_xlabel("ICL above the lowest" + "\n(open: chains disagree)" * ("white" in faces))
     ax.set_title(
-        f"{scan.suggested} stands out" if scan.suggested else "no number stands out",
+        f"{scan.suggested} suggested" if scan.suggested else "no number stands out",
         fontsize="medium",
     )
     return axes
 
 
-def _draw_states(ax: Axes, count: int, aligned: Aligned) -> None:
-    shares, names = aligned.probabilities.mean(axis=0), aligned.headline()
+def _captions(aligned: Aligned) -> list[str]:
+    names = aligned.headline()
     shown = [names[x.name][-1] for x in aligned.streams[:2]][::-1]
-    lefts = shares.cumsum() - shares
-    ax.barh(count, shares, _HEIGHT, lefts, color=colour_of(np.arange(count)), edgecolor="white")
-    for state in np.flatnonzero(shares > _SMALLEST_LABEL):
-        medians = (np.median(aligned.of_streams[name][:, state]) for name in shown)
-        text = "\n".join(
-            f"{name.removeprefix('observed_')} {float(f'{x:.3g}'):g}"
-            for name, x in zip(shown, medians, strict=True)
-        )
-        place = lefts[state] + shares[state] / 2
-        colour = "white" if state in (0, 2, 5, 6) else "black"
-        ax.text(
-            place, count, text, ha="center", va="center", size="x-small", color=colour, **LITERAL
-        )
-
-
-def _draw_ribbons(ax: Axes, upper: Aligned, lower: Aligned) -> None:
-    flows = upper.probabilities.T @ lower.probabilities / len(upper.data)
-    tops = flows.cumsum().reshape(flows.shape) - flows
-    bottoms = flows.T.cumsum().reshape(flows.T.shape).T - flows
-    y = np.linspace(upper.n_states + _HEIGHT / 2, lower.n_states - _HEIGHT / 2, 20)
-    ease = (1 - np.cos(np.linspace(0, np.pi, len(y)))) / 2
-    for j, k in np.argwhere(flows > _SMALLEST_FLOW):
-        left = tops[j, k] + ease * (bottoms[j, k] - tops[j, k])
-        ax.fill_betweenx(y, left, left + flows[j, k], color=colour_of(k), alpha=0.3, linewidth=0)
+    medians = {x.removeprefix("observed_"): np.median(aligned.of_streams[x], axis=0) for x in shown}
+    return captions_of(medians)

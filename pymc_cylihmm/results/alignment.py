@@ -1,5 +1,6 @@
 """Give the states of many draws one set of labels."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,50 +17,44 @@ from pymc_cylihmm.stored.result import Stored
 _MOST_ROWS = 2000
 
 
+def draws_with(stored: Stored, n_states: int) -> np.ndarray:
+    counts = stored.n_states.ravel()
+    if len(indices := np.flatnonzero(counts == n_states)) == 0:
+        raise ValueError(
+            f"No draw has n_states={n_states!r}. The draws have {np.unique(counts).tolist()}."
+        )
+    return indices
+
+
+def ranked_stream(streams: Sequence[Stream]) -> Stream:
+    """The one that orders states and regimes: the magnitude, if it was observed."""
+    return next((x for x in streams[:2] if not x.is_circular), streams[0])
+
+
 class Aligned(Labelled):
     """The draws with one number of states, which are their columns, by rising mean magnitude."""
 
     def __init__(self, stored: Stored, n_states: int | None = None) -> None:
         counts = stored.n_states.ravel()
         count = int(np.bincount(counts).argmax()) if n_states is None else n_states
-        indices = np.flatnonzero(counts == count)
-        if len(indices) == 0:
-            raise ValueError(
-                f"No draw has n_states={n_states!r}. The draws have {np.unique(counts).tolist()}."
-            )
+        indices = draws_with(stored, count)
         visited = np.nonzero(stored.visited[indices])[1].reshape(-1, count)
         slots, sizes = match_labels(stored.paths(indices), visited, len(stored.labels))
         super().__init__(stored, indices, slots)
-        ranked = next((x for x in self.streams[:2] if not x.is_circular), self.streams[0])
+        ranked = ranked_stream(self.streams)
         key = self.observed(ranked) if ranked.remembers else self._centre(ranked)
-        order = np.argsort(medians := np.median(key, axis=0), kind="stable")
-        self.slots, self.sizes, self.ranked_by = slots[:, order], sizes[:, order], medians[order]
+        order = np.argsort(np.median(key, axis=0), kind="stable")
+        self.slots, self.sizes = slots[:, order], sizes[:, order]
         self.members = np.broadcast_to(np.eye(count, dtype=bool), (len(indices), count, count))
         labelled = {k: stored.labels[x] for k, x in enumerate(order) if x < len(stored.labels)}
         self.names = stored.names if len(stored.names) == count else name_states(labelled, count)
 
-    def effects(self, of: str) -> tuple[np.ndarray, np.ndarray]:
-        """Those of a stream's formula in the terms' own units, as (draws, states, terms).
-
-        And whether each state has each term.
-        """
-        stream, each = self.stored.emission.regressions[of]
-        strengths = stream.strengths([self.by_column(x.name) for x in stream.parameters])[each]
-        unit = 1.0 if stream.is_circular else each.unit
-        draws = unit * np.stack(each.effects(strengths), axis=-1) @ each.design.basis[1:, 1:].T
-        is_used = (
-            np.ones(draws.shape[1:], bool) if each.is_used is None else each.is_used[self.slots[0]]
-        )
-        return draws, is_used
-
     def has_slopes(self) -> np.ndarray:
-        """By state, outcome and term."""
         if layout := self.stored.description.dynamics.layout:
             return layout.is_free[np.ix_(self.slots[0], self.slots[0])]
         return np.ones((self.n_states, 1, self.stored.variable("slopes").shape[-1]), bool)
 
     def coefficients(self, design: Design) -> np.ndarray:
-        """Those of the transitions in the terms' own units: (draws, states, outcomes, terms)."""
         some = np.random.default_rng(0).permutation(len(design.rows))[:_MOST_ROWS]
         terms = design.whitened(design.rows.iloc[some])
         sources = self.probabilities[design.entries[some] - 1].T

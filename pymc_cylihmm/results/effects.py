@@ -5,7 +5,6 @@ import pandas as pd
 
 from pymc_cylihmm.data.penalised import NEW_LEVEL
 from pymc_cylihmm.families.regression import CONCENTRATION
-from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.angles import about, conventional, in_user_units
 from pymc_cylihmm.results.covariates import design_of
 from pymc_cylihmm.results.labelled import Labelled
@@ -43,15 +42,12 @@ def coefficients(
         has only its straight line and its spread here; `plot_covariate` draws it.
         The transitions have a destination too. For a fixed number of states, their effects are on
         the log odds of that move against staying. For a learnt one, the destination is the state
-        itself, and they are on the log odds of staying.
+        itself, and they are on the log odds of staying. A regime has the mean of its states'
+        effects on a stream, by their rows. Its effects on the transitions are those that best fit
+        its own log odds, and have no spreads.
     """
     aligned = labelled_draws(idata, name, n_states)
     design = design_of(aligned.stored, "coefficients", of)
-    if not isinstance(aligned, Aligned):
-        raise ValueError(
-            "Coefficients belong to states, not to regimes. Pass the result from before pool, or "
-            "see the effect on the regimes with transitions(at=) or plot_covariate."
-        )
     is_level = [not (x.startswith("s(") or x.endswith(f"[{NEW_LEVEL}]")) for x in design.terms]
     is_shown = (design.spread_of < 0) | (individuals & np.array(is_level))
     if of != TRANSITIONS:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pymc_cylihmm.data.design import Design
 from pymc_cylihmm.data.labels import NEW_NAME, NEW_STATE, Name
 from pymc_cylihmm.data.steps import sequence_ends
 from pymc_cylihmm.dynamics.markov import stationary
@@ -98,6 +99,16 @@ class Labelled:
         draws, dynamics = self.stored.draws(layout.SLOPES)[self.indices], self.stored.dynamics
         return np.array(list(map(dynamics.slopes.among, draws, self.slots)))
 
+    def column_effects(self, of: str) -> tuple[np.ndarray, np.ndarray]:
+        """Those of a stream's formula in the terms' own units, and whether a column has each."""
+        stream, each = self.stored.emission.regressions[of]
+        strengths = stream.strengths([self.by_column(x.name) for x in stream.parameters])[each]
+        unit = 1.0 if stream.is_circular else each.unit
+        draws = unit * np.stack(each.effects(strengths), axis=-1) @ each.design.basis[1:, 1:].T
+        return draws, np.ones_like(draws, bool) if each.is_used is None else each.is_used[
+            self.slots
+        ]
+
     def column_transition(self) -> np.ndarray:
         if self.stored.design is None:
             return self.stored_transition()
@@ -152,6 +163,19 @@ class Labelled:
     @property
     def n_states(self) -> int:
         return len(self.names)
+
+    def effects(self, of: str) -> tuple[np.ndarray, np.ndarray]:
+        """Those of a stream's formula, as (draws, labels, terms). And whether a label has each."""
+        draws, is_used = self.column_effects(of)
+        return draws, is_used[0]
+
+    def coefficients(self, design: Design) -> np.ndarray:
+        """Those of the transitions in the terms' own units: (draws, labels, outcomes, terms)."""
+        raise NotImplementedError
+
+    def has_slopes(self) -> np.ndarray:
+        """By label, outcome and term."""
+        raise NotImplementedError
 
     def named(self, positions: np.ndarray) -> np.ndarray:
         """`NEW_STATE` is for any state that the fit never visited."""

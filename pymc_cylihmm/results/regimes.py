@@ -3,7 +3,9 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
+from pymc_cylihmm.data.design import SPREAD, Design
 from pymc_cylihmm.data.steps import sequence_ends
 from pymc_cylihmm.families.family import AngleFamily
 from pymc_cylihmm.families.stream import MAGNITUDE, Stream
@@ -11,7 +13,11 @@ from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.angles import in_user_units, unwrap
 from pymc_cylihmm.results.labelled import Labelled, long_run_shares
 from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.description import TRANSITIONS
+from pymc_cylihmm.stored.mixing import quantiles
 from pymc_cylihmm.stored.result import Result, Stored
+
+_ROWS_FOR_A_LINE, _ROWS_AT_ONCE, _OF_A_STEP = 200, 25, 1e-3
 
 
 def labelled_draws(idata: Result, name: str | None, n_states: int | None = None) -> Labelled:
@@ -67,6 +73,49 @@ class Regimes(Labelled):
                 own["p_zero"] = self._means(self._zeros(stream), self.column_sizes)
             values |= {stream.prefix + name: each for name, each in own.items()}
         return values | self.shares_and_dwells()
+
+    def effects(self, of: str) -> tuple[np.ndarray, np.ndarray]:
+        draws, is_used = self.column_effects(of)
+        means = [self._means(x, self.column_sizes) for x in np.moveaxis(draws * is_used, -1, 0)]
+        return np.stack(means, axis=-1), (self.members[..., None] & is_used[:, :, None]).any((0, 1))
+
+    def coefficients(self, design: Design) -> np.ndarray:
+        """A regime's log odds are not linear in the terms, so these are the line that fits best.
+
+        Rows count as in a logistic regression. A step along each term decides what they leave open.
+        """
+        some = np.random.default_rng(0).permutation(len(design.rows))[:_ROWS_FOR_A_LINE]
+        steps = design.typical + np.eye(len(design.terms)) * (np.arange(len(design.terms)) > 0)
+        terms = np.vstack([design.whitened(design.rows.iloc[some]), steps])
+        parts = np.array_split(terms, -(-len(terms) // _ROWS_AT_ONCE))
+        log_odds = np.array([self._log_odds(x) for part in parts for x in self._at(part)])
+        typical = np.nan_to_num(quantiles(log_odds[: len(some)], 0.5, axis=1))
+        sources = self.probabilities[design.entries[some] - 1][..., None]
+        weights = np.full((len(terms), *typical.shape[1:]), _OF_A_STEP)
+        weights[: len(some)] = sources * expit(typical) * expit(-typical)
+        weighted = np.einsum("rso,rt->sotr", weights, terms)
+        lines = np.linalg.solve(weighted @ terms, weighted)
+        return np.einsum("sotr,rdso->dsot", lines, log_odds) @ design.basis.T
+
+    def _log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        """Of each outcome: a move against staying, or staying against leaving. NaN if infinite."""
+        matrix, own = self.lump(matrix), np.eye(self.n_states, self.n_states + 1)
+        staying, leaving = (np.sum(matrix * x, axis=-1, keepdims=True) for x in (own, 1 - own))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            is_by_move = self.stored.dynamics.is_finite
+            found = np.log(matrix[..., :-1] / staying if is_by_move else staying / leaving)
+        return np.where(np.isfinite(found), found, np.nan)
+
+    def has_slopes(self) -> np.ndarray:
+        description = self.stored.description
+        has_effect = description.designs[TRANSITIONS].spread_of != SPREAD
+        if (of_moves := description.dynamics.layout) is None:
+            return np.full((self.n_states, 1, 1), self.n_states > 1) & has_effect
+        members, slots = self.members[0], self.slots[0]
+        counts = np.einsum(
+            "jr,jkt,ks->rst", 1 * members, of_moves.is_free[np.ix_(slots, slots)], members
+        )
+        return (counts > 0) & ~np.eye(self.n_states, dtype=bool)[..., None] & has_effect
 
     def _zeros(self, stream: Stream) -> np.ndarray | float:
         return self.by_column(stream.parameters[-1].name) if stream.has_zeros else 0.0

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_cylihmm.results.alignment import Aligned
 from pymc_cylihmm.results.labelled import Labelled
 from pymc_cylihmm.results.regimes import labelled_draws
 from pymc_cylihmm.stored.description import TRANSITIONS
@@ -61,10 +60,9 @@ def relabel(
     for dims, _ in of_user.values():
         coordinates |= {x: idata.posterior[x].values for x in dims if x in idata.posterior.coords}
     variables |= of_user
-    if isinstance(aligned, Aligned):
-        for of in stored.description.designs:
-            key, dims, values, terms = _coefficients(aligned, of)
-            variables[stored.prefix + key], coordinates[dims[-1]] = (dims, values), terms
+    for of in stored.description.designs:
+        key, dims, values, terms = _coefficients(aligned, of)
+        variables[stored.prefix + key], coordinates[dims[-1]] = (dims, values), terms
     states = aligned.names
     posterior = xr.Dataset(
         {
@@ -82,7 +80,7 @@ def relabel(
     return new_result({"posterior": posterior})
 
 
-def _coefficients(aligned: Aligned, of: str) -> tuple[str, tuple[str, ...], np.ndarray, list[str]]:
+def _coefficients(aligned: Labelled, of: str) -> tuple[str, tuple[str, ...], np.ndarray, list[str]]:
     """A formula's variable: its name, its dimensions, its draws, and the terms on its last axis."""
     design = aligned.stored.description.designs[of]
     if of != TRANSITIONS:

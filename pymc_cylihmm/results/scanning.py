@@ -7,8 +7,11 @@ import pandas as pd
 from scipy.special import entr
 
 from pymc_cylihmm.data.design import PLAIN, SPREAD
+from pymc_cylihmm.data.report import counted
 from pymc_cylihmm.dynamics.smoothing import predict, smooth
 from pymc_cylihmm.results.alignment import Aligned
+from pymc_cylihmm.results.levels import Levels
+from pymc_cylihmm.results.merging import MIN_EFFECT
 from pymc_cylihmm.results.passes import Passes
 from pymc_cylihmm.stored.checks import HIGHEST_R_HAT, label_free
 from pymc_cylihmm.stored.mixing import quantiles, r_hat
@@ -16,10 +19,6 @@ from pymc_cylihmm.stored.modes import describe_modes
 from pymc_cylihmm.stored.result import Result, Stored
 
 _DRAWS = 24
-# A number stands out if its ICL is this much below that of all others.
-_MARGIN = 4.0
-# A state with less than this share of the rows holds outliers, and is not counted.
-_RARE = 0.025
 
 
 class Scan(Mapping[int, Result]):
@@ -31,22 +30,23 @@ class Scan(Mapping[int, Result]):
         A row for each number of states. `loglik` is the fit; higher is better. `bic` charges for
         parameters, and `icl` also for states that overlap; lower is better. `certainty` is the mean
         probability of a row's decoded state. Then come the `smallest_share` of any state, the
-        `shortest_dwell` in steps, and whether the chains `converged` on one solution.
+        `shortest_dwell` in steps, whether the chains `converged` on one solution, and how many
+        `regimes` the states make, by the rule of `n_regimes`.
     suggested : int or None
-        The number with clearly the lowest ICL, unless that is the highest one tried. A state with
-        under 2.5% of the rows is not counted. One state must have the lowest BIC too.
+        The number of regimes in the fit with the lowest BIC. None if that is the highest number
+        tried, since there may then be more.
     verdict : str
         The same in words.
     """
 
-    def __init__(self, fits: dict[int, Result]) -> None:
+    def __init__(self, fits: dict[int, Result], min_effect: float = MIN_EFFECT) -> None:
         self._fits, self._aligned = fits, {k: Aligned(Stored(x)) for k, x in fits.items()}
         rows = {count: _describe(each) for count, each in self._aligned.items()}
         self.table = pd.DataFrame.from_dict(rows, "index").rename_axis("n_states")
-        shares = {k: np.median(x.sizes, axis=0) / len(x.data) for k, x in self._aligned.items()}
-        self.suggested, self.verdict = _judge(
-            self.table, {k: int(np.sum(x < _RARE)) for k, x in shares.items()}
-        )
+        self.table["regimes"] = [
+            Levels(each.stored, min_effect).most_probable for each in self._aligned.values()
+        ]
+        self.suggested, self.verdict = _judge(self.table)
 
     def __getitem__(self, n_states: int) -> Result:
         if n_states not in self._fits:
@@ -96,25 +96,18 @@ def _count_parameters(stored: Stored) -> int:
     return count * (sum(len(x.parameters) for x in streams) - penalised) + of_moves + count - 1
 
 
-def _judge(table: pd.DataFrame, n_rare: dict[int, int]) -> tuple[int | None, str]:
-    # One state has no overlap to be charged for, so ICL alone would favour it on any noisy series.
-    icl = (
-        table["icl"].drop([] if table["bic"].idxmin() == 1 else [1], errors="ignore").sort_values()
-    )
-    lowest, close = int(icl.index[0]), icl.index[icl < icl.iloc[0] + _MARGIN]
-    best, *others = sorted({max(int(k) - n_rare[k], int(table.index[0])) for k in close})
-    choose = "Take the number whose states answer your question; plot_scan(scan) shows them."
-    if lowest == table.index[-1]:
-        return None, f"No number stands out: ICL still falls at {lowest} states. {choose}"
-    if others:
-        tied = " and ".join(map(str, [best, *others]))
-        return None, f"No number stands out: {tied} states are about as good by ICL. {choose}"
-    doubt = "" if table["converged"][best] else " Its chains do not agree yet; extend that fit."
-    if table["icl"].idxmin() != lowest:
-        doubt += " One state has a lower ICL, since the states overlap, but it fits clearly worse."
-    if lowest > best:
-        doubt += f" ICL is lowest at {lowest}, where the others hold only a few rows."
-    return best, (
-        f"ICL suggests {best} state{'s' * (best > 1)}. Any more add little, or cannot be "
-        f"told apart. That is a guide, not a proof.{doubt}"
-    )
+def _judge(table: pd.DataFrame) -> tuple[int | None, str]:
+    """BIC takes a state for every misfit, as a learnt number does. The rule joins them again."""
+    best = int(table["bic"].idxmin())
+    count = int(table["regimes"][best])
+    if count == table.index[-1]:
+        return None, (
+            f"No number stands out: all {count} states of the largest fit are different regimes, "
+            "and there may be more. Raise up_to, or take the number whose states answer your "
+            "question; plot_scan(scan) shows them."
+        )
+    reason = f"BIC is lowest at {counted(best, 'state')}, which make {counted(count, 'regime')}."
+    if best == count:
+        reason = "BIC is lowest there, and no two of its states are one regime."
+    doubt = "" if table["converged"][count] else " Its chains do not agree yet; extend that fit."
+    return count, f"The scan suggests {counted(count, 'state')}. {reason}{doubt}"

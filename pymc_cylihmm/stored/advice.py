@@ -31,10 +31,11 @@ def next_call(stored: Stored, correlations: dict[str, float], function: str = "f
 
 
 def scan(stored: Stored, correlations: dict[str, float]) -> str:
+    """It follows an "Or"."""
     mended = next_call(stored, correlations, "scan_n_states")
     if mended:
-        return f"Compare small numbers of states instead. {mended}"
-    return f"Compare small numbers of states instead: {_call('scan_n_states', stored)}."
+        return f"compare small numbers of states. {mended}"
+    return f"compare small numbers of states: {_call('scan_n_states', stored)}."
 
 
 def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> str:

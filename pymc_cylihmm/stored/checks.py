@@ -9,13 +9,13 @@ from pymc_cylihmm.stored import advice, layout
 from pymc_cylihmm.stored.dependence import clear_autocorrelations
 from pymc_cylihmm.stored.mixing import ess, r_hat
 from pymc_cylihmm.stored.modes import describe_modes
-from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.stored.result import Result, Stored, block_names
 
 # Above the first, chains disagree. Above the second, a run some times as long will not mend that.
 HIGHEST_R_HAT, HOPELESS_R_HAT = 1.05, 1.15
 _LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
 _MOST_LENGTHENING = 10
-_FAIR_TRIAL, _LONG_TRIAL = 1e6, 4e6  # in passes
+_SHORT_TRIAL, _FAIR_TRIAL, _LONG_TRIAL = 2.5e5, 1e6, 4e6  # in passes
 _MOST_DIVERGENT = 0.05
 # A series that fills this many slots is more likely smooth than rich in regimes.
 _MANY_SLOTS = 32
@@ -58,6 +58,8 @@ def explain_failed_check(error: Exception) -> str:
 def find_problems(stored: Stored) -> list[str]:
     """What the user should know before reading the result, and what to do next: one message."""
     quantities, is_learnt = label_free(stored), not stored.dynamics.is_finite
+    if _stopped(stored) == layout.REGIMES and not _needs_more_slots(stored):
+        return []
     r_hats = {name: r_hat(chains) for name, chains in quantities.items()}
     sizes = {name: ess(chains) for name, chains in quantities.items()}
     worst, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
@@ -93,8 +95,51 @@ def find_problems(stored: Stored) -> list[str]:
             if finding
             else _divergences(stored)
         )
+    return _as_message(stored, parts)
+
+
+def _as_message(stored: Stored, parts: list[str]) -> list[str]:
     message = " ".join(filter(None, parts))
     return [f"{stored.name}: {message}" if stored.name else message] * bool(message)
+
+
+def judged_regimes(stored: Stored) -> tuple[int, int] | None:
+    """Their most probable number and the most that had settled, if the run ended by asking."""
+    found = stored.idata.posterior.attrs.get(stored.prefix + layout.REGIMES)
+    return None if found is None else (int(found[0]), int(found[1]))
+
+
+def notes_on(idata: Result) -> list[str]:
+    """For a run that made do with the regimes: what they are, and how to get them."""
+    if idata.posterior.attrs.get(layout.STOPPED) != layout.REGIMES:
+        return []
+    blocks = [Stored(idata, name) for name in block_names(idata)]
+    return [note for each in blocks for note in _as_message(each, _on_regimes(each))]
+
+
+def _on_regimes(stored: Stored) -> list[str]:
+    judged, name = judged_regimes(stored), f", name={stored.name!r}" * bool(stored.name)
+    assert judged is not None
+    found, settled = judged
+    regimes = f"The regimes have settled: there {'is' if found == 1 else 'are'} {found}."
+    if settled < found:
+        regimes = (
+            f"There are about {found} regimes, and the chains agree on a level with {settled}."
+        )
+    call = f"cy.pool(idata{f', {settled}' * (settled < found)}{name})"
+    fewest, most = np.quantile(stored.n_states, [0.025, 0.975], method="nearest")
+    states = f"The {fewest}{f' to {most}' * bool(most > fewest)} states behind them"
+    if _is_full(stored):
+        states += f" reached max_states={stored.n_slots}, and"
+    is_near = max(map(r_hat, label_free(stored).values())) <= HOPELESS_R_HAT
+    correlations = {} if stored.emission.memory else clear_autocorrelations(stored)
+    return [
+        f"{regimes} Get them with regimes = {call}.",
+        f"cy.plot_levels(idata{name}) shows the levels." * (found > 2),
+        f"{states} have not converged, so report the regimes.",
+        f"Do you need the states? {_carry_on(stored, 'states')}" * is_near,
+        advice.next_call(stored, correlations),
+    ]
 
 
 def _is_stuck(stored: Stored, highest: float) -> bool:
@@ -102,18 +147,27 @@ def _is_stuck(stored: Stored, highest: float) -> bool:
     bound = (
         HIGHEST_R_HAT if work > _LONG_TRIAL else HOPELESS_R_HAT if work > _FAIR_TRIAL else np.inf
     )
-    return _stopped(stored) == layout.UNSETTLED or highest > bound
+    # A run that has spent its work without settled regimes has had a fair trial too.
+    is_spent = judged_regimes(stored) is not None and work > _SHORT_TRIAL
+    return _stopped(stored) == layout.UNSETTLED or highest > (
+        min(bound, HOPELESS_R_HAT) if is_spent else bound
+    )
 
 
 def _is_full(stored: Stored) -> bool:
     refused = stored.statistic("refused_paths")
     is_refusing = refused is not None and refused.mean() > 0.01
-    return bool(np.any(stored.n_states == stored.n_slots) or is_refusing)
+    is_reached = np.any(stored.n_states == stored.n_slots) or is_refusing
+    return bool(is_reached and not stored.dynamics.is_finite)
+
+
+def _needs_more_slots(stored: Stored) -> bool:
+    return _is_full(stored) and stored.n_slots < _MANY_SLOTS
 
 
 def is_unsettled(stored: Stored) -> bool:
-    """Whether a learnt number of states has had its chance, and is no answer."""
-    if stored.dynamics.is_finite or not _stopped(stored):
+    """Whether a learnt number of states has had its chance, and the fit is no answer."""
+    if stored.dynamics.is_finite or _stopped(stored) in ("", layout.REGIMES):
         return False
     is_crowded = _is_full(stored) and stored.n_slots >= _MANY_SLOTS
     return is_crowded or _is_stuck(stored, max(map(r_hat, label_free(stored).values())))
@@ -125,13 +179,16 @@ def _of_learnt(stored: Stored, finding: str, remedy: str, is_stuck: bool) -> lis
         f"The sampler reached max_states={stored.n_slots}, and the draws are exact only "
         "under that bound."
     )
-    if is_full and stored.n_slots < _MANY_SLOTS:
+    if _needs_more_slots(stored):
         larger = "Fit again with a larger max_states (up to 127)."
         return [bound, larger, finding, remedy * bool(finding)]
     correlations = {} if stored.emission.memory else clear_autocorrelations(stored)
     if is_stuck or is_full:
         verdict = "The number of states has not settled, so do not report these states."
-        return [finding, bound * is_full, verdict, advice.scan(stored, correlations)]
+        regimes = "Their regimes may have, which cy.pool(idata) gives. Or"
+        if judged_regimes(stored):
+            regimes = f"Nor have their regimes. {_carry_on(stored, layout.REGIMES)} Or"
+        return [finding, bound * is_full, verdict, regimes, advice.scan(stored, correlations)]
     return [
         finding,
         remedy * bool(finding),
@@ -180,11 +237,17 @@ def why_not_extensible(stored: Stored, has_model: bool = False) -> str:
     return ""
 
 
+def _carry_on(stored: Stored, until: str) -> str:
+    where = "" if is_of_fit(stored) else ", inside the model block"
+    argument = f', until="{until}"' * bool(until and judged_regimes(stored))
+    return f"Carry the run on with idata = cy.extend(idata{argument}){where}."
+
+
 def _lengthen(stored: Stored, lowest_ess: float) -> str:
     sweeps = stored.statistic("sweeps")
     where = "" if is_of_fit(stored) else ", inside the model block"
     if _stopped(stored):
-        return f"Carry the run on with idata = cy.extend(idata){where}."
+        return _carry_on(stored, "" if stored.dynamics.is_finite else "states")
     other = (
         "" if why_not_extensible(stored, True) else f" Or carry it on with cy.extend(idata){where}."
     )

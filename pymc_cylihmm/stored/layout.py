@@ -2,7 +2,7 @@
 
 from pymc_cylihmm.families.stream import EFFECTS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # Variables of the group `constant_data`, after the block's prefix. The version's only
 # coordinate holds the settings as JSON: a coordinate is the one place where `pm.sample` keeps text.
@@ -31,6 +31,9 @@ ANY_AXIS = -1  # the variable is per-state if it has an axis of that length
 TOTAL_SWEEPS, STOPPED = "total_sweeps", "stopped"
 CONVERGED, BUDGET_SPENT, INTERRUPTED, UNCHECKED = "converged", "budget", "interrupted", "unchecked"
 UNSETTLED, FAILED = "unsettled", "failed"
+# It is also the name, after a block's prefix, of the attribute that a run leaves if it judged the
+# regimes: their most probable number, and the most that had settled, or 0.
+REGIMES = "regimes"
 TOTAL_WORK, EXTRA_MOVES = "total_work", "extra_moves"
 LOG_LIKELIHOODS = "chain_log_likelihoods"  # with a fixed number of states, when last compared
 

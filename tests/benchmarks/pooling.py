@@ -1,67 +1,144 @@
-"""Regimes from misfitted and from true states: python -m tests.benchmarks.pooling --help"""
+"""How many behaviours, and which: python -m tests.benchmarks.pooling --help"""
 
-import time
+import itertools
 
+import numpy as np
 import pandas as pd
-from sklearn.metrics import adjusted_rand_score
+from scipy.optimize import linear_sum_assignment
 
 import pymc_cylihmm as cy
-from tests import outside
+from pymc_cylihmm.data.smoothness import coarser_step
+from tests import behaviours, outside
 from tests.benchmarks import run
-from tests.designs import simulated
+from tests.benchmarks.peers import compile_for, seconds_per_pass, timed_fit
 from tests.fits import quick_fit
-from tests.misfits import KINDS, misfit
 
-# The rule that chooses the number was set on seeds 0 to 3.
+# The rule and its size of effect were set on seeds 0 to 4.
 SEEDS = range(100, 110)
-SHORT = {"chains": 1, "tune": 200, "thin": 3, "initial_states": 5}
+SHORT = {"chains": 2, "tune": 100, "draws": 60, "thin": 5}
+VESSELS = ("creel", "netter", "pots")
 
 
-def misfits():
-    for kind in KINDS:
-        rows = []
-        for seed in SEEDS:
-            data, regimes = misfit(kind, seed)
-            idata = quick_fit(data, **SHORT, random_seed=seed)
-            fixed = quick_fit(data, n_states=2, chains=1)
-            found, pooled, two = (
-                adjusted_rand_score(regimes, cy.decode(x)["state"])
-                for x in (idata, cy.pool(idata, 2), fixed)
+def _count(designs):
+    for design, cases in designs.items():
+        for case, (truth, make) in cases.items():
+            fits = [quick_fit(make(seed)[0], **SHORT, random_seed=seed) for seed in SEEDS]
+            states, regimes = (
+                [int(f(x).idxmax()) for x in fits] for f in (cy.n_states, cy.n_regimes)
             )
-            counts = (cy.n_states(x).idxmax() for x in (idata, cy.pool(idata)))
-            rows.append((*counts, found, pooled, two, two - pooled))
-        table = pd.DataFrame(rows, columns=["K", "chosen", "found", "pooled", "two", "shortfall"])
-        print(
-            f"{kind}: K {table['K'].min()} to {table['K'].max()},",
-            f"two chosen in {sum(table['chosen'] == 2)};",
-            table[["found", "pooled", "two"]].mean().round(3).to_dict(),
-            f"worst shortfall {table['shortfall'].max():.3f}",
-            flush=True,
-        )
+            print(
+                f"{design}, {case}: K is right in {states.count(truth)},",
+                f"the regimes in {regimes.count(truth)}: {regimes}",
+                flush=True,
+            )
 
 
-def true_states():
-    fits = (
-        quick_fit(simulated(4, 1000, seed=seed)[0], **SHORT, random_seed=seed) for seed in SEEDS
-    )
-    print([int(cy.n_states(cy.pool(idata)).idxmax()) for idata in fits], flush=True)
+def designs():
+    _count(behaviours.DESIGNS | behaviours.HARD_DESIGNS)
+
+
+def scans():
+    """Short scans to five states, on the first series of each case."""
+    for design, cases in behaviours.DESIGNS.items():
+        options = {"chains": 1, "draws": 60, "tune": 60, "cores": 1, "progressbar": False}
+        found = {
+            case: (
+                truth,
+                cy.scan_n_states(make(SEEDS[0])[0], 5, **options, random_seed=0).suggested,
+            )
+            for case, (truth, make) in cases.items()
+        }
+        print(design, found, flush=True)
+
+
+def at_a_suitable_step(data):
+    step = coarser_step(data)
+    return data if step is None else data.resample(step.strip('"'))
+
+
+def labelled_series():
+    """At the advised step, with the recorded behaviour of each entry."""
+    for name in (*outside.TERNS, *VESSELS):
+        data, labels = (outside.vessels if name in VESSELS else outside.tern)(name)
+        by_row = pd.Series(labels, data.row if name in VESSELS else None).astype(str)
+        data = at_a_suitable_step(data)
+        yield name, data, by_row[data.row].to_numpy()
+
+
+def real_series():
+    yield from ((name, cy.load_example(name), None) for name in ("wind", "larvae"))
+    yield from labelled_series()
+    for name in ("haggis", "elk", "muskox", "elephant", "asos", "knmi_window"):
+        yield name, getattr(outside, name)()[:5000], None
+    yield from ((name, getattr(outside, name)()[0][:5000], None) for name in ("seals", "whales"))
+    yield "dwd, daily", outside.dwd_hourly().resample("1D"), None
+    yield "buoy, 3 hours", outside.ndbc().resample("3h"), None
+
+
+def agreement(first, second):
+    """The share of the rows that are alike, with the names matched one to one."""
+    table = pd.crosstab(np.asarray(first), np.asarray(second)).to_numpy()
+    return table[linear_sum_assignment(table, maximize=True)].sum() / table.sum()
+
+
+def share_right(states, labels):
+    """With each state read as its commonest label."""
+    return pd.crosstab(np.asarray(states), labels).max(axis=1).sum() / len(labels)
 
 
 def real():
-    """Default fits, on one core."""
-    for name, data in (("elk", outside.elk()), ("knmi", outside.knmi_window())):
-        start = time.process_time()
-        idata = cy.fit(data, cores=1, random_seed=1, progressbar=False)
-        fitted = time.process_time()
-        pooled = cy.pool(idata, 2)
-        print(f"{name}: pool / fit = {(time.process_time() - fitted) / (fitted - start):.1%}")
-        print(cy.diagnose(pooled).filter(regex="r_hat_(n|s)|agreement").round(3).to_dict())
+    """Default fits on one core, from three seeds. And beside the labels, fixed numbers."""
+    for name, data, labels in real_series():
+        compile_for(data)
+        rows, in_two = [], []
+        for seed in range(3):
+            idata, seconds = timed_fit(data, seed)
+            attributes, count = idata.posterior.attrs, int(cy.n_regimes(idata).idxmax())
+            in_two.append(cy.decode(cy.pool(idata, 2))["state"])
+            rows.append(
+                {
+                    "stopped": attributes["stopped"],
+                    "passes": round(seconds / seconds_per_pass(), -3),
+                    "K": cy.n_states(idata).idxmax(),
+                    "regimes": count,
+                    "settled": attributes.get("regimes", [count] * 2)[1],
+                }
+            )
+            for level in () if labels is None else (2, 3, None):
+                states = cy.decode(cy.pool(idata, level))["state"]
+                rows[-1][f"right, {level or 'all'}"] = round(share_right(states, labels), 3)
+        lowest = min(itertools.starmap(agreement, itertools.combinations(in_two, 2)))
+        print(f"{name}, {len(data)} rows: two regimes agree in {lowest:.3f}", end="; ")
+        print(pd.DataFrame(rows).to_dict("list"), flush=True)
+
+
+def fixed():
+    for name, data, labels in labelled_series():
+        fits = (timed_fit(data, n_states=k, draws=300, max_sweeps=3000)[0] for k in (2, 3))
+        right = [round(share_right(cy.decode(x)["state"], labels), 3) for x in fits]
         print(
-            cy.summary(idata)["median"].unstack().round(2),
-            cy.transitions(idata)["median"].unstack().round(2),
+            f"{name}: commonest label {share_right(labels == '', labels):.3f};", *right, flush=True
         )
-        print(cy.summary(pooled)["median"].unstack().round(2), flush=True)
+
+
+def labels():
+    """Half of the trips have labels. The others are classified: in the fit, and as new tracks."""
+    for name in VESSELS:
+        data, truth = outside.vessels(name)
+        trips, whole = pd.factorize(data.track)[0], timed_fit(data)[0]
+        middle = trips.searchsorted((trips.max() + 1) // 2)
+        for known, others in itertools.permutations((slice(middle), slice(middle, None))):
+            given = np.full(len(data), None)
+            given[known] = truth[known]
+            in_the_fit = cy.decode(cy.pool(whole, labels=given))["state"].to_numpy()[others]
+            pooled = cy.pool(timed_fit(data[known])[0], labels=truth[known])
+            as_new = cy.decode(pooled, data[others])["state"]
+            print(
+                name,
+                *(np.mean(x == truth[others]).round(3) for x in (in_the_fit, as_new)),
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
-    run(__doc__, misfits, true_states, real)
+    run(__doc__, designs, scans, real, fixed, labels)

@@ -7,8 +7,11 @@ import pytest
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.cli import main, output
+from pymc_cylihmm.fitting.budget import Budget
+from pymc_cylihmm.stored.result import Stored
 from tests.data.collars import MOVEBANK, movebank_export
 from tests.designs import by_the_hour, simulated, smooth
+from tests.fitting.test_budget import smooth_track
 from tests.outside import outside_file
 
 SHORT = ["--draws", "20", "--tune", "40", "--thin", "1", "--chains", "1", "--seed", "1", "--quiet"]
@@ -18,7 +21,7 @@ COLUMNS = ["--angle", "$x$", "--magnitude", "a/b"]
 @pytest.fixture
 def station(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    data, _ = simulated(2, 80)
+    data, _ = simulated(2, 80, stay=0.8)
     columns = {"$x$": np.degrees(data.angle), "a/b": data.magnitude, "id": ["=SUM(A1)", "b"] * 40}
     pd.DataFrame(columns).to_csv("station.csv", index=False)
     return ["fit", "station.csv", *COLUMNS, *SHORT]
@@ -29,19 +32,20 @@ def test_a_file_goes_to_a_finished_fit(station, tmp_path, capsys):
     assert main([*station, "--degrees", "--track", "id"]) == 0
     printed, folder = capsys.readouterr().out, tmp_path / "station-fit-2"
     assert "Number of states" in printed and "direction (degrees)" in printed
-    assert sorted(path.name for path in folder.iterdir()) == [
-        *["magnitudes.png", "n_states.png", "overview.png", "residuals.png"],
-        "result.nc",
-        "states.csv",
-        "summary.csv",
-        "time_budget.csv",
-        "transitions.png",
-    ]
+    assert printed.index("Levels") < printed.index("Regimes: ") < printed.index("States, given")
+    assert {path.name for path in folder.iterdir()} == {
+        *("magnitudes.png", "n_states.png", "overview.png", "residuals.png", "transitions.png"),
+        *("result.nc", "states.csv", "summary.csv", "time_budget.csv"),
+        *("regimes.nc", "regimes.csv", "regimes.png", "regime_budget.csv", "dwell_times.png"),
+        *("levels.csv", "levels.png", "merges.png"),
+    }
     states = pd.read_csv(folder / "states.csv")
     assert states["track"].tolist()[:2] == ["'=SUM(A1)", "b"]
     decoded = cy.decode(az.from_netcdf(folder / "result.nc")).sort_index()
     assert decoded["state"].tolist() == states["state"].tolist()
     assert decoded["track"][0] == "=SUM(A1)"
+    regimes = cy.decode(az.from_netcdf(folder / "regimes.nc")).sort_index()
+    assert regimes["state"].tolist() == states["regime"].tolist()
 
 
 @pytest.mark.parametrize(
@@ -53,6 +57,9 @@ def test_a_file_goes_to_a_finished_fit(station, tmp_path, capsys):
         (["--example", "wind"], "either a FILE or --example"),
         (["--degrees", "--draws", "0"], "draws must be a whole number"),
         (["--degrees", "--out", "station.csv"], "station.csv"),
+        (["--degrees", "--min-effect", "0"], "--min-effect must be a number above 0"),
+        (["--degrees", "--until", "regimes"], "Give only one of them"),
+        (["--degrees", "--labels", "seen"], "seen"),
     ],
 )
 def test_an_error_is_one_message(station, tmp_path, capsys, extra, message):
@@ -264,7 +271,35 @@ def test_an_unsettled_fit_goes_on_to_a_scan(collar, tmp_path, monkeypatch, capsy
     )
     if not extra:
         assert pd.read_csv("out/scan/scan.csv")["n_states"].tolist() == [1, 2, 3, 4, 5, 6]
-        assert len(pd.read_csv("out/scan/states.csv")) == 120 and "ICL" in capsys.readouterr().out
+        assert len(pd.read_csv("out/scan/states.csv")) == 120 and "icl" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_labels_name_the_regimes(tmp_path):
+    (data, states), path = simulated(2, 300, stay=0.9), tmp_path / "rows.csv"
+    truth = np.array(["run", "rest"])[states]
+    seen = np.where(np.arange(300) < 150, truth, "")
+    pd.DataFrame({"x": data.angle, "y": data.magnitude, "seen": seen}).to_csv(path)
+    flags = ["--angle", "x", "--magnitude", "y", "--labels", "seen", "--out", str(tmp_path)]
+    assert main(["fit", str(path), *flags, *SHORT]) == 0
+    rows = pd.read_csv(tmp_path / "states.csv")
+    assert np.mean(rows["regime"][150:] == truth[150:]) > 0.9 and "p_regime_rest" in rows
+
+
+@pytest.mark.slow
+@pytest.mark.once
+def test_close_fixes_are_fitted_again_with_a_longer_step(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("pymc_cylihmm.fitting.budget.SHORT", Budget(4e4, 5000))
+    monkeypatch.setattr("pymc_cylihmm.cli._lacks_states", lambda x: len(Stored(x).data) == 1500)
+    smooth_track().positions.assign(t=range(1500)).to_csv(path := tmp_path / "track.csv")
+    flags = ["--x", "x", "--y", "y", "--time", "t", "--quiet", "--out", str(tmp_path)]
+    assert main(["fit", str(path), *flags]) == 0
+    assert "fitted again, with one fix for each step of" in capsys.readouterr().out
+    first, second = (az.from_netcdf(tmp_path / x) for x in ("result-all-fixes.nc", "result.nc"))
+    assert len(cy.decode(first)) == 1500 > 2 * len(cy.decode(second)) - 2
+    rows = pd.read_csv(tmp_path / "states.csv")
+    assert len(rows) == 1500 and rows["regime"].notna().sum() >= len(cy.decode(second))
+    assert (tmp_path / "regime_map.png").exists()
 
 
 @pytest.mark.slow

@@ -84,7 +84,7 @@ def test_tracks_are_grouped_in_order_of_first_appearance():
     ("time", "message"),
     [
         (
-            np.random.default_rng(0).exponential(size=50).cumsum(),
+            np.cumsum(-np.log(np.arange(1, 51) * 0.618 % 1)),  # spread like random waits
             "no regular step.*step=5 and tolerance=1",
         ),
         (np.random.default_rng(0).integers(1, 30, size=200).cumsum(), "no regular step"),

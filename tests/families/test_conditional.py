@@ -60,6 +60,7 @@ def test_the_densities_are_the_stated_ones(pair, options, widths):
 def test_simulated_rows_follow_the_row_before(pair, options):
     emission = choose_emission(*pair, has_zeros=True, typical_magnitude=1.7, **options)
     theta = reference.spread_over(emission.parameters, 3)[:, 1:2]
+    theta[-1] = 0.2  # calms, of which a draw from the prior may give too few or too many
     data = cy.simulate(given(emission, theta), 4000, random_seed=0)[0]
     (of_angle, of_magnitude, _), x, y = reference.split(emission, theta), data.angle, data.magnitude
 

@@ -1,18 +1,22 @@
 """The budget of work, the advice that ends an unsettled run, and the one runner."""
 
+import logging
 import re
 from types import SimpleNamespace
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.fitting import sample
+from pymc_cylihmm.fitting import budget
 from pymc_cylihmm.stored import advice
+from pymc_cylihmm.stored.checks import check_result, notes_on
 from pymc_cylihmm.stored.result import Stored
 from tests.designs import simulated, smooth
 from tests.fits import exact_data, quick_fit
+from tests.misfits import misfit
 
 QUIET = {"progressbar": False, "random_seed": 0}
 
@@ -34,9 +38,9 @@ def smooth_track(length=1500):
     ids=["track", "wind"],
 )
 def test_an_unsettled_run_ends_early_with_one_message_whose_calls_work(data, call, monkeypatch):
-    monkeypatch.setattr(sample, "_BUDGET", 1.5e5)
+    monkeypatch.setattr(budget, "LONG", budget.Budget(1.5e5, 10_000))
     with pytest.warns(UserWarning) as caught:
-        one, two = (cy.fit(data, cores=cores, **QUIET) for cores in (1, 2))
+        one, two = (cy.fit(data, until="states", cores=cores, **QUIET) for cores in (1, 2))
     assert len(caught) == 2 and one.posterior["kappa"].equals(two.posterior["kappa"])
     work, message = one.posterior.attrs["total_work"], str(caught[0].message)
     assert (
@@ -45,8 +49,51 @@ def test_an_unsettled_run_ends_early_with_one_message_whose_calls_work(data, cal
         and work.max() < 10 * work.min()
     )
     (advised,) = re.findall(r"cy\.scan_n_states\(data.*\)(?=\.$)", message)
-    assert call in advised and "do not report" in message
+    assert call in advised and "do not report" in message and "cy.pool(idata)" in message
     assert len(eval(advised[:-1] + ", up_to=2, draws=20, tune=20, **QUIET)")) == 2
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_default_fit_makes_do_with_the_regimes(monkeypatch, caplog, tmp_path):
+    monkeypatch.setattr(budget, "SHORT", budget.Budget(3e4, 1000, 0.25))
+    data, truth = misfit("families", 0, 2000)
+    with caplog.at_level(logging.INFO, "pymc_cylihmm"):
+        cy.fit(data, checkpoint=tmp_path / "fit.nc", **QUIET)
+    idata = az.from_netcdf(tmp_path / "fit.nc")
+    attributes = idata.posterior.attrs
+    assert attributes["stopped"] == "regimes" and list(attributes["regimes"]) == [2, 2]
+    assert 3e4 < attributes["total_work"].sum() < 9e4
+    assert "there are 2. Get them with regimes = cy.pool(idata)." in caplog.text
+    assert np.mean(cy.decode(cy.pool(idata))["state"] == truth) > 0.95
+
+
+def test_the_level_that_has_settled_is_named():
+    idata = quick_fit(simulated(2, 100)[0], draws=20)
+    idata.posterior.attrs |= {"stopped": "regimes", "regimes": [5, 3]}
+    (note,) = notes_on(idata)
+    assert "about 5 regimes" in note and "cy.pool(idata, 3)" in note and not check_result(idata)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_until_the_regimes_in_a_model_block_and_then_on():
+    with pm.Model():
+        cy.CylindricalIHMM("x", observed=misfit("families", 0, 2000)[0])
+        idata = cy.sample(until="regimes", draws=50, tune=150, **QUIET)
+        longer = cy.extend(idata, until="regimes", draws=50, **QUIET)
+    for each in (idata, longer):
+        assert each.posterior.attrs["stopped"] == "regimes"
+        assert list(each.posterior.attrs["x_regimes"]) == [2, 2]
+    assert idata.posterior.attrs["total_sweeps"] < longer.posterior.attrs["total_sweeps"] < 2000
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"until": "regime"}, "until.*'regimes'"), ({"until": "states", "thin": 2}, "only one")],
+)
+def test_until_is_checked_before_sampling(options, message):
+    with pytest.raises(ValueError, match=message):
+        cy.fit(simulated(2, 20)[0], **options)
 
 
 def test_every_draw_of_a_fit_is_a_step(monkeypatch):

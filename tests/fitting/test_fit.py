@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import pymc_cylihmm as cy
 from pymc_cylihmm.model import priors
 from pymc_cylihmm.model.options import Options
 from pymc_cylihmm.sampler.chain import Chain
+from pymc_cylihmm.stored.checks import check_result
 from tests.designs import simulated
 from tests.enumeration import PAPER, Enumeration, partition_features
 from tests.fits import exact_data, quick_fit, quick_sample, values
@@ -127,8 +129,11 @@ def test_warnings_in_plain_words():
         cy.fit(data, initial_states=[1, 8], extra_moves=False, **options)
     with pytest.warns(UserWarning, match=r"reached max_states=2.*larger max_states"):
         assert cy.n_states(quick_fit(data, max_states=2)).index.max() == 2
-    with pytest.warns(UserWarning, match="effective sample size"):
-        cy.fit(S2, **options | {"draws": 20, "tune": 200, "thin": 5, "chains": 1})
+    with pytest.warns(UserWarning, match="effective sample size.*too few draws"):
+        cy.fit(S2, **options | {"draws": 6, "tune": 200, "chains": 1})
+    # So few draws may disagree by chance. Two halves that are the same cannot.
+    twice = quick_fit(S2, draws=10, chains=1).isel(draw=[*range(10)] * 2)
+    assert re.search(r"effective sample size .* is low \(\d+\)", *check_result(twice))
 
 
 @pytest.mark.parametrize(("factor", "turn"), [(1000, 0), (1e-3, 0), (1, 2)])
@@ -138,7 +143,7 @@ def test_default_priors_ignore_the_unit_and_the_origin(factor, turn):
     assert moved == pytest.approx(original | {"rate_rate": original["rate_rate"] * factor})
 
     def along_path(data, factor, turn):
-        idata = quick_fit(data, draws=600, chains=1)
+        idata = quick_fit(data, draws=600, thin=12, chains=1)  # a third state comes and goes slowly
         slots = np.arange(600)[:, None], values(idata, "states")[:, ::100]
         mu, kappa, rate = (values(idata, name)[slots] for name in ("mu", "kappa", "rate"))
         return np.c_[np.sin(mu - turn), kappa, rate * factor, values(idata, "n_states")]

@@ -4,6 +4,7 @@ import pytest
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.results.scanning import _judge
+from tests.behaviours import dupont
 from tests.designs import simulated
 from tests.misfits import misfit
 
@@ -32,25 +33,25 @@ def test_a_scan_takes_formulas_and_labels():
 
 
 @pytest.mark.parametrize(
-    ("icl", "words"), [([90, 50, 10], "still falls"), ([90, 10, 11], "2 and 3")]
+    ("bic", "regimes", "suggested", "words"),
+    [
+        ([90, 50, 10], [1, 2, 3], None, "Raise up_to"),
+        ([90, 50, 10], [1, 2, 2], 2, "lowest at 3 states, which make 2 regimes"),
+        ([90, 10, 50], [1, 2, 3], 2, "no two of its states are one"),
+    ],
 )
-def test_where_nothing_stands_out_it_says_so(icl, words):
-    suggested, verdict = _judge(
-        pd.DataFrame({"bic": icl, "icl": icl, "converged": True}, [1, 2, 3]), {1: 0, 2: 0, 3: 0}
-    )
-    assert suggested is None and words in verdict
+def test_the_verdict_follows_the_regimes_of_the_best_fit(bic, regimes, suggested, words):
+    found = _judge(pd.DataFrame({"bic": bic, "regimes": regimes, "converged": True}, [1, 2, 3]))
+    assert found[0] == suggested and words in found[1]
 
 
-def test_a_state_of_outliers_is_not_counted():
-    table = pd.DataFrame(
-        dict.fromkeys(("bic", "icl"), (90, 30, 10, 50)) | {"converged": True}, [1, 2, 3, 4]
-    )
-    assert [_judge(table, {1: 0, 2: 0, 3: rare, 4: 1})[0] for rare in (0, 1)] == [3, 2]
+@pytest.mark.slow
+def test_states_that_overlap_are_counted_and_outliers_are_not():
+    scan = cy.scan_n_states(dupont("outliers", 0, 3000)[0], up_to=4, **SHORT | {"tune": 100})
+    assert scan.suggested == 3 and scan.table["icl"].idxmin() < 3
+    assert scan.table["regimes"][4] == cy.n_regimes(scan[4]).idxmax() == 3
 
 
-def test_one_state_is_suggested_only_if_it_fits():
-    table = pd.DataFrame({"icl": [10, 30, 50], "converged": True}, [1, 2, 3])
-    rare = {1: 0, 2: 0, 3: 0}
-    assert [_judge(table.assign(bic=[x, 5, 8]), rare)[0] for x in (1, 10)] == [1, 2]
+def test_one_state_is_suggested_for_noise():
     noise = cy.CylindricalData(*np.random.default_rng(0).gamma(9, 0.3, (2, 400)))
     assert cy.scan_n_states(noise, up_to=3, **SHORT).suggested == 1

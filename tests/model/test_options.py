@@ -9,6 +9,7 @@ import pymc as pm
 import pytest
 
 import pymc_cylihmm as cy
+from pymc_cylihmm.stored.result import Stored
 from tests.designs import simulated
 from tests.fits import exact_data, quick_fit, quick_sample
 
@@ -60,6 +61,10 @@ def check_every_result(idata, data, tmp_path):
         assert cy.time_budget(result, "track")["median"].sum() == pytest.approx(2, abs=0.2)
         assert (cy.decode(result, method="viterbi")["state"] == decoded["state"]).mean() > 0.75
         assert cy.backtest(result, data[120:], horizons=[2])["coverage"].between(0.7, 1).all()
+        assert cy.n_regimes(result).sum() == pytest.approx(1) and len(cy.regime_levels(result)) > 1
+        assert np.isfinite(cy.check_fit(result, draws=10)["observed"]).any()
+        for of in Stored(result).description.designs:
+            assert np.isfinite(cy.coefficients(result, of=of)["median"]).all()
         extras = {"plot_forecast": (forecast,), "plot_covariate": ("daily",)}
         for name in (x for x in cy.__all__ if x.startswith("plot_")):
             plot = getattr(cy, name)

@@ -9,7 +9,6 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.results.merging import Merge, clear_count
 from tests.designs import simulated
 from tests.fits import quick_fit, values
 from tests.misfits import misfit
@@ -51,13 +50,6 @@ def test_true_states_are_kept(four):
     np.testing.assert_allclose(
         *(cy.dwell_times(x, steps=9)["median"] for x in (four, pooled)), rtol=0.05
     )
-
-
-def test_where_no_number_stands_out_it_says_so(four, monkeypatch):
-    assert clear_count([Merge((), (), 0.01 * 1.6**k, 0.01 * 1.6**k) for k in range(9)]) is None
-    monkeypatch.setattr("pymc_cylihmm.results.pooling.clear_count", lambda _: None)
-    with pytest.warns(UserWarning, match="No number of regimes stands out.*plot_merges"):
-        assert cy.n_states(cy.pool(four)).idxmax() == 4
 
 
 def test_dwell_times_are_those_of_the_chain(four, rng):
@@ -127,7 +119,7 @@ def test_chains_that_differ_on_states_but_not_on_regimes(caplog):
 def test_chains_that_disagree_on_regimes_and_a_regime_that_some_draws_lack():
     data = simulated(4, 1500)[0]
     idata = quick_fit(data, initial_states=[1, 4], extra_moves=False, tune=0, thin=1, draws=12)
-    with pytest.warns(UserWarning, match="disagree on the regimes"):
+    with pytest.warns(UserWarning, match=r"disagree on the regimes.*until="):
         pooled = cy.pool(idata, 3, n_states=4)
     assert cy.n_states(pooled).index.min() < 3
     assert pd.notna(cy.summary(pooled)["median"]).all()

@@ -123,7 +123,14 @@ def test_the_most_probable_path_beats_all_others():
 def test_the_most_probable_path_of_a_fit(cyclic):
     for result in (cyclic, cy.pool(cyclic, 2)):
         whole, by_row = cy.decode(result, method="viterbi"), cy.decode(result)
-        assert 0.97 < np.mean(whole["state"] == by_row["state"]) < 1
+        assert np.mean(whole["state"] == by_row["state"]) > 0.97
+        # The two need not differ where the states are clear. They do where steps are missing.
+        sparse = cy.simulate(CYCLE, time=hours(2000), random_seed=1)[0]
+        sparse = exact_data(sparse.angle, None, time=sparse.time)
+        whole, by_row = (
+            cy.decode(result, sparse, method=x)["state"] for x in ("viterbi", "marginal")
+        )
+        assert 0.8 < np.mean(whole == by_row) < 1
 
 
 def test_a_forecasts_covariates_go_to_their_tracks():
