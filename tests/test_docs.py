@@ -83,7 +83,8 @@ def test_the_guide_shows_what_its_calls_give(tmp_path, monkeypatch):
         fresh = guide.render(page, tmp_path)
     words = re.compile(r"\b(?!True|False)[A-Za-z]{2,}")
     assert words.findall(fresh) == words.findall(page)
-    assert "ICL suggests 2 states" in fresh and len(list(tmp_path.glob("guide/*.png"))) == 4
+    assert re.search(r"^3 +(0\.[5-9]|1\.0)", fresh.partition("n_regimes(")[2][:100], re.M)
+    assert len(list(tmp_path.glob("guide/*.png"))) == 4
 
 
 @pytest.mark.slow

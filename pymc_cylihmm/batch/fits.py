@@ -19,18 +19,20 @@ from pymc_cylihmm.batch.naming import result_path, root_seed, series_seed
 from pymc_cylihmm.batch.scheduling import Tasks, run_locally, run_on
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.fitting.extend import extend
 from pymc_cylihmm.fitting.fit import fit, options_of
 from pymc_cylihmm.fitting.progress import console
 from pymc_cylihmm.fitting.sample import DEFAULT_DRAWS, available_cores, has_fixed_length
 from pymc_cylihmm.fitting.saving import ending_on_sigterm
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.checks import find_problems
+from pymc_cylihmm.stored.checks import find_problems, notes_on
 from pymc_cylihmm.stored.files import save_result
 from pymc_cylihmm.stored.result import Result, Stored
 
 # PyTensor compiles through global state, so the threads of one process take turns.
 _ONE_AT_A_TIME = threading.Lock()
+_Messages = tuple[list[str], list[str]]  # warnings, and notes
 
 
 def fit_many(
@@ -80,13 +82,13 @@ def fit_many(
 
     fits, paths = Fits(list(named)), {}
     tasks: Tasks = {}
-    notes: dict[Hashable, list[str]] = {}
+    messages: dict[Hashable, _Messages] = {}
     for name, data in named.items():
         seeded = options | {"random_seed": series_seed(root, name)}
         if directory is not None and isinstance(data, CylindricalData):
             paths[name] = result_path(directory, name, data, seeded)
-        if name in paths and (problems := _problems_of_saved(paths[name])) is not None:
-            fits.paths[name], notes[name] = paths[name], problems
+        if name in paths and (saved := _messages_of_saved(paths[name])) is not None:
+            fits.paths[name], messages[name] = paths[name], saved
             _unfinished(paths[name]).unlink(missing_ok=True)
         else:
             tasks[name] = partial(_fit_quietly, data, seeded, paths.get(name))
@@ -102,7 +104,7 @@ def fit_many(
             if isinstance(outcome, BaseException):
                 fits.errors[name] = outcome
             elif name in paths:
-                idata, notes[name] = outcome
+                idata, messages[name] = outcome
                 # Written here, since a cluster's workers need not see the folder.
                 save_result(idata, paths[name])
                 _unfinished(paths[name]).unlink(missing_ok=True)
@@ -110,16 +112,17 @@ def fit_many(
                 # A tree's nodes refer to each other, so only the collector frees their arrays.
                 gc.collect()
             else:
-                fits._results[name], notes[name] = outcome
+                fits._results[name], messages[name] = outcome
             progress.advance(bar)
 
     for name in named:
+        problems, notes = messages.get(name, ([], []))
         if (error := fits.errors.get(name)) is not None:
-            notes[name] = [
-                f"The fit failed, so its result is None. {type(error).__name__}: {error}"
-            ]
-        for note in notes.get(name, ()):
-            warnings.warn(f"Series {name!r}: {note}", stacklevel=2)
+            problems = [f"The fit failed, so its result is None. {type(error).__name__}: {error}"]
+        for problem in problems:
+            warnings.warn(f"Series {name!r}: {problem}", stacklevel=2)
+        for note in notes:
+            Report().hint(f"Series {name!r}: {note}")
     return fits
 
 
@@ -152,13 +155,13 @@ def _fit_options(given: dict[str, Any]) -> dict[str, Any]:
     return {x: options[x] for x in options if x not in ("progressbar", "checkpoint")} | {"cores": 1}
 
 
-def _problems_of_saved(path: Path) -> list[str] | None:
-    """The warnings of an earlier run, which may have ended before it gave them. None to fit."""
+def _messages_of_saved(path: Path) -> _Messages | None:
+    """Those of an earlier run, which may have ended before it gave them. None to fit."""
     if not path.exists():
         return None
     try:
         with xr.open_datatree(path, engine="h5netcdf") as saved:
-            return find_problems(Stored(saved))
+            return find_problems(Stored(saved)), notes_on(saved)
     except (OSError, ValueError) as error:
         warnings.warn(f"{path} cannot be read, so it is fitted again: {error}", stacklevel=3)
         return None
@@ -170,8 +173,8 @@ def _unfinished(path: Path) -> Path:
 
 def _fit_quietly(
     data: CylindricalData, options: dict[str, Any], path: Path | None
-) -> tuple[Result, list[str]]:
-    """The result and its warnings, which nobody would see in a worker."""
+) -> tuple[Result, _Messages]:
+    """The result and its messages, which nobody would see in a worker."""
     # A cluster's workers need not see the folder.
     checkpoint = _unfinished(path) if path is not None and path.parent.is_dir() else None
     is_staged = options["max_sweeps"] is None and not has_fixed_length(options)
@@ -183,11 +186,11 @@ def _fit_quietly(
             idata = extend(checkpoint, draws=DEFAULT_DRAWS, **resumed, **run)
         else:
             idata = fit(data, **options, **run)  # type: ignore[arg-type]
-    notes = [str(each.message) for each in caught]
+    problems = [str(each.message) for each in caught]
     stopped = idata.posterior.attrs.get(layout.STOPPED)
     # `fit` returns what it has after Ctrl-C or an error, which is no finished result.
     if stopped == layout.INTERRUPTED:
         raise InterruptedError("The fit was interrupted. Run it again.")
     if stopped == layout.FAILED:
-        raise RuntimeError(next(note for note in notes if "ended in an error" in note))
-    return idata, notes
+        raise RuntimeError(next(each for each in problems if "ended in an error" in each))
+    return idata, (problems, notes_on(idata))

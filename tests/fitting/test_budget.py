@@ -2,6 +2,7 @@
 
 import logging
 import re
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import arviz as az
@@ -65,6 +66,17 @@ def test_a_default_fit_makes_do_with_the_regimes(monkeypatch, caplog, tmp_path):
     assert 3e4 < attributes["total_work"].sum() < 9e4
     assert "there are 2. Get them with regimes = cy.pool(idata)." in caplog.text
     assert np.mean(cy.decode(cy.pool(idata))["state"] == truth) > 0.95
+
+
+@pytest.mark.slow
+def test_a_batch_gives_each_series_note(tmp_path, caplog):
+    series, options = {"a": misfit("families", 0, 2000)[0]}, {"until": "regimes", "draws": 30}
+    for _ in ("fitted", "found in the folder"):
+        caplog.clear()
+        with ThreadPoolExecutor(1) as threads, caplog.at_level(logging.INFO, "pymc_cylihmm"):
+            fits = cy.fit_many(series, executor=threads, folder=tmp_path, **options, **QUIET)
+        assert "Series 'a': The regimes have settled: there are 2" in caplog.text
+    assert fits["a"].posterior.attrs["stopped"] == "regimes"
 
 
 def test_the_level_that_has_settled_is_named():

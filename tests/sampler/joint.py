@@ -116,6 +116,8 @@ def check_prior_is_kept(kind, schedule, emission=None, dynamics=None):
     observe(chain, np.full((len(emission.streams), LENGTH), np.nan))
     chain.start(rng, draw_prior(rng, dynamics)[0])
     draw, moves, rows, ends = chain.draw, moves_for(chain, schedule), [], []
+    # Splits alone change the path so seldom that the batches of a shorter chain hide its error.
+    thin = THIN[schedule] * (10 if schedule == "split-merge" else 1)
     for _ in range(12_000):
         given = rng, emission, draw.emission[:, draw.path], widths
         if emission["angle"].wrappers:
@@ -124,7 +126,7 @@ def check_prior_is_kept(kind, schedule, emission=None, dynamics=None):
             angle, magnitude = draw_series(*given)
         angle[magnitude == 0] = angle[NO_ANGLE] = magnitude[NO_MAGNITUDE] = np.nan
         observe(chain, (angle, magnitude, *draw_others(*given[:3])), widths)
-        chain.advance(rng, moves, THIN[schedule])
+        chain.advance(rng, moves, thin)
         scalars = draw.scalars * [each in dynamics.parameters for each in SCALARS]
         slopes = draw.slopes[draw.path[0]].reshape(-1, 2).sum(axis=0)
         rows.append(path_statistics(draw.path, scalars, slopes))
