@@ -17,17 +17,16 @@ from pymc_cylihmm.data import (
     read_csv,
     read_positions,
 )
-from pymc_cylihmm.finite.likelihood import loglik
-from pymc_cylihmm.finite.parameters import Parameters
 from pymc_cylihmm.fitting.extend import extend
 from pymc_cylihmm.fitting.fit import fit
 from pymc_cylihmm.fitting.sample import sample
 from pymc_cylihmm.fitting.scan import scan_n_states
-from pymc_cylihmm.model.beam_step import BeamStep
+from pymc_cylihmm.given.likelihood import loglik
+from pymc_cylihmm.given.parameters import Parameters
 from pymc_cylihmm.model.block import CylindricalIHMM
-from pymc_cylihmm.model.distributions import BesselExponential, VonMisesGamma
-from pymc_cylihmm.model.emission_step import VonMisesGammaStep
-from pymc_cylihmm.model.priors import Priors
+from pymc_cylihmm.model.steps.beam_step import BeamStep
+from pymc_cylihmm.model.steps.emission_step import VonMisesGammaStep
+from pymc_cylihmm.model.variables.distributions import BesselExponential, VonMisesGamma
 from pymc_cylihmm.plots import (
     plot_check,
     plot_covariate,
@@ -47,21 +46,22 @@ from pymc_cylihmm.plots import (
     plot_track,
     plot_transitions,
 )
-from pymc_cylihmm.results.backtesting import backtest
-from pymc_cylihmm.results.budgets import time_budget
-from pymc_cylihmm.results.checking import check_fit
-from pymc_cylihmm.results.comparison import compute_log_likelihood, predictive
-from pymc_cylihmm.results.decoding import decode, score
-from pymc_cylihmm.results.diagnostics import diagnose
-from pymc_cylihmm.results.effects import coefficients
-from pymc_cylihmm.results.forecasting import forecast
-from pymc_cylihmm.results.mixing import autocorr_time, geweke
-from pymc_cylihmm.results.naming import name_states
-from pymc_cylihmm.results.pooling import n_regimes, pool, regime_levels
-from pymc_cylihmm.results.pseudo_residuals import residuals
-from pymc_cylihmm.results.relabelling import relabel
-from pymc_cylihmm.results.simulating import simulate
-from pymc_cylihmm.results.tables import dwell_times, n_states, summary, transitions
+from pymc_cylihmm.results.checks.comparison import compute_log_likelihood, predictive
+from pymc_cylihmm.results.checks.diagnostics import diagnose
+from pymc_cylihmm.results.checks.geweke import autocorr_time, geweke
+from pymc_cylihmm.results.checks.pseudo_residuals import residuals
+from pymc_cylihmm.results.checks.simulation_checks import check_fit
+from pymc_cylihmm.results.labels.relabelling import relabel
+from pymc_cylihmm.results.labels.state_names import name_states
+from pymc_cylihmm.results.prediction.backtesting import backtest
+from pymc_cylihmm.results.prediction.decoding import decode, score
+from pymc_cylihmm.results.prediction.forecasting import forecast
+from pymc_cylihmm.results.prediction.simulating import simulate
+from pymc_cylihmm.results.regimes.pooling import n_regimes, pool, regime_levels
+from pymc_cylihmm.results.tables.coefficients import coefficients
+from pymc_cylihmm.results.tables.summaries import dwell_times, n_states, summary, transitions
+from pymc_cylihmm.results.tables.time_budgets import time_budget
+from pymc_cylihmm.spec.priors import Priors
 
 __version__ = _version("pymc_cylihmm")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.batch.collection import Fits
-from pymc_cylihmm.results.scanning import Scan
+from pymc_cylihmm.results.regimes.scan_table import Scan
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 _LISTS = ("Parameters", "Attributes", "Returns", "Raises")

@@ -10,16 +10,18 @@ import pytest
 
 import pymc_cylihmm
 from pymc_cylihmm.dynamics import DYNAMICS
-from pymc_cylihmm.families.choosing import FAMILIES
-from pymc_cylihmm.numerics.compilation import sources_of
+from pymc_cylihmm.emissions.choosing import FAMILIES
+from pymc_cylihmm.numerics.jit.compilation import sources_of
 
 PACKAGE = Path(pymc_cylihmm.__file__).parent
 ORDER = [
     "data",
+    "formulas",
     "numerics",
-    "families",
+    "emissions",
     "dynamics",
-    "finite",
+    "given",
+    "spec",
     "stored",
     "sampler",
     "model",
@@ -30,7 +32,7 @@ ORDER = [
     "cli",
 ]
 # They are the public von Mises-Gamma distribution and its step.
-OF_ONE_FAMILY = {"model/distributions.py", "model/emission_step.py"}
+OF_ONE_FAMILY = {"model/variables/distributions.py", "model/steps/emission_step.py"}
 
 
 def imports(path):
@@ -60,7 +62,7 @@ def test_a_folder_imports_only_from_above(folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["sampler/sweep.py", "families/gamma.py", "dynamics/regression.py"]
+    "name", ["sampler/sweep.py", "emissions/families/gamma.py", "dynamics/logistic_regression.py"]
 )
 def test_the_cache_key_covers_what_compiled_code_imports(name):
     sources = sources_of(PACKAGE / name)
@@ -85,5 +87,5 @@ def test_who_knows_what():
         name, used = path.relative_to(PACKAGE).as_posix(), list(imports(path))
         if not name.startswith("model/"):
             assert not any(re.match(r"(pymc|pytensor)\b", x) for x in used), name
-        if not name.startswith(("families/", "dynamics/")) and name not in OF_ONE_FAMILY:
+        if not name.startswith(("emissions/", "dynamics/")) and name not in OF_ONE_FAMILY:
             assert not any(x.startswith(tuple(particular)) for x in used), name

@@ -26,8 +26,8 @@ from pymc_cylihmm.fitting.progress import console
 from pymc_cylihmm.fitting.sample import DEFAULT_DRAWS, available_cores, has_fixed_length
 from pymc_cylihmm.fitting.saving import ending_on_sigterm
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.checks import find_problems, notes_on
 from pymc_cylihmm.stored.files import save_result
+from pymc_cylihmm.stored.messages import find_problems, notes_on
 from pymc_cylihmm.stored.result import Result, Stored
 
 # PyTensor compiles through global state, so the threads of one process take turns.

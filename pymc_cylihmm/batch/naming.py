@@ -16,11 +16,11 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.record import to_record
 from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.families.laws import hyperparameter_names
-from pymc_cylihmm.families.regression import EFFECTS, SPREADS
+from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.emissions.wrappers.regression import EFFECTS, SPREADS
 from pymc_cylihmm.fitting.sample import lengths_of
-from pymc_cylihmm.model.priors import DEFAULTS, Priors
+from pymc_cylihmm.numerics.prior_distributions import hyperparameter_names
+from pymc_cylihmm.spec.priors import DEFAULTS, Priors
 from pymc_cylihmm.stored.files import atomically
 
 _SEED_FILE = "random_seed.txt"

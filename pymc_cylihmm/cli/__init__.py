@@ -11,19 +11,19 @@ from pathlib import Path
 from typing import Any
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.cli import pooling
+from pymc_cylihmm.cli import shown_regimes
 from pymc_cylihmm.cli.flags import new_parser
 from pymc_cylihmm.cli.inputs import pick, read, recover_file
 from pymc_cylihmm.cli.output import OUTPUT_NAMES, Output
 from pymc_cylihmm.cli.printing import describe, describe_regimes
 from pymc_cylihmm.cli.wording import with_flags
 from pymc_cylihmm.data.report import quietly
-from pymc_cylihmm.data.smoothness import coarser_step
+from pymc_cylihmm.data.tracks.smoothness import coarser_step
 from pymc_cylihmm.fitting.saving import ending_on_sigterm
-from pymc_cylihmm.model.options import Options
+from pymc_cylihmm.spec.options import Options
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.checks import is_unsettled
 from pymc_cylihmm.stored.files import open_result
+from pymc_cylihmm.stored.messages import is_unsettled
 from pymc_cylihmm.stored.result import Result, Stored
 
 _FIT_OPTIONS = (*Options._fields, "priors", "tune", "chains", "thin")
@@ -79,7 +79,7 @@ def _notes_with_flags() -> Iterator[None]:
 
 def _fit(given: dict[str, Any], output: Output) -> None:
     print(data := read(given), flush=True)
-    pooling.check_flags(given, data)
+    shown_regimes.check_flags(given, data)
     fit, may_go_on = partial(cy.fit, **pick(given, _FIT_OPTIONS)), given.get("scan", True)
     idata = _run(partial(fit, data), given, output)
     step = None if {"step", "resample"} & set(given) else coarser_step(data)
@@ -144,8 +144,8 @@ def _show(idata: Result, given: dict[str, Any], output: Output) -> None:
     if lacks_states:  # the run's own message has said more
         warnings.filterwarnings("ignore", "Chains .* seldom or never")
     try:
-        if pick(given, pooling.FLAGS) or not Stored(idata).dynamics.is_finite:
-            print(describe_regimes(pooled := pooling.pool_as_asked(idata, given)))
+        if pick(given, shown_regimes.FLAGS) or not Stored(idata).dynamics.is_finite:
+            print(describe_regimes(pooled := shown_regimes.pool_as_asked(idata, given)))
     finally:  # regimes that do not suit must not cost the rest
         if not lacks_states:
             print(describe(idata))
@@ -154,7 +154,7 @@ def _show(idata: Result, given: dict[str, Any], output: Output) -> None:
 
 def _pool(given: dict[str, Any], output: Output) -> None:
     idata = open_result(given["file"])
-    print(describe_regimes(pooled := pooling.pool_as_asked(idata, {"regimes": None} | given)))
+    print(describe_regimes(pooled := shown_regimes.pool_as_asked(idata, {"regimes": None} | given)))
     output.save_views(idata, pooled, given.get("name"), with_states=False)
 
 

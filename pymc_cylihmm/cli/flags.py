@@ -8,9 +8,9 @@ from pymc_cylihmm.cli import values
 from pymc_cylihmm.data import EXAMPLE_NAMES
 from pymc_cylihmm.data.components import DIRECTIONS
 from pymc_cylihmm.data.contents import CONVENTIONS, UNITS
-from pymc_cylihmm.families.choosing import families_of
+from pymc_cylihmm.emissions.choosing import families_of
 from pymc_cylihmm.fitting.sample import UNTIL
-from pymc_cylihmm.results.merging import MIN_EFFECT
+from pymc_cylihmm.results.regimes.rule import MIN_EFFECT
 
 _COMMANDS = {
     "fit": "Find the regimes in a series of angles and magnitudes.",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data.steps import follows_previous
-from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.stored.result import Result
 
 

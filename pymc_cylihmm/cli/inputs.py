@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data.design import parse
 from pymc_cylihmm.data.reading.table import FileOptions
-from pymc_cylihmm.data.rows import ELAPSED
+from pymc_cylihmm.formulas.columns_read import ELAPSED
+from pymc_cylihmm.formulas.design import parse
 
 _RESOLUTIONS = ("angle_resolution", "magnitude_resolution")
 _COMMON = ("time", "track", "step", "tolerance", "covariates", "na_values", *FileOptions._fields)

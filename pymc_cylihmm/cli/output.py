@@ -9,17 +9,17 @@ import pandas as pd
 
 from pymc_cylihmm import plots
 from pymc_cylihmm.cli.geojson import as_geojson
-from pymc_cylihmm.cli.pooling import Pooled
+from pymc_cylihmm.cli.shown_regimes import Pooled
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.tracing import by_input_row, file_lines
-from pymc_cylihmm.plots.levels import draw_levels
-from pymc_cylihmm.results.budgets import tabulate_budget
-from pymc_cylihmm.results.decoding import decode
-from pymc_cylihmm.results.effects import coefficients
-from pymc_cylihmm.results.levels import Levels
-from pymc_cylihmm.results.regimes import labelled_draws
-from pymc_cylihmm.results.scanning import Scan
-from pymc_cylihmm.results.tables import summary
+from pymc_cylihmm.data.input_rows import by_input_row, file_lines
+from pymc_cylihmm.plots.regime_levels import draw_levels
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
+from pymc_cylihmm.results.prediction.decoding import decode
+from pymc_cylihmm.results.regimes.levels import Levels
+from pymc_cylihmm.results.regimes.scan_table import Scan
+from pymc_cylihmm.results.tables.coefficients import coefficients
+from pymc_cylihmm.results.tables.summaries import summary
+from pymc_cylihmm.results.tables.time_budgets import tabulate_budget
 from pymc_cylihmm.stored.files import atomically, check_writable, save_result
 from pymc_cylihmm.stored.result import Result, Stored
 

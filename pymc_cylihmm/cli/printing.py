@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.cli.pooling import Pooled
-from pymc_cylihmm.results.effects import coefficients
-from pymc_cylihmm.results.labelled import Labelled
-from pymc_cylihmm.results.regimes import labelled_draws
-from pymc_cylihmm.results.tables import n_states, summary
-from pymc_cylihmm.stored.description import TRANSITIONS
+from pymc_cylihmm.cli.shown_regimes import Pooled
+from pymc_cylihmm.results.labels.labelled import Labelled
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
+from pymc_cylihmm.results.tables.coefficients import coefficients
+from pymc_cylihmm.results.tables.summaries import n_states, summary
+from pymc_cylihmm.spec.description import TRANSITIONS
 from pymc_cylihmm.stored.result import Result, Stored
 
 

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_cylihmm.data.columns import Table, as_table
+from pymc_cylihmm.data.checks.faults import CODE_REMEDY, warn_of_codes
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.contents import ValueOptions, check_choice, prepare
-from pymc_cylihmm.data.faults import CODE_REMEDY, warn_of_codes
-from pymc_cylihmm.data.numbers import as_numbers
 from pymc_cylihmm.data.report import Report
-from pymc_cylihmm.data.timing.choosing import Spacing
 from pymc_cylihmm.data.timing.durations import Duration
+from pymc_cylihmm.data.timing.row_selection import Spacing
 from pymc_cylihmm.data.timing.timeline import arrange
+from pymc_cylihmm.data.values.columns import Table, as_table
+from pymc_cylihmm.data.values.numbers import as_numbers
 
 DIRECTIONS = ("from", "to")
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_cylihmm.data.checks import FULL_TURN
-from pymc_cylihmm.data.columns import as_table
+from pymc_cylihmm.data.checks.value_checks import FULL_TURN
 from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
 from pymc_cylihmm.data.covariates import COMMONEST
 from pymc_cylihmm.data.report import Report, counted, listing
 from pymc_cylihmm.data.resampling import resample
-from pymc_cylihmm.data.timing.choosing import Spacing
 from pymc_cylihmm.data.timing.durations import Duration
+from pymc_cylihmm.data.timing.row_selection import Spacing
 from pymc_cylihmm.data.timing.timeline import Layout, arrange
-from pymc_cylihmm.data.tracks import Label, find_track
+from pymc_cylihmm.data.tracks.identifiers import Label, find_track
+from pymc_cylihmm.data.values.columns import as_table
 
 
 class CylindricalData:
@@ -293,7 +293,9 @@ class CylindricalData:
             Those of the means, as for `CylindricalData`.
         """
         if self._contents.positions is not None:
-            from pymc_cylihmm.data.positions import keep_positions  # which needs this class
+            from pymc_cylihmm.data.tracks.steps_and_turns import (
+                keep_positions,  # which needs this class
+            )
 
             return keep_positions(self, step)
         means = resample(self._contents, step, angle_resolution, magnitude_resolution)

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.checks import FULL_TURN, check_values
-from pymc_cylihmm.data.columns import Table
-from pymc_cylihmm.data.compass import as_angles
-from pymc_cylihmm.data.faults import note_held_values, warn_of_codes, warn_of_stuck_values
-from pymc_cylihmm.data.lattice import Positions
-from pymc_cylihmm.data.numbers import as_magnitudes
+from pymc_cylihmm.data.checks.faults import note_held_values, warn_of_codes, warn_of_stuck_values
+from pymc_cylihmm.data.checks.value_checks import FULL_TURN, check_values
 from pymc_cylihmm.data.report import Report, counted
-from pymc_cylihmm.data.resolution import settle_angle_resolution, settle_magnitude_resolution
 from pymc_cylihmm.data.timing.timeline import Timeline
+from pymc_cylihmm.data.tracks.positions import Positions
+from pymc_cylihmm.data.values.columns import Table
+from pymc_cylihmm.data.values.compass import as_angles
+from pymc_cylihmm.data.values.numbers import as_magnitudes
+from pymc_cylihmm.data.values.resolution import settle_angle_resolution, settle_magnitude_resolution
 
 CONVENTIONS = ("math", "compass", "turning")
 TENS_OF_DEGREES = "tens_of_degrees"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.numbers import MISSING_WORDS
 from pymc_cylihmm.data.report import Report, listing
-from pymc_cylihmm.data.tracks import evenly_spaced, warn_of_case
+from pymc_cylihmm.data.tracks.identifiers import evenly_spaced, warn_of_case
+from pymc_cylihmm.data.values.numbers import MISSING_WORDS
 
 # These may be categories, as a sex or a kind of cover.
 _MISSING_WORDS = MISSING_WORDS - {"m", "mm", "nd", "none", "nil"}

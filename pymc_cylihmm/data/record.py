@@ -40,10 +40,10 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data import covariates
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.contents import Contents, Description, Origin
-from pymc_cylihmm.data.lattice import Positions
 from pymc_cylihmm.data.timing.durations import ticks
 from pymc_cylihmm.data.timing.timeline import Timeline, last_of_each
 from pymc_cylihmm.data.timing.timestep import TimeStep
+from pymc_cylihmm.data.tracks.positions import Positions
 
 ROW_FIELDS = ("row", "step", "sequence", "track", "time")
 

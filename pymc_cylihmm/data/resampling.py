@@ -7,12 +7,12 @@ import pandas as pd
 
 from pymc_cylihmm.data.contents import Contents, wrap
 from pymc_cylihmm.data.covariates import COMMONEST
-from pymc_cylihmm.data.numbers import is_number
 from pymc_cylihmm.data.report import Report, counted, listing
-from pymc_cylihmm.data.resolution import settle_angle_resolution, settle_magnitude_resolution
 from pymc_cylihmm.data.timing.durations import DAY, in_ticks, ticks, ticks_per_second
 from pymc_cylihmm.data.timing.timeline import Timeline, on_regular_steps
 from pymc_cylihmm.data.timing.timestep import TimeStep
+from pymc_cylihmm.data.values.numbers import is_number
+from pymc_cylihmm.data.values.resolution import settle_angle_resolution, settle_magnitude_resolution
 
 _MONTHS = (pd.offsets.MonthBegin, pd.offsets.MonthEnd)
 _QUARTERS = (pd.offsets.QuarterBegin, pd.offsets.QuarterEnd)

@@ -1,10 +1,10 @@
 """How states follow each other."""
 
-from pymc_cylihmm.dynamics.finite_chain import FiniteChain
-from pymc_cylihmm.dynamics.hdp import HDP
-from pymc_cylihmm.dynamics.holding import HoldingHDP
+from pymc_cylihmm.dynamics.finite.finite_chain import FiniteChain
+from pymc_cylihmm.dynamics.finite.logit_chain import LogitChain
+from pymc_cylihmm.dynamics.hdp.hdp import HDP
+from pymc_cylihmm.dynamics.hdp.hdp_covariates import HoldingHDP
 from pymc_cylihmm.dynamics.interface import Dynamics
-from pymc_cylihmm.dynamics.logit_chain import LogitChain
 
 # By the name that a stored result holds.
 DYNAMICS: dict[str, type[Dynamics]] = {

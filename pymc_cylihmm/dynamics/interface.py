@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.families.laws import Beta, GammaLaw, Law, Normal, Parameter
 from pymc_cylihmm.numerics.maths import Value
+from pymc_cylihmm.numerics.prior_distributions import Beta, GammaLaw, Law, Normal, Parameter
 
 SCALARS = (
     Parameter("alpha", GammaLaw, (3.0, 1.0), "how closely transitions follow the weights"),

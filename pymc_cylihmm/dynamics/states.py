@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.numerics.compilation import inlined
-from pymc_cylihmm.numerics.lanes import LANES, aligned_zeros, load, splat
-from pymc_cylihmm.numerics.structs import Flags, Floats, Ints, Matrix, Path, Struct
+from pymc_cylihmm.numerics.jit.compilation import inlined
+from pymc_cylihmm.numerics.jit.lanes import LANES, aligned_zeros, load, splat
+from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Ints, Matrix, Path, Struct
 
 # Paths are stored as int8.
 MOST_SLOTS = 127

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from pymc_cylihmm.data.steps import count_steps
 from pymc_cylihmm.fitting.stages import Plan
 from pymc_cylihmm.model.blueprint import blueprints_in
-from pymc_cylihmm.model.running import Model
-from pymc_cylihmm.model.traces import user_variables
+from pymc_cylihmm.model.running.models import Model
+from pymc_cylihmm.model.running.traces import user_variables
 
 
 class Budget(NamedTuple):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_cylihmm.results.alignment import Aligned
-from pymc_cylihmm.results.levels import Levels
-from pymc_cylihmm.results.relabelling import aligned_variables
-from pymc_cylihmm.stored.checks import label_free
-from pymc_cylihmm.stored.description import TRANSITIONS
-from pymc_cylihmm.stored.mixing import ess, r_hat
+from pymc_cylihmm.results.labels.alignment import Aligned
+from pymc_cylihmm.results.labels.relabelling import aligned_variables
+from pymc_cylihmm.results.regimes.levels import Levels
+from pymc_cylihmm.spec.description import TRANSITIONS
+from pymc_cylihmm.stored.messages import label_free
 from pymc_cylihmm.stored.result import Result, Stored, block_names, evenly_spaced
+from pymc_cylihmm.stored.rhat_and_ess import ess, r_hat
 
 TARGET_R_HAT, LABEL_FREE_ESS, PARAMETER_ESS = 1.02, 200, 400
 _LARGE_SHARE, _MOST_ENTRIES = 0.1, 200

@@ -23,16 +23,16 @@ from pymc_cylihmm.fitting.sample import (
 from pymc_cylihmm.fitting.saving import Checkpoint
 from pymc_cylihmm.fitting.splicing import next_stage, sweeps_of
 from pymc_cylihmm.fitting.stages import DOUBLING, Plan, Run
-from pymc_cylihmm.model.memory import check_room
-from pymc_cylihmm.model.running import Model, check_same_blocks, enclosing_model, model_alone
-from pymc_cylihmm.model.stepping import Chains
-from pymc_cylihmm.model.traces import Batch
+from pymc_cylihmm.model.running.chains import Chains
+from pymc_cylihmm.model.running.models import Model, check_same_blocks, enclosing_model, model_alone
+from pymc_cylihmm.model.running.result_size import check_room
+from pymc_cylihmm.model.running.traces import Batch
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.checks import is_of_fit, why_not_extensible
 from pymc_cylihmm.stored.files import open_result
 from pymc_cylihmm.stored.groups import groups_of
-from pymc_cylihmm.stored.mixing import FEWEST_DRAWS
+from pymc_cylihmm.stored.messages import is_of_fit, why_not_extensible
 from pymc_cylihmm.stored.result import Result, Stored, block_names
+from pymc_cylihmm.stored.rhat_and_ess import FEWEST_DRAWS
 
 _log = logging.getLogger("pymc_cylihmm")
 _OWN_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")

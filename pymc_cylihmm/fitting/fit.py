@@ -8,12 +8,12 @@ from typing import Any
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
-from pymc_cylihmm.data.design import Formulas
-from pymc_cylihmm.families.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
+from pymc_cylihmm.emissions.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
 from pymc_cylihmm.fitting.sample import check_run, run, warned
-from pymc_cylihmm.model.options import DEFAULT_SLOTS, Options
-from pymc_cylihmm.model.priors import Priors, as_priors, resolve
-from pymc_cylihmm.model.running import Model, model_alone
+from pymc_cylihmm.formulas.design import Formulas
+from pymc_cylihmm.model.running.models import Model, model_alone
+from pymc_cylihmm.spec.options import DEFAULT_SLOTS, Options
+from pymc_cylihmm.spec.priors import Priors, as_priors, resolve
 from pymc_cylihmm.stored.result import Result
 
 

@@ -15,15 +15,15 @@ from pymc_cylihmm.fitting.budget import Budget, with_budget
 from pymc_cylihmm.fitting.progress import Bar
 from pymc_cylihmm.fitting.saving import Checkpoint
 from pymc_cylihmm.fitting.stages import Plan, Run
-from pymc_cylihmm.model.beam_step import starting_clusters
-from pymc_cylihmm.model.convergence import problems_of
-from pymc_cylihmm.model.memory import check_room
-from pymc_cylihmm.model.running import Model, enclosing_model
-from pymc_cylihmm.model.stepping import Chains
+from pymc_cylihmm.model.running.chains import Chains
+from pymc_cylihmm.model.running.final_checks import problems_of
+from pymc_cylihmm.model.running.models import Model, enclosing_model
+from pymc_cylihmm.model.running.result_size import check_room
+from pymc_cylihmm.model.steps.beam_step import starting_clusters
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.checks import notes_on
-from pymc_cylihmm.stored.mixing import FEWEST_DRAWS
+from pymc_cylihmm.stored.messages import notes_on
 from pymc_cylihmm.stored.result import Result
+from pymc_cylihmm.stored.rhat_and_ess import FEWEST_DRAWS
 
 DEFAULT_DRAWS, DEFAULT_TUNE = 1000, 300
 UNTIL = layout.REGIMES, "states"

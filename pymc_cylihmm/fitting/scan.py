@@ -4,13 +4,13 @@ from typing import Any
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count, check_data
-from pymc_cylihmm.data.labels import read_known
+from pymc_cylihmm.data.known_states import read_known
 from pymc_cylihmm.data.report import Report, quietly
 from pymc_cylihmm.fitting.budget import Budget
 from pymc_cylihmm.fitting.fit import model_of, options_of
 from pymc_cylihmm.fitting.sample import as_seed, has_fixed_length, run
-from pymc_cylihmm.results.merging import MIN_EFFECT, check_effect_size
-from pymc_cylihmm.results.scanning import Scan
+from pymc_cylihmm.results.regimes.rule import MIN_EFFECT, check_effect_size
+from pymc_cylihmm.results.regimes.scan_table import Scan
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.advice import next_call
 from pymc_cylihmm.stored.result import Stored

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_cylihmm.model.traces import Batch
+from pymc_cylihmm.model.running.traces import Batch
 from pymc_cylihmm.stored.result import evenly_spaced
 
 # For each new sweep, this much of an early one is dropped, so that the start fades from the result.

@@ -12,14 +12,14 @@ from pymc_cylihmm.fitting.convergence import Convergence, measure, measure_own, 
 from pymc_cylihmm.fitting.progress import Bar
 from pymc_cylihmm.fitting.saving import Checkpoint, ending_on_sigterm
 from pymc_cylihmm.fitting.splicing import Stage, next_stage, splice, sweeps_of, work_of
-from pymc_cylihmm.model.running import Model
-from pymc_cylihmm.model.stepping import Chains
-from pymc_cylihmm.model.traces import Batch, as_result, user_variables
+from pymc_cylihmm.model.running.chains import Chains
+from pymc_cylihmm.model.running.models import Model
+from pymc_cylihmm.model.running.traces import Batch, as_result, user_variables
 from pymc_cylihmm.numerics.interrupts import deferring_ctrl_c
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.checks import HOPELESS_R_HAT, explain_failed_check
-from pymc_cylihmm.stored.mixing import FEWEST_DRAWS
+from pymc_cylihmm.stored.messages import HOPELESS_R_HAT, explain_failed_check
 from pymc_cylihmm.stored.result import Result
+from pymc_cylihmm.stored.rhat_and_ess import FEWEST_DRAWS
 
 # A stage aims this much beyond the estimated need, and lengthens the run by a factor in a range:
 # a poor estimate then wastes little, and few looks are taken at a noisy one.

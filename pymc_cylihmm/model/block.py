@@ -10,22 +10,22 @@ import pytensor.tensor as pt
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
-from pymc_cylihmm.data.design import Formulas
 from pymc_cylihmm.data.steps import count_steps, step_of_row
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
-from pymc_cylihmm.families.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
-from pymc_cylihmm.families.stream import EFFECTS
+from pymc_cylihmm.emissions.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
+from pymc_cylihmm.emissions.stream import EFFECTS
+from pymc_cylihmm.formulas.design import Formulas
+from pymc_cylihmm.model.block_record import add_record
 from pymc_cylihmm.model.blueprint import Blueprint, mark_variables
-from pymc_cylihmm.model.hidden_chain import hidden_chain
-from pymc_cylihmm.model.observations import observations
-from pymc_cylihmm.model.options import DEFAULT_SLOTS, Options
-from pymc_cylihmm.model.parameters import idle_hyperparameters, parameter_variable
 from pymc_cylihmm.model.patches import guard_sampling
-from pymc_cylihmm.model.priors import Priors, is_symbolic, resolve
-from pymc_cylihmm.model.record import add_record
-from pymc_cylihmm.model.symbolic import Tensor, as_float
+from pymc_cylihmm.model.variables.hidden_chain import hidden_chain
+from pymc_cylihmm.model.variables.observations import observations
+from pymc_cylihmm.model.variables.prior_variables import idle_hyperparameters, parameter_variable
+from pymc_cylihmm.model.variables.symbolic import Tensor, as_float
+from pymc_cylihmm.spec.description import Description
+from pymc_cylihmm.spec.options import DEFAULT_SLOTS, Options
+from pymc_cylihmm.spec.priors import Priors, is_symbolic, resolve
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.description import Description
 
 
 class CylindricalIHMM:

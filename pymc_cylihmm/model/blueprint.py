@@ -9,11 +9,11 @@ import pymc as pm
 import pytensor
 from pytensor.graph.traversal import ancestors
 
-from pymc_cylihmm.families.laws import ANY
 from pymc_cylihmm.model.graphs import direct_ancestors
-from pymc_cylihmm.model.symbolic import Tensor
+from pymc_cylihmm.model.variables.symbolic import Tensor
+from pymc_cylihmm.numerics.prior_distributions import ANY
+from pymc_cylihmm.spec.description import Description
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.description import Description
 
 _MODELS: weakref.WeakSet[pm.Model] = weakref.WeakSet()
 

@@ -7,7 +7,7 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors, walk
 from pytensor.tensor.shape import Shape, Shape_i
 
-from pymc_cylihmm.model.symbolic import Tensor
+from pymc_cylihmm.model.variables.symbolic import Tensor
 
 Point = dict[str, np.ndarray]
 

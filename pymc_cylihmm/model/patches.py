@@ -15,8 +15,8 @@ from pymc.tuning import starting
 
 from pymc_cylihmm.data.report import warn_caller
 from pymc_cylihmm.model.blueprint import blueprints_in
-from pymc_cylihmm.model.convergence import check_convergence
-from pymc_cylihmm.model.memory import check_room
+from pymc_cylihmm.model.running.final_checks import check_convergence
+from pymc_cylihmm.model.running.result_size import check_room
 
 
 def guard_sampling() -> None:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_cylihmm.plots.canvas import one_axes
-from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.plots.states import add_state_legend, colour_of
-from pymc_cylihmm.results.budgets import tabulate_budget
-from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.plots.elements.axis_labels import LITERAL
+from pymc_cylihmm.plots.elements.canvas import one_axes
+from pymc_cylihmm.plots.elements.state_style import add_state_legend, colour_of
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
+from pymc_cylihmm.results.tables.time_budgets import tabulate_budget
 from pymc_cylihmm.stored.result import Result
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
-from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.results.checking import check_fit
+from pymc_cylihmm.plots.elements.axis_labels import LITERAL
+from pymc_cylihmm.plots.elements.canvas import add_grid, given_axes, grid_shape, new_figure
+from pymc_cylihmm.results.checks.simulation_checks import check_fit
 from pymc_cylihmm.stored.result import Result
 
 _AXES = {"rose": "angle", "quantile": "level", "mean by hour": "hour", "mean by month": "month"}

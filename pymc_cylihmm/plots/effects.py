@@ -7,18 +7,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pymc_cylihmm.data.design import Design
-from pymc_cylihmm.data.penalised import NO_LEVEL
-from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure, one_axes
-from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.plots.states import add_state_legend, colour_of, state_label
-from pymc_cylihmm.results.covariates import as_frame, design_of
-from pymc_cylihmm.results.effects import emitted_at
-from pymc_cylihmm.results.regimes import labelled_draws
-from pymc_cylihmm.results.tables import transitions_at
-from pymc_cylihmm.stored.description import TRANSITIONS
-from pymc_cylihmm.stored.mixing import quantiles
+from pymc_cylihmm.formulas.design import Design
+from pymc_cylihmm.formulas.penalised import NO_LEVEL
+from pymc_cylihmm.plots.elements.axis_labels import LITERAL
+from pymc_cylihmm.plots.elements.canvas import (
+    add_grid,
+    given_axes,
+    grid_shape,
+    new_figure,
+    one_axes,
+)
+from pymc_cylihmm.plots.elements.state_style import add_state_legend, colour_of, state_label
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
+from pymc_cylihmm.results.tables.coefficients import emitted_at
+from pymc_cylihmm.results.tables.covariate_rows import as_frame, design_of
+from pymc_cylihmm.results.tables.summaries import transitions_at
+from pymc_cylihmm.spec.description import TRANSITIONS
 from pymc_cylihmm.stored.result import Result
+from pymc_cylihmm.stored.rhat_and_ess import quantiles
 
 _POINTS = 49
 # The axis, its length, and its unit.

@@ -12,15 +12,15 @@ from scipy.ndimage import gaussian_filter1d
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.checks import FULL_TURN
+from pymc_cylihmm.data.checks.value_checks import FULL_TURN
 from pymc_cylihmm.data.report import listing
-from pymc_cylihmm.data.tracks import Label
-from pymc_cylihmm.plots.canvas import given_axes, new_figure
-from pymc_cylihmm.plots.labels import angle_range
-from pymc_cylihmm.plots.states import add_state_legend
-from pymc_cylihmm.plots.window import Window, as_positions
-from pymc_cylihmm.results.angles import conventional, in_user_units
-from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.data.tracks.identifiers import Label
+from pymc_cylihmm.plots.elements.axis_labels import angle_range
+from pymc_cylihmm.plots.elements.canvas import given_axes, new_figure
+from pymc_cylihmm.plots.elements.state_style import add_state_legend
+from pymc_cylihmm.plots.elements.window import Window, as_positions
+from pymc_cylihmm.results.labels.angles import conventional, in_user_units
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.stored.result import Result
 
 # Greys, since colours stand for states.

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_cylihmm.families.stream import EFFECTS, MAGNITUDE, Recorded, Stream
-from pymc_cylihmm.families.supports import POSITIVE, Grid
-from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
-from pymc_cylihmm.plots.histograms import bin_weights, fitted_family, shown_values
-from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.plots.states import colour_of, percentage, state_title
+from pymc_cylihmm.emissions.families.supports import POSITIVE, Grid
+from pymc_cylihmm.emissions.stream import EFFECTS, MAGNITUDE, Recorded, Stream
+from pymc_cylihmm.plots.elements.axis_labels import LITERAL
+from pymc_cylihmm.plots.elements.canvas import add_grid, given_axes, grid_shape, new_figure
+from pymc_cylihmm.plots.elements.histograms import bin_weights, fitted_family, shown_values
+from pymc_cylihmm.plots.elements.state_style import colour_of, percentage, state_title
 from pymc_cylihmm.plots.streams import draw_stream
-from pymc_cylihmm.results.labelled import Labelled
-from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.results.labels.labelled import Labelled
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.stored.result import Result
 
 _TAIL = 0.001

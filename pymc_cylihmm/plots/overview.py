@@ -2,12 +2,12 @@
 
 from matplotlib.figure import Figure
 
-from pymc_cylihmm.plots.canvas import add_grid, grid_shape, new_figure
-from pymc_cylihmm.plots.labels import LITERAL
+from pymc_cylihmm.plots.elements.axis_labels import LITERAL
+from pymc_cylihmm.plots.elements.canvas import add_grid, grid_shape, new_figure
+from pymc_cylihmm.plots.elements.window import Window
 from pymc_cylihmm.plots.magnitudes import draw_histograms
 from pymc_cylihmm.plots.roses import draw_roses
-from pymc_cylihmm.plots.window import Window
-from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.stored.result import Result
 
 _SERIES_HEIGHT = 3.0

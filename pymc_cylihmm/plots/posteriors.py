@@ -7,15 +7,21 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from scipy import stats
 
-from pymc_cylihmm.data.labels import NEW_NAME
-from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure, one_axes
-from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.plots.states import colour_of, label_state_rows
-from pymc_cylihmm.results.labelled import Labelled
-from pymc_cylihmm.results.regimes import labelled_draws
-from pymc_cylihmm.results.tables import count_visited
-from pymc_cylihmm.stored.mixing import quantiles
+from pymc_cylihmm.data.known_states import NEW_NAME
+from pymc_cylihmm.plots.elements.axis_labels import LITERAL
+from pymc_cylihmm.plots.elements.canvas import (
+    add_grid,
+    given_axes,
+    grid_shape,
+    new_figure,
+    one_axes,
+)
+from pymc_cylihmm.plots.elements.state_style import colour_of, label_state_rows
+from pymc_cylihmm.results.labels.labelled import Labelled
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
+from pymc_cylihmm.results.tables.summaries import count_visited
 from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.stored.rhat_and_ess import quantiles
 
 _RATIO_FOR_LOG_SCALE = 30
 _MOST_ANNOTATED_STATES = 14

@@ -11,10 +11,10 @@ from scipy import special
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.steps import on_steps, sequence_of_step
-from pymc_cylihmm.plots.canvas import given_axes, new_figure
-from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.results.passes import Passes
-from pymc_cylihmm.results.pseudo_residuals import residuals_by_stream
+from pymc_cylihmm.plots.elements.axis_labels import LITERAL
+from pymc_cylihmm.plots.elements.canvas import given_axes, new_figure
+from pymc_cylihmm.results.checks.pseudo_residuals import residuals_by_stream
+from pymc_cylihmm.results.prediction.passes import Passes
 from pymc_cylihmm.stored.result import Result, Stored, evenly_spaced
 
 _BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0}

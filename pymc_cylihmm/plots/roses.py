@@ -8,15 +8,15 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.families.stream import ANGLE, MAGNITUDE
-from pymc_cylihmm.families.supports import CIRCLE
-from pymc_cylihmm.plots.canvas import add_grid, given_axes, grid_shape, new_figure
-from pymc_cylihmm.plots.histograms import bin_weights, fitted_family, shown_values
-from pymc_cylihmm.plots.labels import LITERAL, quarter_label
-from pymc_cylihmm.plots.states import colour_of, percentage, state_title
-from pymc_cylihmm.results.angles import about, circular_mean
-from pymc_cylihmm.results.labelled import Labelled
-from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.emissions.families.supports import CIRCLE
+from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE
+from pymc_cylihmm.plots.elements.axis_labels import LITERAL, quarter_label
+from pymc_cylihmm.plots.elements.canvas import add_grid, given_axes, grid_shape, new_figure
+from pymc_cylihmm.plots.elements.histograms import bin_weights, fitted_family, shown_values
+from pymc_cylihmm.plots.elements.state_style import colour_of, percentage, state_title
+from pymc_cylihmm.results.labels.angles import about, circular_mean
+from pymc_cylihmm.results.labels.labelled import Labelled
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.stored.result import Result
 
 _TURN = 2 * np.pi

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_cylihmm.data.timing.timeline import last_of_each
-from pymc_cylihmm.data.tracks import Label
-from pymc_cylihmm.plots.canvas import given_axes, new_figure
-from pymc_cylihmm.plots.states import colour_of, label_state_rows
-from pymc_cylihmm.plots.window import Window
-from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.data.tracks.identifiers import Label
+from pymc_cylihmm.plots.elements.canvas import given_axes, new_figure
+from pymc_cylihmm.plots.elements.state_style import colour_of, label_state_rows
+from pymc_cylihmm.plots.elements.window import Window
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.stored.result import Result
 
 # About one block of probabilities for each pixel; narrower ones would vanish at random.

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_cylihmm.families.stream import Recorded, Stream
-from pymc_cylihmm.plots.histograms import bin_weights, fitted_family
-from pymc_cylihmm.plots.labels import label_levels
-from pymc_cylihmm.plots.states import colour_of
-from pymc_cylihmm.results.angles import conventional, in_user_units
-from pymc_cylihmm.results.labelled import Labelled
+from pymc_cylihmm.emissions.stream import Recorded, Stream
+from pymc_cylihmm.plots.elements.axis_labels import label_levels
+from pymc_cylihmm.plots.elements.histograms import bin_weights, fitted_family
+from pymc_cylihmm.plots.elements.state_style import colour_of
+from pymc_cylihmm.results.labels.angles import conventional, in_user_units
+from pymc_cylihmm.results.labels.labelled import Labelled
 
 _BINS = 30
 

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.report import counted
-from pymc_cylihmm.data.tracks import Label
-from pymc_cylihmm.plots.canvas import one_axes
-from pymc_cylihmm.plots.labels import LITERAL
-from pymc_cylihmm.plots.states import add_state_legend, colour_of, scatter_states
-from pymc_cylihmm.plots.window import MOST_NAMED_TRACKS, Window
-from pymc_cylihmm.results.angles import about, circular_mean
-from pymc_cylihmm.results.regimes import labelled_draws
+from pymc_cylihmm.data.tracks.identifiers import Label
+from pymc_cylihmm.plots.elements.axis_labels import LITERAL
+from pymc_cylihmm.plots.elements.canvas import one_axes
+from pymc_cylihmm.plots.elements.state_style import add_state_legend, colour_of, scatter_states
+from pymc_cylihmm.plots.elements.window import MOST_NAMED_TRACKS, Window
+from pymc_cylihmm.results.labels.angles import about, circular_mean
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.stored.result import Result
 
 

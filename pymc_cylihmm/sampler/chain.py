@@ -7,22 +7,23 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.data.labels import UNKNOWN
+from pymc_cylihmm.data.known_states import UNKNOWN
 from pymc_cylihmm.data.steps import on_steps, sequence_ends, start_flags
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Dynamics
-from pymc_cylihmm.families import assembling, cells
-from pymc_cylihmm.families.emission import Columns, Effects, Emission
-from pymc_cylihmm.families.positions import Track, move_positions
-from pymc_cylihmm.families.regression import SPREADS
-from pymc_cylihmm.families.rounding import impute
-from pymc_cylihmm.sampler.allocating import new_kernel
-from pymc_cylihmm.sampler.hamiltonian import leap
-from pymc_cylihmm.sampler.marginal import call_log_posterior, log_posterior
-from pymc_cylihmm.sampler.schedule import Schedule, suited
-from pymc_cylihmm.sampler.split_merge import split_or_merge
-from pymc_cylihmm.sampler.structures import Draw
+from pymc_cylihmm.emissions import rounded_positions
+from pymc_cylihmm.emissions.emission import Columns, Effects, Emission
+from pymc_cylihmm.emissions.kernel import assembly
+from pymc_cylihmm.emissions.kernel.imputation import impute
+from pymc_cylihmm.emissions.kernel.position_updates import Track, move_positions
+from pymc_cylihmm.emissions.wrappers.regression import SPREADS
+from pymc_cylihmm.sampler.kernel.allocation import new_kernel
+from pymc_cylihmm.sampler.kernel.records import Draw
+from pymc_cylihmm.sampler.moves.hamiltonian import leap
+from pymc_cylihmm.sampler.moves.marginal import call_log_posterior, log_posterior
+from pymc_cylihmm.sampler.moves.split_merge import split_or_merge
 from pymc_cylihmm.sampler.sweep import run_sweeps
-from pymc_cylihmm.stored.description import Description
+from pymc_cylihmm.sampler.tuning.schedule import Schedule, suited
+from pymc_cylihmm.spec.description import Description
 
 # Compiled code cannot be interrupted, so one call draws paths over about this many steps.
 _STEPS_PER_CALL = 1_000_000
@@ -71,16 +72,18 @@ class Chain:
     def set_priors(self, values: dict[str, float], idle: dict[str, float] | None = None) -> None:
         """`idle` holds the hyperparameters that differ in slots without a state."""
         self.hyperparameters = values
-        assembling.set_priors(self.kernel.emitter, self.emission, values, idle or {}, self.n_slots)
+        assembly.set_priors(self.kernel.emitter, self.emission, values, idle or {}, self.n_slots)
         for each in self.dynamics.all_parameters:
             self.kernel.rules.priors[(*SCALARS, SLOPES, SPREADS).index(each)] = each.prior(values)
 
     def observe(self, columns: Columns, track: Track | None = None) -> None:
         """Each stream's values at every step, and the positions if those were rounded."""
         kernel = self.kernel
-        self.columns = columns if track is None else cells.with_true_steps(columns, track)
+        self.columns = (
+            columns if track is None else rounded_positions.with_true_steps(columns, track)
+        )
         follows = ~kernel.rules.is_start[:-1]
-        assembling.observe(kernel.emitter, self.emission, self.columns, columns, follows)
+        assembly.observe(kernel.emitter, self.emission, self.columns, columns, follows)
         kernel.is_rounded = any(x.width for x in columns.values())
         kernel.has_track = track is not None
         if kernel.is_rounded:
@@ -182,4 +185,6 @@ def observe(chain: Chain, description: Description, effects: Effects) -> None:
     columns = {
         k: x.mapped(partial(on_steps, data)) for k, x in chain.emission.read(data, effects).items()
     }
-    chain.observe(columns, cells.new_track(data) if cells.is_rounded(data) else None)
+    chain.observe(
+        columns, rounded_positions.new_track(data) if rounded_positions.is_rounded(data) else None
+    )

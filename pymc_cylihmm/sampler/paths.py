@@ -9,17 +9,17 @@ import math
 from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.states import GAMMA, States
-from pymc_cylihmm.families.emitter import draw_state, fill_table, set_column
-from pymc_cylihmm.numerics.compilation import compiled
-from pymc_cylihmm.numerics.lanes import padded
-from pymc_cylihmm.numerics.structs import Flags, Floats, Path
+from pymc_cylihmm.emissions.kernel.emitter import draw_state, fill_table, set_column
+from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit.lanes import padded
+from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Path
 from pymc_cylihmm.numerics.variates import fill_uniform
-from pymc_cylihmm.sampler import work
-from pymc_cylihmm.sampler.bookkeeping import copy_state, draw_free_slot, recount
-from pymc_cylihmm.sampler.messages import Rule, sample_path
+from pymc_cylihmm.sampler.forward_filtering import Rule, sample_path
+from pymc_cylihmm.sampler.kernel.bookkeeping import copy_state, draw_free_slot, recount
+from pymc_cylihmm.sampler.kernel.records import UNSLICED, Kernel, Trellis
+from pymc_cylihmm.sampler.moves.umbrella import boost_of, weight_of
 from pymc_cylihmm.sampler.runs import forbid_unstable, merge_steps, spread_over_steps, sum_by_run
-from pymc_cylihmm.sampler.structures import UNSLICED, Kernel, Trellis
-from pymc_cylihmm.sampler.umbrella import boost_of, weight_of
+from pymc_cylihmm.sampler.tuning import work
 
 # Without slices, the threshold is gamma times a factor that is log-uniform in this range. With
 # gamma in it, few unvisited states are heavier, whatever the prior. A finite chain's gamma is 0.

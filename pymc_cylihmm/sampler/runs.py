@@ -6,8 +6,8 @@ so joined share one state, and their log density is the sum of their own.
 
 import numpy as np
 
-from pymc_cylihmm.numerics.compilation import compiled
-from pymc_cylihmm.numerics.lanes import (
+from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit.lanes import (
     LANES,
     LOG_ZERO,
     exceeds,
@@ -17,8 +17,8 @@ from pymc_cylihmm.numerics.lanes import (
     splat,
     store,
 )
-from pymc_cylihmm.numerics.structs import Flags, Ints, Path
-from pymc_cylihmm.sampler.structures import Runs, Trellis
+from pymc_cylihmm.numerics.jit.structs import Flags, Ints, Path
+from pymc_cylihmm.sampler.kernel.records import Runs, Trellis
 
 
 @compiled

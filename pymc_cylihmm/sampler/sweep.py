@@ -2,14 +2,14 @@
 
 from numpy.random import Generator
 
-from pymc_cylihmm.families import emitter as emitting
-from pymc_cylihmm.numerics.compilation import EntryPoint, compiled
-from pymc_cylihmm.sampler import work
-from pymc_cylihmm.sampler.bookkeeping import recount
+from pymc_cylihmm.emissions.kernel import emitter as emitting
+from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
+from pymc_cylihmm.sampler.kernel.bookkeeping import recount
+from pymc_cylihmm.sampler.kernel.records import Kernel
+from pymc_cylihmm.sampler.kernel.slots import pack, unpack
+from pymc_cylihmm.sampler.moves.umbrella import weight_of
 from pymc_cylihmm.sampler.paths import update_path
-from pymc_cylihmm.sampler.slots import pack, unpack
-from pymc_cylihmm.sampler.structures import Kernel
-from pymc_cylihmm.sampler.umbrella import weight_of
+from pymc_cylihmm.sampler.tuning import work
 
 # Rounded values carry little information, so a sweep redraws only one in this many.
 _IMPUTATION_STRIDE = 3

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pymc_cylihmm.data.labels import UNKNOWN
-from pymc_cylihmm.data.smoothness import coarser_step
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.families.stream import Stream
+from pymc_cylihmm.data.known_states import UNKNOWN
+from pymc_cylihmm.data.tracks.smoothness import coarser_step
+from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.emissions.stream import Stream
 from pymc_cylihmm.stored.result import Stored
 
 

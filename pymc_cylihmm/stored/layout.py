@@ -1,6 +1,6 @@
 """The names under which a model block stores itself in a result. See docs/format.md."""
 
-from pymc_cylihmm.families.stream import EFFECTS
+from pymc_cylihmm.emissions.stream import EFFECTS
 
 FORMAT_VERSION = 4
 

@@ -11,16 +11,16 @@ import numpy as np
 import xarray as xr
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.design import Design
-from pymc_cylihmm.data.labels import Known, Name
+from pymc_cylihmm.data.known_states import Known, Name
 from pymc_cylihmm.data.record import from_record
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
-from pymc_cylihmm.dynamics.layout import Layout
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.families.formulas import with_formulas
-from pymc_cylihmm.families.stream import EFFECTS
+from pymc_cylihmm.dynamics.finite.slope_layout import Layout
+from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.emissions.stream import EFFECTS
+from pymc_cylihmm.emissions.stream_formulas import with_formulas
+from pymc_cylihmm.formulas.design import Design
+from pymc_cylihmm.spec.description import Description, formulas_from_json
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.description import Description, formulas_from_json
 
 # What `pm.sample` returns: an InferenceData under ArviZ 0.x, a DataTree under 1.x.
 Result = Any

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.model.options import Options
-from pymc_cylihmm.model.priors import resolve
 from pymc_cylihmm.sampler.chain import new_chain
-from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for
+from pymc_cylihmm.sampler.tuning.schedule import PLAIN, schedule_for
+from pymc_cylihmm.spec.options import Options
+from pymc_cylihmm.spec.priors import resolve
 from tests.benchmarks import run
 from tests.designs import design
 from tests.misfits import misfit

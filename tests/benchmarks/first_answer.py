@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data.smoothness import coarser_step
+from pymc_cylihmm.data.tracks.smoothness import coarser_step
 from pymc_cylihmm.stored.modes import describe_modes
 from pymc_cylihmm.stored.result import Stored
 from tests import designs, misfits, outside

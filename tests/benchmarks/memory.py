@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.results.angles import about, circular_mean
+from pymc_cylihmm.results.labels.angles import about, circular_mean
 from pymc_cylihmm.stored.dependence import clear_autocorrelations
 from pymc_cylihmm.stored.result import Stored
 from tests import outside

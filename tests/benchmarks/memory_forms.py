@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.data.steps import start_flags
-from pymc_cylihmm.dynamics.smoothing import predict
+from pymc_cylihmm.dynamics.forward_backward import predict
 from tests.outside import dwd_hourly
 
 ANGLE_FORMS = {

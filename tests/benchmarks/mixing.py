@@ -10,12 +10,12 @@ from scipy import stats
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.fitting.sample import DEFAULT_TUNE
-from pymc_cylihmm.model.options import Options
-from pymc_cylihmm.model.priors import resolve
 from pymc_cylihmm.sampler.chain import new_chain
-from pymc_cylihmm.sampler.schedule import PLAIN, schedule_for, update_mean_counts
-from pymc_cylihmm.sampler.start import cluster
-from pymc_cylihmm.stored.mixing import ess, r_hat
+from pymc_cylihmm.sampler.starts.medoids import cluster
+from pymc_cylihmm.sampler.tuning.schedule import PLAIN, schedule_for, update_mean_counts
+from pymc_cylihmm.spec.options import Options
+from pymc_cylihmm.spec.priors import resolve
+from pymc_cylihmm.stored.rhat_and_ess import ess, r_hat
 from tests.benchmarks.peers import compile_for, seconds_per_pass
 from tests.designs import simulated
 from tests.outside import elk, haggis, knmi_window, outside_file

@@ -10,7 +10,7 @@ import numpy as np
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
-from pymc_cylihmm.stored.mixing import ess
+from pymc_cylihmm.stored.rhat_and_ess import ess
 from tests.outside import outside_file
 
 

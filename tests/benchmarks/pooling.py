@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data.smoothness import coarser_step
+from pymc_cylihmm.data.tracks.smoothness import coarser_step
 from tests import behaviours, outside
 from tests.benchmarks import run
 from tests.benchmarks.peers import compile_for, seconds_per_pass, timed_fit

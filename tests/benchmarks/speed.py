@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.finite.likelihood import problem_of
+from pymc_cylihmm.given.likelihood import problem_of
 from tests.data.collars import minutes
 from tests.designs import design, simulated
 from tests.fits import quick_fit

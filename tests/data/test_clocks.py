@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.formulas.design import Design
 
 TIME = pd.date_range("2024-03-08", periods=96, freq="h", tz="America/Denver")
 SPEED = np.random.default_rng(0).gamma(4, 1, 96)

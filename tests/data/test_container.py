@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pymc_cylihmm.data import CylindricalData, limits
+from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.checks import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 nan = np.nan

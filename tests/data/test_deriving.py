@@ -17,7 +17,7 @@ from pymc_cylihmm.data import (
     read_positions,
     to_record,
 )
-from pymc_cylihmm.data.tracing import by_input_row, row_frame
+from pymc_cylihmm.data.input_rows import by_input_row, row_frame
 
 pytestmark = pytest.mark.filterwarnings("error")
 nan = np.nan

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.formulas.design import Design
 from tests.fits import exact_data
 
 HOURS = np.r_[0:30, 33:50]

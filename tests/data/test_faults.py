@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data.labels import read_known
-from pymc_cylihmm.data.tracing import by_input_row, row_frame
+from pymc_cylihmm.data.input_rows import by_input_row, row_frame
+from pymc_cylihmm.data.known_states import read_known
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 N = 1000

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data import limits
+from pymc_cylihmm.data.checks import limits
 from pymc_cylihmm.data.steps import step_of_row
 from tests.outside import outside_file
 

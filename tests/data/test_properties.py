@@ -20,7 +20,7 @@ from pymc_cylihmm.data import (
     read_positions,
     to_record,
 )
-from pymc_cylihmm.data.design import Design
+from pymc_cylihmm.formulas.design import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 seeded = settings(

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pymc_cylihmm.data import limits, read_csv
+from pymc_cylihmm.data import read_csv
+from pymc_cylihmm.data.checks import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 nan = np.nan

@@ -5,8 +5,8 @@ import pymc as pm
 import pytest
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data.design import Design
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
+from pymc_cylihmm.formulas.design import Design
 from tests.dynamics import reference
 from tests.enumeration import SPREAD, Enumeration, partition_features, partitions
 from tests.families.reference import HYPERPARAMETERS as H

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pymc_cylihmm.dynamics.smoothing import predict, smooth
+from pymc_cylihmm.dynamics.forward_backward import predict, smooth
 from tests.sampler.test_messages import IS_START, by_all_paths, problem
 
 

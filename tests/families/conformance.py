@@ -9,13 +9,13 @@ import pytensor.tensor as pt
 from scipy import stats
 
 from pymc_cylihmm.dynamics import DYNAMICS
-from pymc_cylihmm.families import assembling
-from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.emitter import set_column
-from pymc_cylihmm.families.family import AngleFamily, MagnitudeFamily
-from pymc_cylihmm.families.rounding import impute
-from pymc_cylihmm.families.stream import Recorded, Stream
-from pymc_cylihmm.families.supports import REAL, UNIT_INTERVAL
+from pymc_cylihmm.emissions.emission import Emission
+from pymc_cylihmm.emissions.families.family import AngleFamily, MagnitudeFamily
+from pymc_cylihmm.emissions.families.supports import REAL, UNIT_INTERVAL
+from pymc_cylihmm.emissions.kernel import assembly
+from pymc_cylihmm.emissions.kernel.emitter import set_column
+from pymc_cylihmm.emissions.kernel.imputation import impute
+from pymc_cylihmm.emissions.stream import Recorded, Stream
 from tests.enumeration import SPREAD, Enumeration, partition_features
 from tests.families import conditional, reference
 from tests.monte_carlo import assert_follows, assert_matches
@@ -152,9 +152,9 @@ def imputed(rng, family, theta, value, width, p_zero=None, count=800):
     stream = Stream("x", family, has_zeros=p_zero is not None)
     emission = Emission((stream,))
     thetas = np.array([[*theta, *[p_zero] * stream.has_zeros]], float)
-    emitter = assembling.new_emitter(emission, count, 8)
+    emitter = assembly.new_emitter(emission, count, 8)
     columns = {"x": Recorded(np.full(count, float(value)), width, stream.support.no_effect)}
-    assembling.observe(emitter, emission, columns, columns, np.zeros(count, bool))
+    assembly.observe(emitter, emission, columns, columns, np.zeros(count, bool))
     _take_state(emitter, thetas[0])
     impute(rng, emitter, thetas, np.zeros(count, np.uint8), 0, 1)
     flag, first, *rest = emitter.features[:count, emitter.parts[0].first_sum :].T

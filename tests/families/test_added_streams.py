@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.emissions.choosing import choose_emission
 from tests.enumeration import SPREAD, Enumeration, partition_features
 from tests.families import reference
 from tests.monte_carlo import assert_matches

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.finite.likelihood import Densities
+from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.given.likelihood import Densities
 from tests.families import conditional, conformance, reference
 from tests.families.test_conformance import PAIRS
 from tests.monte_carlo import assert_follows

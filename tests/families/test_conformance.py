@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from pymc_cylihmm.families.choosing import FAMILIES, choose_emission, families_of
-from pymc_cylihmm.families.stream import ZERO
-from pymc_cylihmm.model.priors import DEFAULTS
+from pymc_cylihmm.emissions.choosing import FAMILIES, choose_emission, families_of
+from pymc_cylihmm.emissions.stream import ZERO
+from pymc_cylihmm.spec.priors import DEFAULTS
 from tests.enumeration import SPREAD, Enumeration
 from tests.families import conformance, reference
 from tests.monte_carlo import assert_follows

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from pymc_cylihmm.data.design import PLAIN, SPREAD
-from pymc_cylihmm.model.options import Options
+from pymc_cylihmm.formulas.design import PLAIN, SPREAD
 from pymc_cylihmm.sampler.chain import new_chain
+from pymc_cylihmm.spec.options import Options
 from tests.families.conformance import assert_gradient_matches
 from tests.families.reference import HYPERPARAMETERS
 from tests.fits import exact_data

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from pymc_cylihmm.families.gamma import Gamma
-from pymc_cylihmm.families.laws import prior_matrix
+from pymc_cylihmm.emissions.families.gamma import Gamma
+from pymc_cylihmm.numerics.prior_distributions import prior_matrix
 from tests.densities import ByQuadrature
 from tests.enumeration import SPREAD
 from tests.monte_carlo import assert_follows

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.families.positions import Track
-from pymc_cylihmm.families.stream import Recorded
+from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.emissions.kernel.position_updates import Track
+from pymc_cylihmm.emissions.stream import Recorded
 from tests.families import reference
 from tests.monte_carlo import assert_matches
 from tests.sampler import joint

@@ -6,20 +6,20 @@ import numpy as np
 import pytest
 from numpy.random import Generator
 
-from pymc_cylihmm.dynamics import hdp_updates as updates
-from pymc_cylihmm.dynamics.hdp import HDP
+from pymc_cylihmm.dynamics.hdp import hdp_updates as updates
+from pymc_cylihmm.dynamics.hdp.hdp import HDP
 from pymc_cylihmm.dynamics.states import Rules, States
-from pymc_cylihmm.families.emission import Emission
-from pymc_cylihmm.families.gamma import Gamma, update_shape
-from pymc_cylihmm.families.laws import prior_at
-from pymc_cylihmm.families.stream import Stream
-from pymc_cylihmm.families.von_mises import VonMises
-from pymc_cylihmm.families.weibull import Weibull
-from pymc_cylihmm.families.wrapped_cauchy import WrappedCauchy
+from pymc_cylihmm.emissions.emission import Emission
+from pymc_cylihmm.emissions.families.gamma import Gamma, update_shape
+from pymc_cylihmm.emissions.families.von_mises import VonMises
+from pymc_cylihmm.emissions.families.weibull import Weibull
+from pymc_cylihmm.emissions.families.wrapped_cauchy import WrappedCauchy
+from pymc_cylihmm.emissions.stream import Stream
 from pymc_cylihmm.numerics import tracing
-from pymc_cylihmm.numerics.compilation import EntryPoint
+from pymc_cylihmm.numerics.jit.compilation import EntryPoint
+from pymc_cylihmm.numerics.jit.structs import Floats, Matrix, Path
 from pymc_cylihmm.numerics.maths import log
-from pymc_cylihmm.numerics.structs import Floats, Matrix, Path
+from pymc_cylihmm.numerics.prior_distributions import prior_at
 from pymc_cylihmm.numerics.variates import draw_gamma
 from tests.families import conformance
 from tests.planting import beyond_monte_carlo_error

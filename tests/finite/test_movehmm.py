@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.results.angles import about
+from pymc_cylihmm.results.labels.angles import about
 from tests.fits import quick_fit
 from tests.outside import elk, haggis, outside_file
 

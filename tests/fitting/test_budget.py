@@ -13,7 +13,7 @@ import pytest
 import pymc_cylihmm as cy
 from pymc_cylihmm.fitting import budget
 from pymc_cylihmm.stored import advice
-from pymc_cylihmm.stored.checks import check_result, notes_on
+from pymc_cylihmm.stored.messages import check_result, notes_on
 from pymc_cylihmm.stored.result import Stored
 from tests.designs import simulated, smooth
 from tests.fits import exact_data, quick_fit

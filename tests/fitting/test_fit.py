@@ -13,10 +13,10 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.model import priors
-from pymc_cylihmm.model.options import Options
 from pymc_cylihmm.sampler.chain import Chain
-from pymc_cylihmm.stored.checks import check_result
+from pymc_cylihmm.spec import priors
+from pymc_cylihmm.spec.options import Options
+from pymc_cylihmm.stored.messages import check_result
 from tests.designs import simulated
 from tests.enumeration import PAPER, Enumeration, partition_features
 from tests.fits import exact_data, quick_fit, quick_sample, values

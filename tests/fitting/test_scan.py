@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.results.scanning import _judge
+from pymc_cylihmm.results.regimes.scan_table import _judge
 from tests.behaviours import dupont
 from tests.designs import simulated
 from tests.misfits import misfit

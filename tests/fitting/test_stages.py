@@ -17,10 +17,10 @@ import pymc_cylihmm as cy
 from pymc_cylihmm.fitting import stages
 from pymc_cylihmm.fitting.convergence import measure
 from pymc_cylihmm.fitting.progress import Bar
-from pymc_cylihmm.model.running import model_alone
-from pymc_cylihmm.model.stepping import Chains
+from pymc_cylihmm.model.running.chains import Chains
+from pymc_cylihmm.model.running.models import model_alone
 from pymc_cylihmm.sampler.chain import Chain
-from pymc_cylihmm.stored.checks import check_result
+from pymc_cylihmm.stored.messages import check_result
 from pymc_cylihmm.stored.result import Stored
 from tests.designs import simulated
 from tests.enumeration import PAPER, Enumeration, partition_features

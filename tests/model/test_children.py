@@ -8,8 +8,8 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.model.children import Children
-from pymc_cylihmm.model.slot_nuts import SlotNUTS
+from pymc_cylihmm.model.steps.children import Children
+from pymc_cylihmm.model.steps.slot_nuts import SlotNUTS
 from tests.designs import simulated
 from tests.fits import quick_sample
 

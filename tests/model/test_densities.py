@@ -6,10 +6,10 @@ import pytest
 from scipy import special, stats
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.data.design import Design
-from pymc_cylihmm.families.choosing import suit_emission
-from pymc_cylihmm.model.options import Options
-from pymc_cylihmm.model.priors import resolve
+from pymc_cylihmm.emissions.choosing import suit_emission
+from pymc_cylihmm.formulas.design import Design
+from pymc_cylihmm.spec.options import Options
+from pymc_cylihmm.spec.priors import resolve
 from tests.designs import simulated
 from tests.families import conditional
 from tests.families.test_conditional import ANGLE, MAGNITUDE

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.model.symbolic import log_i0e
+from pymc_cylihmm.model.variables.symbolic import log_i0e
 from tests.densities import BesselExponentialByQuadrature, log_i0
 from tests.fits import quick_sample, values
 from tests.monte_carlo import assert_matches

@@ -13,11 +13,11 @@ from pymc.model.transform.optimization import freeze_dims_and_data
 from pymc.sampling import mcmc
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.model import convergence
 from pymc_cylihmm.model.blueprint import blueprint_of
-from pymc_cylihmm.model.per_state import slot_axes
+from pymc_cylihmm.model.running import final_checks
+from pymc_cylihmm.model.steps.per_state import slot_axes
 from pymc_cylihmm.sampler.chain import Chain
-from pymc_cylihmm.stored import checks
+from pymc_cylihmm.stored import messages
 from tests.designs import simulated
 from tests.fits import exact_data, quick_fit, quick_sample, values
 
@@ -95,7 +95,9 @@ def test_a_variable_as_long_as_the_slots_is_neither_relabelled_nor_unchecked():
     }
     assert by_state == {"centre", "effect", "mean"}
     assert aligned["raw"].dims[2:] == aligned["slope"].dims[2:] == ("term", "state")
-    convergence.check_convergence(lambda _, view: checked.extend(view.free_RVs) or [], idata, model)
+    final_checks.check_convergence(
+        lambda _, view: checked.extend(view.free_RVs) or [], idata, model
+    )
     assert [rv.name for rv in checked] == ["named", "bare"]
 
 
@@ -192,7 +194,7 @@ def test_a_block_without_a_name_in_a_model_with_one(caplog):
     assert cy.summary(idata).equals(cy.summary(idata, name="outer"))
 
 
-@pytest.mark.parametrize(("module", "name"), [(checks, "r_hat"), (convergence, "block_names")])
+@pytest.mark.parametrize(("module", "name"), [(messages, "r_hat"), (final_checks, "block_names")])
 def test_a_failed_check_costs_no_draws(module, name, monkeypatch, caplog):
     monkeypatch.setattr(module, name, lambda *_: 1 / 0)
     with caplog.at_level(logging.WARNING, "pymc"):
@@ -201,7 +203,7 @@ def test_a_failed_check_costs_no_draws(module, name, monkeypatch, caplog):
 
 
 def test_a_failed_check_costs_fit_no_draws(monkeypatch):
-    monkeypatch.setattr(checks, "r_hat", lambda *_: 1 / 0)
+    monkeypatch.setattr(messages, "r_hat", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="The draws are kept"):
         assert quick_fit(DATA, draws=5).posterior.sizes["draw"] == 5
 

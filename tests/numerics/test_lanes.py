@@ -4,9 +4,9 @@ import pytest
 from scipy import special
 
 from pymc_cylihmm.numerics import maths
-from pymc_cylihmm.numerics.lanes import LANES, aligned_zeros
-from pymc_cylihmm.numerics.routines import Library
-from pymc_cylihmm.numerics.structs import Floats, Matrix, Routine, Struct
+from pymc_cylihmm.numerics.jit.lanes import LANES, aligned_zeros
+from pymc_cylihmm.numerics.jit.routines import Library
+from pymc_cylihmm.numerics.jit.structs import Floats, Matrix, Routine, Struct
 from pymc_cylihmm.numerics.tracing import BY_ROW, inputs
 
 POSITIVE = np.r_[np.geomspace(1e-300, 1e300, 400), np.linspace(0.5, 2, 400)]

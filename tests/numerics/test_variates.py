@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from pymc_cylihmm.model.distributions import _fill_bessel_exponential as fill_bessel_exponential
+from pymc_cylihmm.model.variables.distributions import (
+    _fill_bessel_exponential as fill_bessel_exponential,
+)
 from pymc_cylihmm.numerics import quadrature, variates
 from pymc_cylihmm.numerics.special import bessel, polygamma
 from tests.densities import BesselExponentialByQuadrature

@@ -13,9 +13,9 @@ from matplotlib.text import Text
 
 import pymc_cylihmm as cy
 from pymc_cylihmm import plots
-from pymc_cylihmm.plots.histograms import bin_weights
+from pymc_cylihmm.plots.elements.histograms import bin_weights
+from pymc_cylihmm.plots.elements.state_style import colour_of
 from pymc_cylihmm.plots.residual_checks import _autocorrelation
-from pymc_cylihmm.plots.states import colour_of
 from pymc_cylihmm.stored.result import Stored
 from tests.fits import exact_data
 

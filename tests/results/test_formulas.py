@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.dynamics.smoothing import predict
-from pymc_cylihmm.results.newcomers import NewEffects
-from pymc_cylihmm.results.passes import Passes
+from pymc_cylihmm.dynamics.forward_backward import predict
+from pymc_cylihmm.results.prediction.newcomers import NewEffects
+from pymc_cylihmm.results.prediction.passes import Passes
 from pymc_cylihmm.stored.result import Stored
 from tests import designs, outside
 from tests.fits import exact_data, quick_fit

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 import pymc_cylihmm as cy
+from pymc_cylihmm.dynamics.forward_backward import predict
 from pymc_cylihmm.dynamics.markov import stationary
-from pymc_cylihmm.dynamics.smoothing import predict
-from pymc_cylihmm.results.merging import MIN_EFFECT, Lumping, grow_tree
+from pymc_cylihmm.results.regimes.rule import MIN_EFFECT, Lumping, grow_tree
 from tests import behaviours, designs
 from tests.benchmarks.pooling import SHORT, agreement
 from tests.fits import exact_data, quick_fit

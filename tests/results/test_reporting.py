@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.finite.likelihood import problem_of
+from pymc_cylihmm.given.likelihood import problem_of
 from tests import designs
 from tests.fits import exact_data, quick_fit, values
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.results import free
+from pymc_cylihmm.results.prediction import free_runs
 from tests import designs
 from tests.fits import quick_fit
 
@@ -28,7 +28,7 @@ def wind():
 
 
 def test_a_weather_generator(wind, monkeypatch):
-    monkeypatch.setattr(free, "_NUMBERS_AT_ONCE", 40)  # so that memory must cross many blocks
+    monkeypatch.setattr(free_runs, "_NUMBERS_AT_ONCE", 40)  # so that memory must cross many blocks
     data, states = cy.simulate(wind, 3000, random_seed=0)
     assert (data.units, data.convention, data.time[0]) == ("degrees", "compass", TIME[1600])
     assert (data.magnitude_resolution, set(states)) == (1, {0, 1})

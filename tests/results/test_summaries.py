@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.results.matching import match_labels
+from pymc_cylihmm.results.labels.matching import match_labels
 from tests.designs import simulated
 from tests.fits import exact_data, quick_fit, quick_sample
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.dynamics.layout import Layout
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.families.laws import hyperparameter_names
-from pymc_cylihmm.families.stream import Recorded
+from pymc_cylihmm.dynamics.finite.slope_layout import Layout
+from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.emissions.stream import Recorded
+from pymc_cylihmm.numerics.prior_distributions import hyperparameter_names
 from pymc_cylihmm.sampler.chain import Chain
-from pymc_cylihmm.sampler.schedule import PLAIN, Schedule
+from pymc_cylihmm.sampler.tuning.schedule import PLAIN, Schedule
 
 # An uneven umbrella, which would distort a handful of steps badly if it were not undone.
 UMBRELLA = Schedule(beam=False, passes=1, boosts=np.array([0, 2.0, 0.3, 0, 1.0]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
 from pymc_cylihmm.dynamics.interface import SCALARS
-from pymc_cylihmm.families.choosing import choose_emission
+from pymc_cylihmm.emissions.choosing import choose_emission
 from tests.dynamics.reference import design_for, draw_finite, draw_slopes
 from tests.families import conditional
 from tests.families.reference import HYPERPARAMETERS as H

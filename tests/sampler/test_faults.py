@@ -5,10 +5,12 @@ from typing import ClassVar
 
 import pytest
 
-from pymc_cylihmm.dynamics import DYNAMICS, logit_chain, regression
-from pymc_cylihmm.families import assembling, generic
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.sampler import chain, split_merge, sweep
+from pymc_cylihmm.dynamics import DYNAMICS, logistic_regression
+from pymc_cylihmm.dynamics.finite import logit_chain
+from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.emissions.kernel import assembly, generic_updates
+from pymc_cylihmm.sampler import chain, sweep
+from pymc_cylihmm.sampler.moves import split_merge
 from tests.dynamics.test_exactness import check_enumeration
 from tests.planting import beyond_monte_carlo_error, with_fault
 from tests.sampler.joint import check_prior_is_kept
@@ -34,15 +36,17 @@ def test_in_leaving_the_umbrella(monkeypatch, tmp_path):
 
 def test_in_the_generic_update(monkeypatch, tmp_path):
     right = "_height(part, sums) - proposal + (freedom + count) / 2"
-    faulty = with_fault(generic, right, "_height(part, sums) - proposal + freedom / 4", tmp_path)
-    monkeypatch.setattr(assembling, "generic", faulty)
+    faulty = with_fault(
+        generic_updates, right, "_height(part, sums) - proposal + freedom / 4", tmp_path
+    )
+    monkeypatch.setattr(assembly, "generic", faulty)
     with beyond_monte_carlo_error():
         check_prior_is_kept("exact", "beam", choose_emission(magnitude_family="lognormal"))
 
 
 def test_in_the_regression(tmp_path):
     faulty = with_fault(
-        regression, "0.5 * (whitened * whitened +", "0.5 * (0.5 * whitened**2 +", tmp_path
+        logistic_regression, "0.5 * (whitened * whitened +", "0.5 * (0.5 * whitened**2 +", tmp_path
     )
     (folder := tmp_path / "faulty_logit").mkdir()
     right = "from pymc_cylihmm.dynamics import regression"

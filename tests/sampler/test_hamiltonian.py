@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pymc_cylihmm.dynamics import DYNAMICS
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.sampler import hamiltonian
-from pymc_cylihmm.sampler.structures import HAMILTONIAN
+from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.sampler.kernel.records import HAMILTONIAN
+from pymc_cylihmm.sampler.moves import hamiltonian
 from tests.dynamics.reference import design_for
 from tests.dynamics.test_exactness import KNOWN, check_enumeration
 from tests.families.conformance import assert_gradient_matches

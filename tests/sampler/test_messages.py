@@ -9,11 +9,11 @@ from scipy.special import logsumexp, softmax
 
 from pymc_cylihmm.data.steps import start_flags
 from pymc_cylihmm.dynamics.states import Rules
-from pymc_cylihmm.families.choosing import choose_emission
-from pymc_cylihmm.families.stream import Recorded
-from pymc_cylihmm.sampler.allocating import new_trellis
-from pymc_cylihmm.sampler.messages import Rule, sample_path
-from pymc_cylihmm.sampler.start import cluster, find_medoids
+from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.emissions.stream import Recorded
+from pymc_cylihmm.sampler.forward_filtering import Rule, sample_path
+from pymc_cylihmm.sampler.kernel.allocation import new_trellis
+from pymc_cylihmm.sampler.starts.medoids import cluster, find_medoids
 from tests.monte_carlo import assert_matches
 
 IS_START = start_flags(np.array([3, 4]))

@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.sampler.schedule import count_by_size, schedule_for
+from pymc_cylihmm.sampler.tuning.schedule import count_by_size, schedule_for
 from tests.designs import simulated
 from tests.fits import exact_data, quick_fit
 

@@ -7,12 +7,12 @@ from typing import Any
 from pymc_cylihmm.data.components import directions_and_speeds
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.contents import ValueOptions, prepare
-from pymc_cylihmm.data.positions import steps_and_turns
 from pymc_cylihmm.data.reading.table import Column, FileOptions, MissingCodes, Wanted, read_table
 from pymc_cylihmm.data.report import Report
-from pymc_cylihmm.data.timing.choosing import Spacing
 from pymc_cylihmm.data.timing.durations import Duration
+from pymc_cylihmm.data.timing.row_selection import Spacing
 from pymc_cylihmm.data.timing.timeline import arrange
+from pymc_cylihmm.data.tracks.steps_and_turns import steps_and_turns
 
 _RESOLUTIONS = ("angle_resolution", "magnitude_resolution")
 

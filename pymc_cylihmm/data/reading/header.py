@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import combinations, islice
 from typing import NamedTuple
 
-from pymc_cylihmm.data.reading.cells import split_records
 from pymc_cylihmm.data.reading.source import Source
+from pymc_cylihmm.data.reading.splitting import split_records
 from pymc_cylihmm.data.report import listing
 
 COMMENT_MARK = re.compile(r"^\s*(#+|//|%(?=\s))\s*")

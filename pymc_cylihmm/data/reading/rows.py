@@ -7,11 +7,11 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data import limits
-from pymc_cylihmm.data.numbers import MISSING_WORDS
-from pymc_cylihmm.data.reading.cells import SEPARATOR_NAMES, SPACES, WIDE_SPACES, holds_value
+from pymc_cylihmm.data.checks import limits
 from pymc_cylihmm.data.reading.header import Header
+from pymc_cylihmm.data.reading.splitting import SEPARATOR_NAMES, SPACES, WIDE_SPACES, holds_value
 from pymc_cylihmm.data.report import Report, counted, listing
+from pymc_cylihmm.data.values.numbers import MISSING_WORDS
 
 # Cells that begin like a comment: a spreadsheet's errors, and numbered labels.
 _HASH_VALUE = re.compile(r"#(n/?a|[a-z/0]+[!?]|\d{1,5})", re.IGNORECASE)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import charset_normalizer
 
-from pymc_cylihmm.data import limits
+from pymc_cylihmm.data.checks import limits
 from pymc_cylihmm.data.report import Report, listing
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.numbers import MISSING_WORDS, is_number
 from pymc_cylihmm.data.report import Report
+from pymc_cylihmm.data.values.numbers import MISSING_WORDS, is_number
 
 _FULL_WIDTH = {chr(ord(character) + 0xFEE0): character for character in "0123456789+-.,"}
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "°": None, "º": None, **_FULL_WIDTH})

@@ -9,15 +9,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pymc_cylihmm.data.columns import Table
 from pymc_cylihmm.data.covariates import as_categories
-from pymc_cylihmm.data.numbers import as_numbers
-from pymc_cylihmm.data.reading.cells import SPACES
-from pymc_cylihmm.data.reading.flags import flag_positions, flagged_rows, is_in_utc
 from pymc_cylihmm.data.reading.formats import foreign_format
 from pymc_cylihmm.data.reading.header import Header, is_position
+from pymc_cylihmm.data.reading.movebank import flag_positions, flagged_rows, is_in_utc
 from pymc_cylihmm.data.reading.rows import RowCollector
-from pymc_cylihmm.data.reading.search import find_header
 from pymc_cylihmm.data.reading.source import load_sources
 from pymc_cylihmm.data.reading.spelling import (
     blank_missing,
@@ -26,9 +22,13 @@ from pymc_cylihmm.data.reading.spelling import (
     missing_words,
     respell,
 )
+from pymc_cylihmm.data.reading.splitting import SPACES
+from pymc_cylihmm.data.reading.table_search import find_header
 from pymc_cylihmm.data.reading.timestamps import localize, read_times
 from pymc_cylihmm.data.report import Report, listing
-from pymc_cylihmm.data.tracks import combine_tracks
+from pymc_cylihmm.data.tracks.identifiers import combine_tracks
+from pymc_cylihmm.data.values.columns import Table
+from pymc_cylihmm.data.values.numbers import as_numbers
 
 Column = str | int | tuple[str, ...]
 MissingCodes = str | float | Iterable[str | float] | Mapping[str, Any]

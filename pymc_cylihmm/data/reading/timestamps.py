@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.numbers import MISSING_WORDS, as_numbers, is_number
 from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.timing.dates import (
     as_duration,
@@ -17,6 +16,7 @@ from pymc_cylihmm.data.timing.times import (
     as_times,
     refuse_missing_times,
 )
+from pymc_cylihmm.data.values.numbers import MISSING_WORDS, as_numbers, is_number
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _DAY_OF_YEAR_NAMES = ("doy", "yday", "jday", "julian", "dayofyear", "day_of_year", "day of year")

@@ -7,8 +7,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.numbers import as_numbers, is_number
 from pymc_cylihmm.data.report import Report
+from pymc_cylihmm.data.values.numbers import as_numbers, is_number
 
 _CLOCK = re.compile(
     r"(?:^|(?<=[\st_,])|(?<=\d{4}:))(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)"

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.numbers import is_number
 from pymc_cylihmm.data.report import counted
+from pymc_cylihmm.data.values.numbers import is_number
 
 Duration = str | float | datetime.timedelta | np.timedelta64
 

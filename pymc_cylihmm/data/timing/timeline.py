@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.columns import Table
-from pymc_cylihmm.data.limits import check_step_count
+from pymc_cylihmm.data.checks.limits import check_step_count
 from pymc_cylihmm.data.report import Report, counted, listing
-from pymc_cylihmm.data.timing.choosing import Spacing, choose_rows, report_losses
 from pymc_cylihmm.data.timing.durations import ticks
+from pymc_cylihmm.data.timing.row_selection import Spacing, choose_rows, report_losses
 from pymc_cylihmm.data.timing.times import as_times, note_day_numbers
 from pymc_cylihmm.data.timing.timestep import LONGEST_SHORT_GAP, Rows, TimeStep
-from pymc_cylihmm.data.tracks import Label, number_tracks
+from pymc_cylihmm.data.tracks.identifiers import Label, number_tracks
+from pymc_cylihmm.data.values.columns import Table
 
 # More rows than this share repeat a time, with other values, only if tracks are mixed up.
 _MOST_REPEATS, _FEW_REPEATS = 0.1, 2

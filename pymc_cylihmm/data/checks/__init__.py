@@ -1,0 +1,1 @@
+"""What is refused in the data, and what is warned of."""

@@ -1,0 +1,1 @@
+"""Animals and their positions, and the turns and steps between those."""

@@ -1,0 +1,214 @@
+"""Deriving step lengths and turning angles from positions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cylihmm.data.checks.faults import note_held_values
+from pymc_cylihmm.data.checks.position_checks import (
+    check_coordinates,
+    warn_of_stand_ins,
+    warn_of_zone_changes,
+)
+from pymc_cylihmm.data.container import CylindricalData
+from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
+from pymc_cylihmm.data.report import Report
+from pymc_cylihmm.data.timing.durations import Duration
+from pymc_cylihmm.data.timing.row_selection import Spacing
+from pymc_cylihmm.data.timing.timeline import Timeline, arrange
+from pymc_cylihmm.data.tracks.identifiers import name_tracks
+from pymc_cylihmm.data.tracks.positions import Positions, as_centres, settle_position_resolution
+from pymc_cylihmm.data.values.columns import Table, as_table
+from pymc_cylihmm.data.values.numbers import as_numbers
+
+
+def from_positions(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    lonlat: bool | None = None,
+    na_position: tuple[float, float] | None = None,
+    time: ArrayLike | None = None,
+    track: ArrayLike | None = None,
+    step: Duration | None = None,
+    tolerance: Duration | None = None,
+    covariates: Any = None,
+    angle_resolution: float | None = None,
+    magnitude_resolution: float | None = None,
+    position_resolution: float | tuple[float, float] | None = None,
+    centres: Mapping[str, tuple[float, float]] | None = None,
+) -> CylindricalData:
+    """Turn positions into turning angles and step lengths.
+
+    Each position gives one entry: the distance to the next position, and the turn made at
+    this one, in radians with anticlockwise positive. A step is missing at the end of a track,
+    beside a missing position and across a gap in time. A turn is missing unless the steps on
+    both sides of it are known and longer than zero.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Projected coordinates in one unit of length, or longitude and latitude in degrees.
+        NaN is missing.
+    lonlat : bool, optional
+        Whether `x` and `y` are longitude and latitude. Steps are then geodesics on the WGS 84
+        ellipsoid, in metres. By default they are not, with a warning if they look as if they were.
+    na_position : (float, float), optional
+        The position that stands for a failed fix, such as (0, 0).
+    time, track, step, tolerance, covariates, angle_resolution, magnitude_resolution : optional
+        As for `CylindricalData`. Rows are chosen before steps and turns are derived.
+    position_resolution : float or (float, float), optional
+        The cell to which the coordinates were rounded, in their own units. Each position then
+        stands for its whole cell. None detects it where steps are only a few cells long, and 0
+        takes the positions as exact.
+    centres : mapping, optional
+        Names and places, such as ``{"colony": (70, -49)}``. Each adds two covariates:
+        `colony_distance`, and `colony_angle`, the turn that would head straight for it. At a
+        failed fix the distance is the last one known.
+
+    Returns
+    -------
+    CylindricalData
+        With the convention "turning".
+
+    Examples
+    --------
+    >>> from_positions([0, 3, 3], [0, 0, 4]).magnitude
+    array([ 3.,  4., nan])
+    """
+    report = Report()
+    table = as_table(report, covariates, x=x, y=y, time=time, track=track)
+    options = ValueOptions(
+        angle_resolution=angle_resolution,
+        magnitude_resolution=magnitude_resolution,
+        position_resolution=position_resolution,
+        centres=centres,
+    )
+    return steps_and_turns(table, lonlat, na_position, Spacing(step, tolerance), options, report)
+
+
+def steps_and_turns(
+    table: Table,
+    lonlat: bool | None,
+    na_position: tuple[float, float] | None,
+    spacing: Spacing,
+    options: ValueOptions,
+    report: Report,
+) -> CylindricalData:
+    x, y = _coordinates(table, lonlat, na_position, report)
+    columns = table.columns | {"x": pd.Series(x), "y": pd.Series(y)}
+    timeline = arrange(table._replace(columns=columns), spacing, report)
+    row = timeline.row
+    warn_of_stand_ins(x[row] + 1j * y[row], row, timeline.track_code, report)
+    positions = Positions(
+        np.c_[x[row], y[row]], bool(lonlat), centres=as_centres(options.centres, bool(lonlat))
+    )
+    note_held_values(positions.xy, timeline, report)
+    warn_of_zone_changes(positions.xy, timeline, report)
+    length, leaving, arriving = positions.moves()
+    is_joined = (np.diff(timeline.step) == 1) & (np.diff(timeline.sequence) == 0)
+    _note_failed_fixes(is_joined, np.isnan(length), timeline, report)
+    length[~is_joined] = np.nan
+    has_heading = length > 0
+    turning = np.where(has_heading[:-1] & has_heading[1:], leaving[1:] - arriving[:-1], np.nan)
+
+    # In the user's order, so that messages name the user's rows.
+    step, turn = np.full((2, table.n_rows), np.nan)
+    step[row[:-1]] = length
+    turn[row[1:-1]] = (turning + np.pi) % (2 * np.pi) - np.pi
+    derived = {
+        "angle": pd.Series(turn, name="turning angle"),
+        "magnitude": pd.Series(step, name="step length"),
+    }
+    options = options._replace(convention="turning")
+    is_set = bool(options.angle_resolution or options.magnitude_resolution)
+    if not is_set or options.position_resolution is not None:
+        positions = settle_position_resolution(
+            options.position_resolution, positions, length, report
+        )
+    if any(positions.resolution):
+        if is_set:
+            raise ValueError(
+                "position_resolution already says how the turns and steps were rounded. Leave out "
+                "angle_resolution and magnitude_resolution."
+            )
+        options = options._replace(angle_resolution=0, magnitude_resolution=0)
+    contents = prepare(table._replace(columns=derived), timeline, options, report)
+    if positions.centres:
+        heading = np.r_[np.nan, np.where(has_heading, arriving, np.nan)]
+        if any(positions.resolution):  # a step that was rounded to 0 still has true turns
+            heading = timeline.filled(heading)
+        contents = _with_centres(contents, positions.to_centres(heading))
+    return CylindricalData._from_contents(contents._replace(positions=positions))
+
+
+def _with_centres(contents: Contents, columns: dict[str, np.ndarray]) -> Contents:
+    frame = pd.DataFrame(columns, contents.timeline.row)
+    for name in frame.filter(regex="_distance$"):
+        frame[name] = contents.timeline.filled(columns[name])
+    if (own := contents.covariates) is not None and (both := [x for x in frame if x in own]):
+        raise ValueError(f"A centre would replace the covariate {both[0]!r}. Rename one of them.")
+    return contents._replace(covariates=frame if own is None else own.assign(**frame))
+
+
+def keep_positions(data: CylindricalData, step: Duration) -> CylindricalData:
+    """The turns and steps between some of the positions, a longer step apart."""
+    contents, report, old = data._contents, Report(), data._contents.positions
+    assert old is not None
+    time = contents.timeline.step if data.time is None else data.time
+    covariates = None if contents.covariates is None else contents.covariates.reset_index(drop=True)
+    if covariates is not None:
+        covariates = covariates.drop(columns=list(old.to_centres(np.zeros(len(data)))))
+    (x, y), centres = old.xy.T, {name: place for name, *place in old.centres}
+    table = as_table(report, covariates, x=x, y=y, time=time, track=data.track)
+    options = ValueOptions(position_resolution=old.resolution, centres=centres)
+    new = steps_and_turns(table, old.lonlat, None, Spacing(step), options, report)._contents
+    if new.positions and not new.positions.shows_rounding(new.magnitude):
+        new = new._replace(positions=new.positions._replace(resolution=(0.0, 0.0)))
+    timeline = new.timeline._replace(row=data.row[new.timeline.row])
+    if data.time is None:
+        timeline = timeline._replace(time=None, time_step=None)
+    description = new.description._replace(notes=(*data.notes, *new.description.notes))
+    # A row that is not kept lies within the step that leaves the last one that is.
+    before = np.searchsorted(new.timeline.row, np.arange(len(data)), "right") - 1
+    is_within = (before >= 0) & ~np.isnan(new.magnitude[before])
+    within = np.where(is_within, timeline.row[before], -1)
+    within[new.timeline.row] = timeline.row
+    origin = contents.origin.joined(data.row, within)
+    new = new._replace(timeline=timeline, description=description, origin=origin)
+    return CylindricalData._from_contents(new)
+
+
+def _coordinates(
+    table: Table, lonlat: bool | None, na_position: Any, report: Report
+) -> tuple[np.ndarray, np.ndarray]:
+    columns = table.columns["x"], table.columns["y"]
+    x, y = (as_numbers(column, report) for column in columns)
+    unused = np.zeros(len(x), bool) if table.flagged is None else table.flagged
+    if na_position is not None:
+        if np.shape(na_position) != (2,) or np.asarray(na_position).dtype.kind not in "iuf":
+            raise ValueError(f"na_position must be two numbers, like (0, 0), not {na_position!r}.")
+        if (failed := (x == na_position[0]) & (y == na_position[1])).any():
+            report.note(f"Read as failed fixes: {report.place(failed)}.")
+        unused = unused | failed
+    x[unused] = y[unused] = np.nan
+    check_coordinates(x, y, (str(columns[0].name), str(columns[1].name)), lonlat, report)
+    is_partial = np.isnan(x + y)
+    x[is_partial] = y[is_partial] = np.nan
+    return x, y
+
+
+def _note_failed_fixes(
+    is_joined: np.ndarray, is_lost: np.ndarray, timeline: Timeline, report: Report
+) -> None:
+    codes = timeline.track_code[1:]
+    possible, lost = np.bincount(codes, is_joined), np.bincount(codes, is_joined & is_lost)
+    if len(poor := np.flatnonzero(2 * lost > possible)):
+        report.note(
+            f"Most steps of {name_tracks(timeline.track_labels, poor)} are lost "
+            f"({lost[poor].sum():,.0f} of {possible[poor].sum():,.0f}), because the position at "
+            "one end is missing."
+        )

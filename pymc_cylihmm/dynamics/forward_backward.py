@@ -1,0 +1,109 @@
+"""Filtering and smoothing in a finite hidden Markov model, on a table of log-likelihoods.
+
+`transition` is one matrix, or one for the move into each step.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_cylihmm.numerics.jit.compilation import EntryPoint
+from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Matrix, Stack
+
+# A prediction below this may be made of terms that underflowed, so it is redone in logarithms.
+_LOG_TINY = -600.0
+
+
+def predict(
+    table: np.ndarray, initial: np.ndarray, transition: np.ndarray, is_start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each step's log state probabilities and log density, given the steps before it."""
+    log_predicted, log_density = np.empty(table.shape), np.empty(len(table))
+    table, initial = (np.array(x, float, order="C") for x in (table, initial))
+    scratch = np.empty((2, len(initial)))
+    _predict(table, initial, _stacked(transition), is_start, scratch, log_predicted, log_density)
+    return log_predicted, log_density
+
+
+def smooth(
+    table: np.ndarray, initial: np.ndarray, transition: np.ndarray, is_start: np.ndarray
+) -> np.ndarray:
+    """Each step's state probabilities, given all steps."""
+    log_predicted, log_density = predict(table, initial, transition, is_start)
+    log_filtered = np.ascontiguousarray(log_predicted + table - log_density[:, None])
+    smoothed, matrix = np.exp(log_filtered), _stacked(transition)
+    _smooth(log_filtered, log_predicted, matrix, is_start, np.empty(len(initial)), smoothed)
+    return smoothed
+
+
+def _stacked(transition: np.ndarray) -> np.ndarray:
+    return np.array(transition, float, order="C", ndmin=3)
+
+
+@EntryPoint
+def _predict(
+    table: Matrix,
+    initial: Floats,
+    matrices: Stack,
+    is_start: Flags,
+    scratch: Matrix,
+    log_predicted: Matrix,
+    log_density: Floats,
+) -> None:
+    filtered, log_filtered = scratch[0], scratch[1]
+    for t in range(len(table)):
+        row, highest, transition = log_predicted[t], -math.inf, matrices[min(t, len(matrices) - 1)]
+        for k in range(len(row)):
+            row[k] = initial[k] if is_start[t] else 0.0
+        for j in range(0 if is_start[t] else len(row)):
+            for k in range(len(row)):
+                row[k] += filtered[j] * transition[j, k]
+        for k in range(len(row)):
+            row[k] = np.log(row[k])
+            if row[k] < _LOG_TINY and not is_start[t]:
+                row[k] = -math.inf
+                for j in range(len(row)):
+                    if transition[j, k] > 0.0:
+                        row[k] = np.logaddexp(row[k], log_filtered[j] + math.log(transition[j, k]))
+            highest = max(highest, row[k] + table[t, k])
+        if highest == -math.inf:
+            # The step is impossible. Later steps go on as if it were missing.
+            log_density[t] = highest
+            for k in range(len(row)):
+                filtered[k], log_filtered[k] = math.exp(row[k]), row[k]
+            continue
+        mass = 0.0
+        for k in range(len(row)):
+            filtered[k] = math.exp(row[k] + table[t, k] - highest)
+            mass += filtered[k]
+        log_density[t] = highest + math.log(mass)
+        for k in range(len(row)):
+            filtered[k], log_filtered[k] = filtered[k] / mass, row[k] + table[t, k] - log_density[t]
+
+
+@EntryPoint
+def _smooth(
+    log_filtered: Matrix,
+    log_predicted: Matrix,
+    matrices: Stack,
+    is_start: Flags,
+    gain: Floats,
+    smoothed: Matrix,
+) -> None:
+    """Turn filtered probabilities into smoothed ones, in place."""
+    for t in range(len(smoothed) - 2, -1, -1):
+        if is_start[t + 1]:
+            continue
+        ahead, transition = log_predicted[t + 1], matrices[min(t + 1, len(matrices) - 1)]
+        for k in range(len(gain)):
+            gain[k] = smoothed[t + 1, k] * math.exp(-ahead[k]) if ahead[k] >= _LOG_TINY else 0.0
+        for j in range(len(gain)):
+            onward = 0.0
+            for k in range(len(gain)):
+                onward += transition[j, k] * gain[k]
+            smoothed[t, j] *= onward
+        for k in range(len(gain)):
+            if ahead[k] < _LOG_TINY and smoothed[t + 1, k] > 0.0:
+                for j in range(len(gain)):
+                    backward = log_filtered[t, j] + np.log(transition[j, k]) - ahead[k]
+                    smoothed[t, j] += smoothed[t + 1, k] * math.exp(backward)

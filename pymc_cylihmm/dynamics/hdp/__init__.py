@@ -1,0 +1,1 @@
+"""A learnt number of states: the paper's hierarchical Dirichlet process."""

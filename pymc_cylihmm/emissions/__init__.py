@@ -1,0 +1,1 @@
+"""What a state emits: a list of streams, each a family with its wrappers."""

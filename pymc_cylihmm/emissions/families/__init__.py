@@ -1,0 +1,1 @@
+"""One distribution a file. Each is also one line in `choosing.FAMILIES`."""

@@ -1,0 +1,1 @@
+"""An emission as compiled code sees it."""

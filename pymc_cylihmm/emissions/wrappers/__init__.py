@@ -1,0 +1,1 @@
+"""What makes a family's parameters differ by row: memory, coupling and formulas."""

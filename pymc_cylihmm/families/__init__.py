@@ -1,1 +1,0 @@
-"""What a state emits. Each family is one file, and one line in `choosing.FAMILIES`."""

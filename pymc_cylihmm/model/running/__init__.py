@@ -1,0 +1,1 @@
+"""What a run needs of PyMC: its chains, its result and its final checks."""

@@ -1,0 +1,1 @@
+"""The model's random variables and their densities."""

@@ -1,0 +1,105 @@
+"""The observed series given the states: with zeros, missing values, rounding and covariates."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.random import Generator
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Constant
+
+from pymc_cylihmm.data.steps import follows_previous
+from pymc_cylihmm.emissions import rounded_positions
+from pymc_cylihmm.emissions.emission import Emission
+from pymc_cylihmm.emissions.stream import OWN_STREAMS, Recorded
+from pymc_cylihmm.emissions.wrappers.memory import Recording
+from pymc_cylihmm.model.variables.seeded_draw import print_name, seeded_draw
+from pymc_cylihmm.model.variables.symbolic import Tensor, as_float
+from pymc_cylihmm.spec.description import Description
+
+
+class ObservationsRV(SymbolicRandomVariable):
+    name = "cylindrical_observations"
+    extended_signature = "[rng],(t),(p,s),(a),(b)->[rng],(t,c)"
+    description: Description
+
+
+def observations(
+    description: Description, states: Tensor, theta: list[Tensor], effects: dict[str, Tensor]
+) -> Tensor:
+    """The unregistered variable. `theta` holds the emission's parameters by slot."""
+    emission, data = description.emission, description.data
+    given = [as_float(effects.get(x, [emission[x].support.no_effect])) for x in OWN_STREAMS]
+    inputs, rng = [states, pt.stack(theta), *given], normalize_rng_param(None)
+    inner = [x.type() for x in inputs]
+    kind = pt.TensorType("float64", (len(data), len(emission.streams)))
+    draw = functools.partial(
+        _draw, emission, emission.recordings(emission.read(data)), follows_previous(data)
+    )
+    op = ObservationsRV(inputs=[rng, *inner], outputs=seeded_draw(draw, inner, [kind], rng))
+    op.description = description
+    op._print_name = print_name("".join(type(each.family).__name__ for each in emission.streams))
+    return op(rng, *inputs)
+
+
+def _draw(
+    emission: Emission,
+    recordings: dict[str, Recording],
+    follows: np.ndarray,
+    rng: Generator,
+    states: np.ndarray,
+    theta: np.ndarray,
+    *effects: np.ndarray,
+) -> list[np.ndarray]:
+    given = {k: recordings[k]._replace(effect=v) for k, v in zip(OWN_STREAMS, effects, strict=True)}
+    return [
+        np.column_stack(
+            list(emission.draw(rng, theta[:, states], recordings | given, follows).values())
+        )
+    ]
+
+
+@_logprob.register(ObservationsRV)
+def _logp(op: ObservationsRV, values: list[Tensor], *inputs: Tensor, **_: Any) -> Tensor:
+    """One term for each row."""
+    emission, data, states = op.description.emission, op.description.data, inputs[1].astype("int64")
+    theta = [inputs[2][index] for index in range(len(emission.parameters))]
+    thetas, follows, terms = emission.split(theta), follows_previous(data), []
+    recorded = emission.read(data, dict(zip(OWN_STREAMS, inputs[3:], strict=True)))
+    columns = {k: v._replace(values=values[0][:, i]) for i, (k, v) in enumerate(recorded.items())}
+    if rounded_positions.is_rounded(data):
+        by_row, nodes = [each[states][:, None] for each in theta], rounded_positions.nodes_of(data)
+        terms.append(
+            rounded_positions.mean_over_nodes(
+                rounded_positions.node_densities(emission, by_row, nodes, columns, follows)
+            )
+        )
+    for index, stream in enumerate(emission.streams):
+        if rounded_positions.is_rounded(data) and stream.name in OWN_STREAMS:
+            continue
+        column, width, effect, _ = columns[stream.name]
+        own = thetas[stream.name]
+        filler = stream.support.filler
+        is_plain = not isinstance(effect, pt.TensorVariable) or _is_neutral(
+            effect, stream.support.no_effect
+        )
+        if width and is_plain and isinstance(values[0], Constant) and not stream.wrappers:
+            # Few distinct values occur, so the costly integral is done once for each of them.
+            distinct, which = np.unique(
+                np.nan_to_num(values[0].data[:, index], nan=filler), return_inverse=True
+            )
+            term = stream.logp(
+                own, Recorded(distinct[:, None], width, stream.support.no_effect), {}
+            )[which, states]
+        else:
+            filled = Recorded(pt.switch(pt.isnan(column), filler, column), width, effect)
+            term = stream.logp(own, filled, emission.context_of(stream, columns, follows), states)
+        terms.append(pt.switch(pt.isnan(column), 0.0, term))
+    return pt.add(*terms) if len(terms) > 1 else terms[0]
+
+
+def _is_neutral(effect: Tensor, neutral: float) -> bool:
+    return isinstance(effect, Constant) and bool(np.all(effect.data == neutral))

@@ -1,0 +1,1 @@
+"""All that knows LLVM or Numba's private parts."""

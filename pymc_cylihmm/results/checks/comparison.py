@@ -1,0 +1,129 @@
+"""What ArviZ needs to compare models, and to check them."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.steps import follows_previous, on_steps, step_of_row
+from pymc_cylihmm.dynamics.forward_backward import predict
+from pymc_cylihmm.dynamics.markov import draw_columns
+from pymc_cylihmm.results.labels.angles import conventional, in_user_units
+from pymc_cylihmm.results.prediction.free_runs import Runner
+from pymc_cylihmm.results.prediction.passes import Passes
+from pymc_cylihmm.stored.groups import new_result
+from pymc_cylihmm.stored.result import Result, Stored, block_names, evenly_spaced
+
+
+def compute_log_likelihood(idata: Result, *, name: str | None = None) -> Result:
+    """Add the group `log_likelihood`, for `arviz.loo` and `arviz.compare`.
+
+    It holds, for every draw, each row's log density given the rows before it, with the path
+    summed out. `pm.compute_log_likelihood` gives it given the path, which flatters a model with
+    more states. Densities are as in `score`, and rows with nothing observed are left out.
+
+    So `arviz.loo` approximates how well each row is predicted from those before it, with parameters
+    learnt from all other rows, the later ones too. That flatters a state with few rows. Read its
+    Pareto k, and where that is high, use `score` on rows that were held out.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+    name : str, optional
+        Which `CylindricalIHMM`. The default is all of them.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        `idata` itself. Other variables in the group are kept.
+    """
+    names: list[str | None] = [*block_names(idata)] if name is None else [name]
+    found = dict(_by_row(Stored(idata, each)) for each in names or [None])
+    earlier = getattr(idata, "log_likelihood", None)
+    kept = {} if earlier is None else {key: earlier[key] for key in earlier.data_vars}
+    group = xr.Dataset(kept | found)
+    if isinstance(idata, xr.DataTree):
+        idata["log_likelihood"] = xr.DataTree(group)
+    elif earlier is None:
+        idata.add_groups(log_likelihood=group)
+    else:
+        idata.log_likelihood = group
+    return idata
+
+
+def predictive(
+    idata: Result, *, draws: int = 100, name: str | None = None, random_seed: Any = 0
+) -> Result:
+    """Predictions of each row from the rows before it, with one variable for each stream.
+
+    It is for ArviZ's checks, such as `plot_ppc` and `loo_pit`.
+
+    Parameters
+    ----------
+    idata, name
+        As in `summary`.
+    draws : int
+        The most from each chain.
+    random_seed : int or numpy.random.Generator
+
+    Returns
+    -------
+    InferenceData or DataTree
+        With `observed_data`, `posterior_predictive` and `log_likelihood`, in the data's units and
+        without the rows in which a stream is missing.
+    """
+    stored, rng = Stored(idata, name), np.random.default_rng(random_seed)
+    some, data = evenly_spaced(stored.n_draws, check_count(draws, "draws")), stored.data
+    indices = (stored.n_draws * np.arange(stored.n_chains)[:, None] + some).ravel()
+    passes = Passes(stored, None, (None, None))
+    runner = Runner(rng, stored)
+    steps = step_of_row(data)
+    observed = {k: x.values for k, x in passes.densities.columns.items()}
+    follows = follows_previous(data)
+    inputs, densities, drawn = runner.inputs(data), [], []
+    for each in passes(indices, most=None):
+        log_chances, by_step = predict(*each.problem)
+        states = draw_columns(rng, log_chances[steps])
+        plain = {
+            x.name: x.support.without(each.densities.columns[x.name].effect, observed[x.name])
+            for x in stored.emission.streams
+        }
+        last = {k: np.where(follows, np.roll(x, 1), np.nan) for k, x in plain.items()}
+        effects = {k: on_steps(data, x[each.number], 1.0) for k, x in passes.effects.items()}
+        values = runner.emit(
+            each.draw, inputs, steps, states, follows & False, last, effects, has_calms=False
+        )
+        densities.append(by_step[steps])
+        drawn.append(values)
+    groups: dict[str, Any] = {"observed_data": {}, "posterior_predictive": {}, "log_likelihood": {}}
+    by_draw = {"chain": np.arange(stored.n_chains), "draw": np.arange(len(some))}
+    for stream in stored.emission.observed_in(data):
+        key, is_seen = stream.name.replace("/", "_"), ~np.isnan(observed[stream.name])
+        arrays = (
+            observed[stream.name],
+            np.array([x[stream.name] for x in drawn]),
+            np.array(densities),
+        )
+        for (group, found), array in zip(groups.items(), arrays, strict=True):
+            if stream.is_circular and group != "log_likelihood":
+                array = in_user_units(conventional(array, data), data)
+            axes = (by_draw if array.ndim > 1 else {}) | {f"{key}_row": data.row[is_seen]}
+            shape = list(map(len, axes.values()))
+            found[key] = xr.DataArray(array[..., is_seen].reshape(shape), list(axes.items()))
+    total = np.reshape(np.sum(densities, axis=1), (stored.n_chains, -1))
+    groups["posterior"] = {"loglik": xr.DataArray(total, list(by_draw.items()))}
+    return new_result({group: xr.Dataset(found) for group, found in groups.items()})
+
+
+def _by_row(stored: Stored) -> tuple[str, xr.DataArray]:
+    data = stored.data
+    is_observed = stored.emission.is_observed(data)
+    steps, beta = step_of_row(data)[is_observed], stored.variable("beta")
+    densities = np.empty((stored.n_chains * stored.n_draws, len(steps)))
+    for row, each in zip(densities, Passes(stored, None, (None, None))(most=None), strict=True):
+        row[:] = predict(*each.problem)[1][steps]
+    coordinates = {"chain": beta["chain"].values, "draw": beta["draw"].values}
+    coordinates[stored.prefix + "row"] = data.row[is_observed]
+    shape = (stored.n_chains, stored.n_draws, -1)
+    return stored.observed_name, xr.DataArray(densities.reshape(shape), list(coordinates.items()))

@@ -1,0 +1,1 @@
+"""Draws under one set of labels, whether of states or of regimes."""

@@ -1,0 +1,148 @@
+"""The draws of a pooled result, with regimes in the place of states."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from pymc_cylihmm.data.steps import sequence_ends
+from pymc_cylihmm.emissions.families.family import AngleFamily
+from pymc_cylihmm.emissions.stream import MAGNITUDE, Stream
+from pymc_cylihmm.formulas.design import SPREAD, Design
+from pymc_cylihmm.results.labels.alignment import Aligned
+from pymc_cylihmm.results.labels.angles import in_user_units, unwrap
+from pymc_cylihmm.results.labels.labelled import Labelled, long_run_shares
+from pymc_cylihmm.spec.description import TRANSITIONS
+from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.result import Result, Stored
+from pymc_cylihmm.stored.rhat_and_ess import quantiles
+
+_ROWS_FOR_A_LINE, _ROWS_AT_ONCE, _OF_A_STEP = 200, 25, 1e-3
+
+
+def labelled_draws(idata: Result, name: str | None, n_states: int | None = None) -> Labelled:
+    """What tables and plots show: a result's regimes if it is pooled, and else its states."""
+    stored = Stored(idata, name)
+    if stored.regimes is None:
+        return Aligned(stored, n_states)
+    if n_states is not None:
+        raise ValueError(
+            "A pooled result uses all its draws. Leave out n_states, or pass it to pool."
+        )
+    return Regimes(stored)
+
+
+class Regimes(Labelled):
+    """All draws. What describes a regime is NaN in a draw that never enters it."""
+
+    noun = "regime"
+
+    def __init__(self, stored: Stored) -> None:
+        slots = np.argsort(~stored.visited, axis=1, kind="stable")[:, : stored.n_states.max()]
+        super().__init__(stored, np.arange(len(slots)), slots)
+        assert stored.regimes is not None
+        self.names = stored.regimes["names"]
+        self.members = self.by_column(layout.REGIME)[..., None] == np.arange(self.n_states)
+        self.column_sizes = self.row_sums(np.ones(len(self.data)))[0]
+        self.sizes = self._sums(self.column_sizes)
+
+    def _sums(self, by_column: np.ndarray) -> np.ndarray:
+        return np.where(self.members, by_column[..., None], 0.0).sum(axis=1)
+
+    def _means(self, values: np.ndarray | float, weights: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return self._sums(np.where(weights > 0, values * weights, 0.0)) / self._sums(weights)
+
+    def lump(self, matrix: np.ndarray, *, in_the_long_run: bool = False) -> np.ndarray:
+        weights = self.column_sizes
+        if in_the_long_run:
+            # The sizes decide within a regime that the chain leaves for good.
+            weights = long_run_shares(self.by_column("beta"), matrix) + 1e-15 * weights
+        targets = np.concatenate([matrix[..., :-1] @ self.members, matrix[..., -1:]], axis=-1)
+        return np.stack([self._means(x, weights) for x in np.moveaxis(targets, -1, 0)], axis=-1)
+
+    @cached_property
+    def parameters(self) -> dict[str, np.ndarray]:
+        values: dict[str, np.ndarray] = {}
+        for stream in self.streams:
+            own = self._of_stream(stream)
+            if stream.is_circular:
+                direction = in_user_units(unwrap(np.angle(own["mean"]), self.data), self.data)
+                own = {"mu": direction, "concentration": np.abs(own["mean"])}
+            if stream.has_zeros:
+                own["p_zero"] = self._means(self._zeros(stream), self.column_sizes)
+            values |= {stream.prefix + name: each for name, each in own.items()}
+        return values | self.shares_and_dwells()
+
+    def effects(self, of: str) -> tuple[np.ndarray, np.ndarray]:
+        draws, is_used = self.column_effects(of)
+        means = [self._means(x, self.column_sizes) for x in np.moveaxis(draws * is_used, -1, 0)]
+        return np.stack(means, axis=-1), (self.members[..., None] & is_used[:, :, None]).any((0, 1))
+
+    def coefficients(self, design: Design) -> np.ndarray:
+        """A regime's log odds are not linear in the terms, so these are the line that fits best.
+
+        Rows count as in a logistic regression. A step along each term decides what they leave open.
+        """
+        some = np.random.default_rng(0).permutation(len(design.rows))[:_ROWS_FOR_A_LINE]
+        steps = design.typical + np.eye(len(design.terms)) * (np.arange(len(design.terms)) > 0)
+        terms = np.vstack([design.whitened(design.rows.iloc[some]), steps])
+        parts = np.array_split(terms, -(-len(terms) // _ROWS_AT_ONCE))
+        log_odds = np.array([self._log_odds(x) for part in parts for x in self._at(part)])
+        typical = np.nan_to_num(quantiles(log_odds[: len(some)], 0.5, axis=1))
+        sources = self.probabilities[design.entries[some] - 1][..., None]
+        weights = np.full((len(terms), *typical.shape[1:]), _OF_A_STEP)
+        weights[: len(some)] = sources * expit(typical) * expit(-typical)
+        weighted = np.einsum("rso,rt->sotr", weights, terms)
+        lines = np.linalg.solve(weighted @ terms, weighted)
+        return np.einsum("sotr,rdso->dsot", lines, log_odds) @ design.basis.T
+
+    def _log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        """Of each outcome: a move against staying, or staying against leaving. NaN if infinite."""
+        matrix, own = self.lump(matrix), np.eye(self.n_states, self.n_states + 1)
+        staying, leaving = (np.sum(matrix * x, axis=-1, keepdims=True) for x in (own, 1 - own))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            is_by_move = self.stored.dynamics.is_finite
+            found = np.log(matrix[..., :-1] / staying if is_by_move else staying / leaving)
+        return np.where(np.isfinite(found), found, np.nan)
+
+    def has_slopes(self) -> np.ndarray:
+        description = self.stored.description
+        has_effect = description.designs[TRANSITIONS].spread_of != SPREAD
+        if (of_moves := description.dynamics.layout) is None:
+            return np.full((self.n_states, 1, 1), self.n_states > 1) & has_effect
+        members, slots = self.members[0], self.slots[0]
+        counts = np.einsum(
+            "jr,jkt,ks->rst", 1 * members, of_moves.is_free[np.ix_(slots, slots)], members
+        )
+        return (counts > 0) & ~np.eye(self.n_states, dtype=bool)[..., None] & has_effect
+
+    def _zeros(self, stream: Stream) -> np.ndarray | float:
+        return self.by_column(stream.parameters[-1].name) if stream.has_zeros else 0.0
+
+    def _of_stream(self, stream: Stream) -> dict[str, np.ndarray]:
+        """The mean of an angle is a vector."""
+        if stream.wrappers or (self.stored.emission.streams[0].partner and not stream.prefix):
+            # The parameters then say how a row differs from the last, not what the rows are like.
+            total, count = map(self._sums, self.value_sums(stream))
+            with np.errstate(invalid="ignore"):
+                return {"mean": total / count}
+        # A calm has no angle either.
+        calms = self._zeros(stream if stream.prefix else self.stored.emission[MAGNITUDE])
+        means, family = self.means(stream), stream.family
+        if isinstance(family, AngleFamily):
+            theta = [self.by_column(each.name) for each in stream.parameters]
+            means = {"mean": family.resultant(theta) * np.exp(1j * theta[0])}
+        return {name: self._means(x, self.column_sizes * (1 - calms)) for name, x in means.items()}
+
+    def staying(self, state: int, n_steps: int) -> np.ndarray:
+        """A stay begins as the rows of other regimes and the starts lead into this one."""
+        inside, matrix = self.members[..., state], self.average_transition[..., :-1]
+        entering = np.einsum("dj,djk->dk", self.column_sizes * ~inside, matrix)
+        entering += len(sequence_ends(self.data)) * self.by_column("beta")
+        with np.errstate(invalid="ignore"):
+            mass = (entering * inside / (entering * inside).sum(axis=1, keepdims=True))[:, None]
+        within, chances = matrix * inside[:, None], np.empty((n_steps, len(inside)))
+        for row in chances:
+            row[:], mass = mass.sum(axis=(1, 2)), mass @ within
+        return chances

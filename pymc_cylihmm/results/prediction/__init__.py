@@ -1,0 +1,1 @@
+"""Draws run over rows: decoding, scores, forecasts and simulation."""

@@ -1,0 +1,208 @@
+"""New series, from given parameters or from a fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cylihmm.data import CylindricalData, from_positions
+from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.report import Report, quietly
+from pymc_cylihmm.data.steps import check_same_step, row_of_step, sequence_ends, step_of_row
+from pymc_cylihmm.data.tracks.positions import Positions
+from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE
+from pymc_cylihmm.formulas.columns_read import covariates_of
+from pymc_cylihmm.formulas.penalised import NEW_LEVEL
+from pymc_cylihmm.given.parameters import Parameters
+from pymc_cylihmm.given.simulation import EXACT, simulate_from, with_streams
+from pymc_cylihmm.results.labels.angles import in_user_units
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
+from pymc_cylihmm.results.prediction.extension import N_NEW, extended_draws
+from pymc_cylihmm.results.prediction.forecasting import labels_of
+from pymc_cylihmm.results.prediction.free_runs import Runner, Series, joined
+from pymc_cylihmm.stored.result import Result, Stored
+
+
+def simulate(
+    parameters: Parameters | Result,
+    length: int | None = None,
+    *,
+    time: ArrayLike | None = None,
+    track: ArrayLike | None = None,
+    covariates: Any = None,
+    new_states: bool = False,
+    name: str | None = None,
+    random_seed: Any = None,
+) -> tuple[CylindricalData, np.ndarray]:
+    """Draw a series from given parameters, or from one random posterior draw of a fit.
+
+    Parameters
+    ----------
+    parameters : Parameters, InferenceData or DataTree
+    length : int, optional
+        The number of rows. The default is that of `time` or of `track`.
+    time, track, covariates : optional
+        As in `CylindricalData`, with `length` rows. Formulas may depend on them. For a fit, the
+        times by default go on from its last one, and a track that it never saw is a new individual.
+    new_states : bool
+        Let a fit with a learnt number of states enter some that it never saw. They come from the
+        prior, and can be wild.
+    name : str, optional
+        As in `summary`.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    data : CylindricalData
+        Other streams are among its covariates. From `Parameters`, it is in radians and not rounded.
+        From a fit, it has the units and the rounding of the fitted data. A track then has
+        `.positions`; it starts where a fitted one did, and follows any centres.
+    states : ndarray
+        For a fit, by their names in `summary`.
+    """
+    rng = np.random.default_rng(random_seed)
+    if length is None:
+        length = next((len(x) for x in (time, track) if x is not None), None)  # type: ignore[arg-type]
+    length = check_count(length, "length")
+    if isinstance(parameters, Parameters):
+        return simulate_from(rng, parameters, length, time, track, covariates)
+    aligned = labelled_draws(parameters, name)
+    stored, runner = aligned.stored, Runner(rng, aligned.stored)
+    if stored.effects:
+        raise ValueError(
+            "A model with angle_shift or magnitude_scale cannot be simulated from its result. Use "
+            "emission_formulas instead, or pm.sample_posterior_predictive in its model block."
+        )
+    if not (stored.dynamics.is_finite or new_states):
+        Report().hint(
+            "The series stays among the states that the fit saw. For others, pass new_states=True."
+        )
+    rows = _blank_rows(stored.data, length, time, track, covariates)
+    index = rng.integers(len(stored.visited), size=1)
+    draw = next(extended_draws(rng, stored, index, None, N_NEW * new_states))
+    ends, steps = sequence_ends(rows), step_of_row(rows)
+    frame = frame_by_step(rows, runner)
+    runs = [(runner.with_new_individual(draw), np.array([i])) for i in range(len(ends))]
+    if is_track(stored.data):
+        start = _starting_places(rng, stored.data, rows)
+    if runner.steering:
+        parts, places = zip(*runner.steered(runs, frame, ends, start), strict=True)
+    else:
+        inputs, firsts = runner.inputs(frame), np.r_[0, ends[:-1]]
+        parts = tuple(
+            runner.whole(own, inputs, np.arange(end - first) == 0, first)
+            for (own, _), first, end in zip(runs, firsts, ends, strict=True)
+        )
+    states, values = series = joined(parts)
+    xy = None
+    if is_track(stored.data):
+        xy = (np.concatenate(places) if runner.steering else _walk(rng, series, ends, start))[steps]
+    data = _as_data(stored, rows, {name: x[steps] for name, x in values.items()}, xy)
+    return data, aligned.named(labels_of(aligned, index[0])[states[steps]])
+
+
+def is_track(data: CylindricalData) -> bool:
+    has_both = not (np.isnan(data.angle).all() or np.isnan(data.magnitude).all())
+    return data.convention == "turning" and has_both
+
+
+def frame_by_step(data: CylindricalData, runner: Runner) -> pd.DataFrame:
+    """A step in a gap has the covariates of the next row."""
+    frame = covariates_of(data, runner.formula, has_clock=False)
+    frame = frame.assign(**{x: NEW_LEVEL for x in runner.formula.groups if x not in frame})
+    return frame.iloc[row_of_step(data)]
+
+
+def _blank_rows(
+    fitted: CylindricalData, length: int, time: Any, track: Any, covariates: Any
+) -> CylindricalData:
+    timeline = fitted._contents.timeline
+    if time is None and timeline.time_step is not None and timeline.time is not None:
+        within = (
+            np.arange(length)
+            if track is None
+            else pd.Series(track).groupby(np.asarray(track)).cumcount()
+        )
+        time = timeline.time_step.following(
+            timeline.time.sort_values()[-1:], int(within.max()) + 1
+        )[within]
+    ones = np.ones(length)
+    rows = CylindricalData(ones, ones, time=time, track=track, covariates=covariates, **EXACT)
+    check_same_step(rows, fitted)
+    return rows
+
+
+def first_places(data: CylindricalData, codes: np.ndarray) -> Positions:
+    """The first known position of the entries with each code, or else the origin."""
+    positions = data._contents.positions or Positions(np.zeros((len(data), 2)), False)
+    firsts = pd.DataFrame(positions.xy).groupby(codes).first().ffill().bfill()
+    return positions._replace(xy=firsts.to_numpy())
+
+
+def _starting_places(
+    rng: np.random.Generator, fitted: CylindricalData, rows: CylindricalData
+) -> Positions:
+    """For each sequence: that of the fitted track with its name, or of a random one."""
+    timeline = fitted._contents.timeline
+    places, labels = first_places(fitted, timeline.track_code), timeline.track_labels or ()
+    lasts = np.searchsorted(step_of_row(rows), sequence_ends(rows) - 1)
+    names = [None] * len(lasts) if rows.track is None else rows.track[lasts]
+    chosen = [labels.index(x) if x in labels else rng.integers(len(places.xy)) for x in names]
+    return places._replace(xy=places.xy[np.array(chosen)])
+
+
+def _walk(
+    rng: np.random.Generator, series: Series, ends: np.ndarray, start: Positions
+) -> np.ndarray:
+    turns, lengths = np.nan_to_num(series.values[ANGLE]), series.values[MAGNITUDE]
+    xy, firsts = np.empty((len(turns), 2)), np.r_[0, ends[:-1]]
+    heading, xy[firsts] = rng.uniform(0, 2 * np.pi, len(ends)), start.xy
+    if not start.lonlat:
+        for first, end, bearing in zip(firsts, ends, heading, strict=True):
+            moves = lengths[first : end - 1] * np.exp(
+                1j * (bearing + turns[first : end - 1].cumsum())
+            )
+            xy[first + 1 : end] = xy[first] + np.c_[moves.real, moves.imag].cumsum(axis=0)
+        return xy
+    for t in range((ends - firsts).max() - 1):
+        at = (firsts + t)[alive := firsts + t + 1 < ends]
+        there, heading[alive] = start._replace(xy=xy[at]).moved(
+            heading[alive] + turns[at], lengths[at]
+        )
+        xy[at + 1] = there.xy
+    return xy
+
+
+def _as_data(
+    stored: Stored, rows: CylindricalData, values: dict[str, np.ndarray], xy: Any
+) -> CylindricalData:
+    fitted = stored.data._contents
+    seen = [each.name for each in stored.emission.observed_in(stored.data)]
+    angle, magnitude = (values[x] * (1 if x in seen else np.nan) for x in (ANGLE, MAGNITUDE))
+    circular = [each.name for each in stored.emission.streams[2:] if each.is_circular]
+    shown = values | {name: in_user_units(values[name], stored.data) for name in circular}
+    with quietly():
+        columns = with_streams(rows, stored.emission, shown)
+        contents = rows._contents._replace(angle=angle, magnitude=magnitude, covariates=columns)
+        if xy is not None:
+            old = fitted.positions or Positions(xy, False)
+            if any(cell := np.array(old.resolution)):
+                origin = old.xy[~np.isnan(old.xy[:, 0])][0]
+                xy = origin + cell * np.round((xy - origin) / cell)
+            derived = from_positions(
+                xy[:, 0],
+                xy[:, 1],
+                lonlat=old.lonlat,
+                time=step_of_row(rows) + 0.5,  # whole numbers could be read as dates
+                track=rows._contents.timeline.sequence,
+                covariates=columns,
+                position_resolution=old.resolution,
+                centres={name: (x, y) for name, x, y in old.centres},
+                **EXACT,
+            )
+            contents = derived._contents._replace(
+                timeline=contents.timeline, origin=contents.origin
+            )
+    description = fitted.description._replace(notes=rows.notes)
+    return CylindricalData._from_contents(contents._replace(description=description))

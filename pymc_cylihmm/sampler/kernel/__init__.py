@@ -1,0 +1,1 @@
+"""A chain's records in compiled code, and their upkeep."""

@@ -1,0 +1,109 @@
+"""The buffers of one chain. The system backs only the pages that are written."""
+
+import numpy as np
+
+from pymc_cylihmm.dynamics.finite.slope_layout import Layout
+from pymc_cylihmm.dynamics.interface import Dynamics
+from pymc_cylihmm.dynamics.logistic_regression import new_regression
+from pymc_cylihmm.dynamics.states import (
+    CAPACITY,
+    SLOPE_PRIOR,
+    SPARE_CANDIDATES,
+    SPREAD_PRIOR,
+    WIDEST,
+    Rules,
+    new_states,
+)
+from pymc_cylihmm.emissions.emission import Emission
+from pymc_cylihmm.emissions.kernel.assembly import new_emitter, width_for
+from pymc_cylihmm.numerics.jit.lanes import aligned_zeros, padded
+from pymc_cylihmm.sampler.kernel.records import MOVES, Deal, Draw, Kernel, Marginal, Runs, Trellis
+
+
+def new_kernel(
+    emission: Emission, dynamics: Dynamics, is_start: np.ndarray, n_slots: int, design: np.ndarray
+) -> Kernel:
+    (n_steps, n_terms), n_parameters = design.shape, len(emission.parameters)
+    n_slopes = dynamics.slopes.outcomes(n_slots).shape[1] * n_terms if n_terms else 0
+    emitter = new_emitter(emission, n_steps, WIDEST)
+    n_sums, by_step = emitter.features.shape[1], (n_slots * dynamics.is_finite, width_for(n_steps))
+    size = n_slots * (n_parameters + (n_slopes or n_slots))
+    return Kernel(
+        draw=Draw(
+            path=np.zeros(n_steps, np.int8),
+            weights=np.zeros(n_slots + 1),
+            transition=np.zeros((n_slots, n_slots + 1)),
+            emission=np.zeros((n_parameters, n_slots)),
+            scalars=np.zeros(SLOPE_PRIOR),
+            slopes=np.zeros((n_slots, n_slopes)),
+        ),
+        emitter=emitter,
+        rules=_new_rules(dynamics, is_start, n_slots, design),
+        child_table=np.empty((0, 0)),
+        n_slots=n_slots,
+        states=new_states(n_slopes, n_parameters, n_sums),
+        path=np.zeros(n_steps, np.uint8),
+        trial=new_states(n_slopes, n_parameters, n_sums),
+        trellis=new_trellis(n_steps, n_slots),
+        runs=Runs(
+            features=aligned_zeros(n_steps, n_sums),
+            is_start=np.zeros(n_steps + 1, bool),
+            highest_slice=np.zeros(n_steps),
+            **_each("first_step of_step", n_steps, np.int64),
+        ),
+        deal=Deal(
+            **_each("times order queue", n_steps, np.int64),
+            dealt=np.zeros(n_steps, np.uint8),
+            **_each("filtered contrasts", width_for(n_steps)),
+            **_each("anchor slot", 2, np.int64),
+            sums=aligned_zeros(2, n_sums),
+            theta=np.zeros(n_parameters),
+            **_each("entering leaving", (WIDEST, 2)),
+            **_each("within moving", (2, 2)),
+            **_each("moves entry_odds exit_odds pooled", WIDEST),
+        ),
+        marginal=Marginal(
+            **_each("point gradient before_hop", size),
+            **{name: aligned_zeros(*by_step) for name in ("likelihoods", "forward", "smoothed")},
+            rows=aligned_zeros(2, width_for(n_steps)),
+        ),
+        **_each("tried accepted", len(MOVES)),
+    )
+
+
+def new_trellis(n_steps: int, n_slots: int) -> Trellis:
+    size = n_steps * padded(n_slots + SPARE_CANDIDATES)
+    return Trellis(
+        **_each("state size new_state", WIDEST, np.int64),
+        **{name: aligned_zeros(WIDEST**2) for name in ("forward", "backward", "fixed")},
+        **{name: aligned_zeros(CAPACITY) for name in ("initial", "scratch")},
+        **{name: aligned_zeros(size) for name in ("table", "filtered")},
+        **_each("slices uniforms", n_steps),
+        proposal=np.zeros(n_steps, np.uint8),
+        is_chosen=np.zeros(CAPACITY, bool),
+    )
+
+
+def _new_rules(dynamics: Dynamics, is_start: np.ndarray, n_slots: int, design: np.ndarray) -> Rules:
+    n_steps, n_terms = design.shape
+    terms = aligned_zeros(n_terms, width_for(n_steps))
+    terms[:, :n_steps] = design.T
+    n_chances = n_slots**2 if dynamics.is_finite else 2 * padded(n_slots + SPARE_CANDIDATES)
+    layout = dynamics.layout or Layout.plain(n_slots, n_terms * dynamics.is_finite)
+    return Rules(
+        **dynamics.parts,
+        priors=np.ones((SPREAD_PRIOR + 1, 3)),
+        sticky=dynamics.sticky,
+        keeps_all=dynamics.is_finite,
+        is_start=is_start,
+        design=terms,
+        is_free=layout.is_free.reshape(n_slots, -1) * 1.0,
+        spread_of=layout.spread_of,
+        chances=aligned_zeros(n_chances, width_for(n_steps) if n_terms else 1),
+        regression=new_regression(n_steps, n_terms),
+        scratch=np.zeros(CAPACITY),
+    )
+
+
+def _each(names: str, shape: int | tuple[int, int], dtype: type = float) -> dict[str, np.ndarray]:
+    return {name: np.zeros(shape, dtype) for name in names.split()}

@@ -1,0 +1,1 @@
+"""The moves that are added to the beam sampler."""

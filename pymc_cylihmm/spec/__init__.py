@@ -1,0 +1,1 @@
+"""Which model: its options, its priors, and the description that both become."""
