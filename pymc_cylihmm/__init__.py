@@ -17,6 +17,7 @@ from pymc_cylihmm.data import (
     read_csv,
     read_positions,
 )
+from pymc_cylihmm.earlier_names import keep_earlier_names as _keep_earlier_names
 from pymc_cylihmm.fitting.extend import extend
 from pymc_cylihmm.fitting.fit import fit
 from pymc_cylihmm.fitting.sample import sample
@@ -62,6 +63,8 @@ from pymc_cylihmm.results.tables.coefficients import coefficients
 from pymc_cylihmm.results.tables.summaries import dwell_times, n_states, summary, transitions
 from pymc_cylihmm.results.tables.time_budgets import time_budget
 from pymc_cylihmm.spec.priors import Priors
+
+_keep_earlier_names()
 
 __version__ = _version("pymc_cylihmm")
 

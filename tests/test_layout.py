@@ -2,6 +2,7 @@
 
 import ast
 import collections
+import graphlib
 import re
 from pathlib import Path
 
@@ -50,7 +51,7 @@ def folders_used(folder):
 
 def test_nothing_lies_loose():
     found = {path.name for path in PACKAGE.iterdir()} - {"__pycache__", "py.typed"}
-    assert found == {*ORDER, "__init__.py"}
+    assert found == {*ORDER, "__init__.py", "earlier_names.py"}
 
 
 @pytest.mark.parametrize("folder", ORDER)
@@ -79,6 +80,37 @@ def test_the_package_leaves_other_numba_code_alone():
     assert numba.njit(lambda x: x.update + x.log_density + x.count)(Pair(1, 2, 4)) == 7
     hooks = re.compile(r"overload_\w+\(types\.(Base)?Named|numba\.config\.\w+ =")
     assert not [path for path in PACKAGE.rglob("*.py") if hooks.search(path.read_text())]
+
+
+def test_no_two_files_or_classes_share_a_name():
+    paths = [x for x in PACKAGE.rglob("*.py") if x.name != "__init__.py"]
+    classes = [
+        node.name
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef)
+    ]
+    counts = collections.Counter([*classes, *(x.name for x in paths)])
+    assert not [name for name, count in counts.items() if count > 1]
+
+
+def test_no_modules_import_each_other():
+    def module(path):
+        return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+
+    paths = {module(x): x for x in PACKAGE.rglob("*.py")}
+    uses = {
+        name: {y for x in imports(path) for y in (x, x.rpartition(".")[0]) if y in paths}
+        for name, path in paths.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(uses).static_order())) == len(paths)
+
+
+def test_only_one_folder_knows_numba_and_llvm():
+    for path in PACKAGE.rglob("*.py"):
+        if path.parent.name != "jit":
+            fenced = r"(numba|llvmlite|pymc_cylihmm.numerics.jit.(compilation|linking|structs))\b"
+            assert not any(re.match(fenced, x) for x in imports(path)), path
 
 
 def test_who_knows_what():

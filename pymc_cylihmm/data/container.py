@@ -15,8 +15,9 @@ from pymc_cylihmm.data.report import Report, counted, listing
 from pymc_cylihmm.data.resampling import resample
 from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.data.timing.row_selection import Spacing
-from pymc_cylihmm.data.timing.timeline import Layout, arrange
+from pymc_cylihmm.data.timing.timeline import StepLayout, arrange
 from pymc_cylihmm.data.tracks.identifiers import Label, find_track
+from pymc_cylihmm.data.tracks.steps_and_turns import keep_positions
 from pymc_cylihmm.data.values.columns import as_table
 
 
@@ -213,8 +214,8 @@ class CylindricalData:
         return _read_only(pd.Series(timeline.track_labels).to_numpy()[timeline.track_code])
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout(*map(_read_only, self._contents.timeline.layout()))
+    def _layout(self) -> StepLayout:
+        return StepLayout(*map(_read_only, self._contents.timeline.layout()))
 
     def __len__(self) -> int:
         return len(self._contents.angle)
@@ -293,11 +294,7 @@ class CylindricalData:
             Those of the means, as for `CylindricalData`.
         """
         if self._contents.positions is not None:
-            from pymc_cylihmm.data.tracks.steps_and_turns import (
-                keep_positions,  # which needs this class
-            )
-
-            return keep_positions(self, step)
+            return self._from_contents(keep_positions(self._contents, self.track, step))
         means = resample(self._contents, step, angle_resolution, magnitude_resolution)
         return self._from_contents(means)
 

@@ -20,7 +20,7 @@ TENS_OF_DEGREES = "tens_of_degrees"
 UNITS = (*FULL_TURN, TENS_OF_DEGREES)
 
 
-class Description(NamedTuple):
+class Metadata(NamedTuple):
     """The part of the contents that does not grow with the rows. JSON can hold it."""
 
     units: str
@@ -53,7 +53,7 @@ class Contents(NamedTuple):
     angle: np.ndarray
     magnitude: np.ndarray
     timeline: Timeline
-    description: Description
+    description: Metadata
     covariates: pd.DataFrame | None = None
     origin: Origin = Origin()
     positions: Positions | None = None
@@ -117,7 +117,7 @@ def prepare(table: Table, timeline: Timeline, options: ValueOptions, report: Rep
             'The degrees are drawn by convention="math": anticlockwise from east. For wind and '
             'other bearings, clockwise from north, pass convention="compass".'
         )
-    description = Description(
+    description = Metadata(
         units,
         convention,
         angle_name,

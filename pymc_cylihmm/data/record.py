@@ -39,7 +39,7 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import covariates
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.contents import Contents, Description, Origin
+from pymc_cylihmm.data.contents import Contents, Metadata, Origin
 from pymc_cylihmm.data.timing.durations import ticks
 from pymc_cylihmm.data.timing.timeline import Timeline, last_of_each
 from pymc_cylihmm.data.timing.timestep import TimeStep
@@ -117,7 +117,7 @@ def from_record(
         time=None if time is None else _restore_time(bits, **time),
         time_step=None if time_step is None else TimeStep(**time_step),
     )
-    description = Description(*(metadata[field] for field in Description._fields))
+    description = Metadata(*(metadata[field] for field in Metadata._fields))
     origin: dict[str, Any] = {
         name: np.repeat(*value).cumsum() if isinstance(value, list) else value
         for name, value in metadata.get("origin", {}).items()

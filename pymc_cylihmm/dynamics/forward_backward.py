@@ -7,8 +7,7 @@ import math
 
 import numpy as np
 
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint
-from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Matrix, Stack
+from pymc_cylihmm.numerics.jit import EntryPoint, Flags, Floats, Matrix, Stack
 
 # A prediction below this may be made of terms that underflowed, so it is redone in logarithms.
 _LOG_TINY = -600.0

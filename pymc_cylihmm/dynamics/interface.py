@@ -9,14 +9,22 @@ import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.numerics.maths import Value
-from pymc_cylihmm.numerics.prior_distributions import Beta, GammaLaw, Law, Normal, Parameter
+from pymc_cylihmm.numerics.prior_distributions import (
+    BetaPrior,
+    GammaPrior,
+    NormalPrior,
+    Parameter,
+    PriorDistribution,
+)
 
 SCALARS = (
-    Parameter("alpha", GammaLaw, (3.0, 1.0), "how closely transitions follow the weights"),
-    Parameter("gamma", GammaLaw, (1.0, 30.0), "how readily new states appear"),
-    Parameter("stickiness", Beta, (1.0, 1.0), "share of alpha for staying", stem="sticky"),
+    Parameter("alpha", GammaPrior, (3.0, 1.0), "how closely transitions follow the weights"),
+    Parameter("gamma", GammaPrior, (1.0, 30.0), "how readily new states appear"),
+    Parameter("stickiness", BetaPrior, (1.0, 1.0), "share of alpha for staying", stem="sticky"),
 )
-SLOPES = Parameter("slopes", Normal, (0.0, 2.5), "of the log odds, on the design's terms", "slope")
+SLOPES = Parameter(
+    "slopes", NormalPrior, (0.0, 2.5), "of the log odds, on the design's terms", "slope"
+)
 
 
 class Slopes:
@@ -58,7 +66,7 @@ class Slopes:
 
 class _Options(NamedTuple):
     sticky: bool = False
-    layout: Any = None  # a `Layout`, for a finite chain with slopes
+    layout: Any = None  # a `SlopeLayout`, for a finite chain with slopes
 
 
 class Dynamics(_Options):
@@ -77,7 +85,7 @@ class Dynamics(_Options):
         self,
         rng: Generator,
         scalars: np.ndarray,
-        priors: tuple[Law, Law],
+        priors: tuple[PriorDistribution, PriorDistribution],
         is_start: np.ndarray,
         n_slots: int,
         design: np.ndarray,

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.dynamics.states import Regression
+from pymc_cylihmm.dynamics.states import LogisticRegression
 from pymc_cylihmm.emissions.kernel.generic_updates import solve_upper
-from pymc_cylihmm.numerics.jit.compilation import compiled, inlined
+from pymc_cylihmm.numerics.jit import Floats, Matrix, compiled, inlined
 from pymc_cylihmm.numerics.jit.lanes import (
     LANES,
     aligned_zeros,
@@ -26,21 +26,20 @@ from pymc_cylihmm.numerics.jit.lanes import (
     store,
     total,
 )
-from pymc_cylihmm.numerics.jit.structs import Floats, Matrix
 from pymc_cylihmm.numerics.prior_distributions import Prior
 
-# The rows of `Regression.columns`. The design's terms follow.
+# The rows of `LogisticRegression.columns`. The design's terms follow.
 _SUCCESS, _FAILURE, _OFFSET, _SCORE, _INFORMATION, _TERMS = range(6)
 _MOST_NEWTON_STEPS = 20
 
 
-def new_regression(n_steps: int, n_terms: int) -> Regression:
+def new_regression(n_steps: int, n_terms: int) -> LogisticRegression:
     columns = aligned_zeros(_TERMS + n_terms, padded(n_steps if n_terms else 1))
     vectors = {
         name: np.zeros(n_terms)
         for name in ("centre", "point", "step", "location", "spread", "slopes")
     }
-    return Regression(columns=columns, factor=np.zeros((n_terms, n_terms)), **vectors)
+    return LogisticRegression(columns=columns, factor=np.zeros((n_terms, n_terms)), **vectors)
 
 
 @inlined
@@ -54,7 +53,7 @@ def logistic(logits: Any) -> tuple[Any, Any]:
 
 
 @compiled
-def clear(regression: Regression, floor: float, prior: Prior) -> None:
+def clear(regression: LogisticRegression, floor: float, prior: Prior) -> None:
     regression.size, regression.floor = 0, floor
     for term in range(len(regression.spread)):
         regression.location[term], regression.spread[term] = prior.first, prior.second
@@ -62,7 +61,7 @@ def clear(regression: Regression, floor: float, prior: Prior) -> None:
 
 @compiled
 def add_step(
-    regression: Regression, design: Matrix, t: int, is_success: bool, offset: float
+    regression: LogisticRegression, design: Matrix, t: int, is_success: bool, offset: float
 ) -> None:
     columns, at = regression.columns, regression.size
     columns[_SUCCESS, at], columns[_FAILURE, at] = is_success, not is_success
@@ -73,13 +72,13 @@ def add_step(
 
 
 @compiled
-def ignore_term(regression: Regression, term: int) -> None:
+def ignore_term(regression: LogisticRegression, term: int) -> None:
     for at in range(regression.size):
         regression.columns[_TERMS + term, at] = 0.0
 
 
 @compiled
-def update_slopes(rng: Generator, regression: Regression, slopes: Floats) -> None:
+def update_slopes(rng: Generator, regression: LogisticRegression, slopes: Floats) -> None:
     """An elliptical slice (Murray, Adams and MacKay 2010) about the approximation."""
     count = len(slopes)
     _find_mode(regression)
@@ -102,7 +101,7 @@ def update_slopes(rng: Generator, regression: Regression, slopes: Floats) -> Non
 
 
 @compiled
-def weigh(rng: Generator, regression: Regression, slopes: Floats, is_fresh: bool) -> float:
+def weigh(rng: Generator, regression: LogisticRegression, slopes: Floats, is_fresh: bool) -> float:
     """As `generic.weigh`, less the factor ``1 - floor`` of each failure."""
     _find_mode(regression)
     if is_fresh:
@@ -113,7 +112,7 @@ def weigh(rng: Generator, regression: Regression, slopes: Floats, is_fresh: bool
 
 
 @compiled
-def _draw_step(rng: Generator, regression: Regression) -> None:
+def _draw_step(rng: Generator, regression: LogisticRegression) -> None:
     count = len(regression.columns) - _TERMS
     for i in range(count):
         regression.step[i] = rng.standard_normal()
@@ -121,8 +120,8 @@ def _draw_step(rng: Generator, regression: Regression) -> None:
 
 
 @compiled
-def _log_weight(regression: Regression, slopes: Floats) -> float:
-    weight = _height(regression, slopes)
+def _log_weight(regression: LogisticRegression, slopes: Floats) -> float:
+    weight = _log_density(regression, slopes)
     for i in range(len(slopes)):
         whitened = 0.0
         for j in range(i, len(slopes)):
@@ -134,7 +133,7 @@ def _log_weight(regression: Regression, slopes: Floats) -> float:
 
 
 @compiled
-def _height(regression: Regression, slopes: Floats) -> float:
+def _log_density(regression: LogisticRegression, slopes: Floats) -> float:
     """Prior times likelihood. It leaves each step's score and information in the columns."""
     columns, floor, sums = regression.columns, regression.floor, splat(0.0)
     stride = columns.shape[1]
@@ -152,16 +151,16 @@ def _height(regression: Regression, slopes: Floats) -> float:
         gain = (1.0 - floor) * up * down / (chance + 1e-300)
         store(columns, _SCORE * stride + at, success * gain - failure * up)
         store(columns, _INFORMATION * stride + at, gain * up)
-    height = total(sums)
+    log_density = total(sums)
     for term in range(len(slopes)):
         spread = regression.spread[term]
-        height -= 0.5 * ((slopes[term] - regression.location[term]) / spread) ** 2
-        height -= math.log(spread * math.sqrt(2 * math.pi))
-    return height
+        log_density -= 0.5 * ((slopes[term] - regression.location[term]) / spread) ** 2
+        log_density -= math.log(spread * math.sqrt(2 * math.pi))
+    return log_density
 
 
 @compiled
-def _find_mode(regression: Regression) -> None:
+def _find_mode(regression: LogisticRegression) -> None:
     """Fisher's scoring, from the intercept alone. Sets ``centre`` and ``factor``."""
     columns, successes = regression.columns, 0.5
     for row in range(len(columns)):
@@ -174,12 +173,12 @@ def _find_mode(regression: Regression) -> None:
         point[i] = regression.centre[i] = 0.0
     point[0] = math.log(successes / (regression.size + 1.0 - successes))
     for turn in range(_MOST_NEWTON_STEPS):
-        height = _height(regression, point)
-        if turn > 0 and not height > best:
+        log_density = _log_density(regression, point)
+        if turn > 0 and not log_density > best:
             for i in range(len(point)):
                 point[i] = 0.5 * (point[i] + regression.centre[i])
             continue
-        best, gain = height, _newton_step(regression, point)
+        best, gain = log_density, _newton_step(regression, point)
         for i in range(len(point)):
             regression.centre[i] = point[i] + regression.step[i] * (gain < 1.0)
             point[i] += regression.step[i]
@@ -188,7 +187,7 @@ def _find_mode(regression: Regression) -> None:
 
 
 @compiled
-def _newton_step(regression: Regression, point: Floats) -> float:
+def _newton_step(regression: LogisticRegression, point: Floats) -> float:
     """Set ``step`` and ``factor``; return the step's squared length in standard errors."""
     columns, gain = regression.columns, 0.0
     stride, factor = columns.shape[1], regression.factor

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint
-from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Ints, Matrix, Stack
+from pymc_cylihmm.numerics.jit import EntryPoint, Flags, Floats, Ints, Matrix, Stack
 
 
 def stationary(initial: np.ndarray, transition: np.ndarray) -> np.ndarray:

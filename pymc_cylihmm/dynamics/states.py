@@ -7,9 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.numerics.jit.compilation import inlined
+from pymc_cylihmm.numerics.jit import Flags, Floats, Ints, Matrix, Path, Struct, inlined
 from pymc_cylihmm.numerics.jit.lanes import LANES, aligned_zeros, load, splat
-from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Ints, Matrix, Path, Struct
 
 # Paths are stored as int8.
 MOST_SLOTS = 127
@@ -55,7 +54,7 @@ def new_states(n_slopes: int, n_parameters: int = 0, n_sums: int = 0) -> States:
     )
 
 
-class Regression(Struct):
+class LogisticRegression(Struct):
     columns: Matrix  # with an entry for each step that has been added
     size: int
     floor: float
@@ -78,11 +77,11 @@ class Rules(Struct):
     holds: bool  # whether covariates act on holding on, and not on every move
     is_start: Flags  # true where a sequence starts, and past the end
     design: Matrix  # by term and step, for the move into that step
-    is_free: Matrix  # as in `Layout`, with the shape of the slopes
+    is_free: Matrix  # as in `SlopeLayout`, with the shape of the slopes
     spread_of: Ints
     # By step: for each candidate, of holding on and of not; or else for each move between two.
     chances: Matrix
-    regression: Regression
+    regression: LogisticRegression
     scratch: Floats
 
     # Given the path and its counts, leave the conditional of all else here invariant. Updates

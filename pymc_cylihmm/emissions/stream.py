@@ -12,11 +12,11 @@ from pymc_cylihmm.emissions.families.family import Family, Theta, of_states
 from pymc_cylihmm.emissions.families.supports import CIRCLE, POSITIVE, Support
 from pymc_cylihmm.emissions.wrappers.memory import Memory, Recording
 from pymc_cylihmm.emissions.wrappers.regression import Regression
-from pymc_cylihmm.emissions.wrappers.wrapper import Context, Known, Wrapper
+from pymc_cylihmm.emissions.wrappers.wrapper import Context, Observed, Wrapper
 from pymc_cylihmm.numerics.maths import Value, backend
-from pymc_cylihmm.numerics.prior_distributions import Beta, Parameter
+from pymc_cylihmm.numerics.prior_distributions import BetaPrior, Parameter
 
-ZERO = Parameter("p_zero", Beta, (1.0, 1.0), "probability of exactly 0", stem="zero")
+ZERO = Parameter("p_zero", BetaPrior, (1.0, 1.0), "probability of exactly 0", stem="zero")
 # The data's own two streams, and the argument by which covariates act on each.
 ANGLE, MAGNITUDE = OWN_STREAMS = "angle", "magnitude"
 EFFECTS = {ANGLE: "angle_shift", MAGNITUDE: "magnitude_scale"}
@@ -119,13 +119,13 @@ class Stream:
             family, own = wrapper.given(family, own, strengths, context)
         return family, own
 
-    def known(self, recorded: Recorded) -> Known:
+    def known(self, recorded: Recorded) -> Observed:
         """No NaN may meet an effect, whose gradient it would spoil."""
         (values, _, effect, _), filler = recorded, self.support.filler
         xp = backend(values, effect)
         flag = values > 0 if self.support is POSITIVE else ~xp.isnan(values)
         plain = self.support.without(effect, xp.where(flag, values, filler))
-        return Known(flag, xp.where(flag, plain, filler))
+        return Observed(flag, xp.where(flag, plain, filler))
 
     def logp(
         self, theta: Theta, recorded: Recorded, context: Context, states: Value = None
@@ -164,7 +164,7 @@ class Stream:
         theta: np.ndarray,
         recording: Recording,
         follows: np.ndarray,
-        partner: Known | None,
+        partner: Observed | None,
     ) -> np.ndarray:
         """Values as they would be recorded. `theta` has a column for each row."""
         family, (own, _, p_zero) = self.family, self.split(theta)

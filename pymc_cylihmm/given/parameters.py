@@ -125,7 +125,7 @@ class Parameters:
             _check_coefficient(term, values, self._dynamics.slopes.is_free(count))
         for each in emission.all_parameters:
             given = (zeros | {ZERO.name: p_zero} | by_state)[each.name]
-            setattr(self, each.name, _per_state(each.name, given, count, each.law.support))
+            setattr(self, each.name, _per_state(each.name, given, count, each.distribution.support))
         formulas = [
             *parse_all(emission, emission_formulas),
             *parse(transition_formula or {}, "transition_formula"),

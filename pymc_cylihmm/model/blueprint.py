@@ -54,7 +54,7 @@ class Blueprint(Description):
     def support(self, role: str) -> str:
         """Of a scalar or a per-slot variable."""
         parameters = *self.emission.parameters, *self.dynamics.parameters
-        return {each.name: each.law.support for each in parameters}.get(role, ANY)
+        return {each.name: each.distribution.support for each in parameters}.get(role, ANY)
 
 
 def mark_variables(model: pm.Model, blueprint: Blueprint) -> None:

@@ -4,7 +4,7 @@ import math
 
 from numpy.random import Generator
 
-from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit import compiled
 from pymc_cylihmm.numerics.special import bessel
 from pymc_cylihmm.numerics.variates import accept, draw_gamma
 

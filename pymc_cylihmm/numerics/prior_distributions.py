@@ -9,8 +9,7 @@ from numpy.random import Generator
 from scipy.optimize import minimize_scalar
 
 from pymc_cylihmm.numerics.bessel_exponential import draw_bessel_exponential
-from pymc_cylihmm.numerics.jit.compilation import compiled, inlined
-from pymc_cylihmm.numerics.jit.structs import Matrix
+from pymc_cylihmm.numerics.jit import Matrix, compiled, inlined
 from pymc_cylihmm.numerics.maths import Value, cos, exp, gammaln, log, log1p, log_i0e, wrap
 from pymc_cylihmm.numerics.quadrature import bessel_exponential_log_normaliser
 from pymc_cylihmm.numerics.variates import draw_beta, draw_gamma, draw_von_mises
@@ -35,7 +34,7 @@ def is_in_range(value: Value, allowed: str) -> bool:
     return bool(np.all(np.isfinite(value) & within(value, allowed)))
 
 
-# The variates from which every law is drawn.
+# The variates from which every prior is drawn.
 _NORMAL, _GAMMA, _BETA, _VON_MISES, _BESSEL_EXPONENTIAL = range(5)
 
 
@@ -64,8 +63,8 @@ def prior_at(priors: Matrix, index: int) -> Prior:
     return Prior(priors[index, 0], priors[index, 1], priors[index, 2])
 
 
-class Law(Prior):
-    """A distribution, and a map to the real *line*, on which the generic moves are made."""
+class PriorDistribution(Prior):
+    """A distribution, and a map to unconstrained values, on which the generic moves are made."""
 
     arguments: ClassVar[dict[str, str]]  # each hyperparameter's name and range
     variate: ClassVar[int]
@@ -87,14 +86,14 @@ class Law(Prior):
                 raise ValueError(f"Priors: {name} must be {allowed}, but it is {value}.")
 
     def typical(self) -> float:
-        """The mode on the line."""
+        """The mode of the unconstrained value."""
 
         def depth(u: float) -> float:
-            value, log_slope = self.from_line(u)
+            value, log_slope = self.constrain(u)
             return -self.log_prior(value) - log_slope
 
         found = minimize_scalar(depth, bounds=(-30.0, 30.0), method="bounded")
-        return self.from_line(found.x)[0]
+        return self.constrain(found.x)[0]
 
     def log_prior(self, x: Value) -> Value:
         raise NotImplementedError
@@ -108,7 +107,7 @@ class Law(Prior):
 
     @staticmethod
     def scaled(x: Value, factor: Value) -> Value:
-        """Moved along the line by the logarithm of a factor."""
+        """With the logarithm of a factor added to its unconstrained value."""
         return x * factor
 
     @classmethod
@@ -116,28 +115,28 @@ class Law(Prior):
         """Through its usual link."""
         return cls.scaled(x, exp(by))
 
-    def to_line(self, x: Value, near: Value) -> Value:
+    def unconstrain(self, x: Value, near: Value) -> Value:
         return log(x)
 
-    def from_line(self, u: Value) -> tuple[Value, Value]:
+    def constrain(self, u: Value) -> tuple[Value, Value]:
         """The value, and the logarithm of its derivative."""
         return exp(u), u
 
 
-class _FractionLaw(Law):
+class _FractionPrior(PriorDistribution):
     @staticmethod
     def scaled(x: Value, factor: Value) -> Value:
         return x * factor / (1.0 - x + x * factor)
 
-    def to_line(self, x: Value, near: Value) -> Value:
+    def unconstrain(self, x: Value, near: Value) -> Value:
         return log(x / (1.0 - x))
 
-    def from_line(self, u: Value) -> tuple[Value, Value]:
+    def constrain(self, u: Value) -> tuple[Value, Value]:
         x = 1.0 / (1.0 + exp(-u))
         return x, 2.0 * log(x) - u
 
 
-class NormalLogarithm(Law):
+class NormalLogarithmPrior(PriorDistribution):
     arguments: ClassVar = {"location": ANY, "spread": POSITIVE}
     variate, support = _NORMAL, POSITIVE
     from_variate = staticmethod(exp)
@@ -150,27 +149,27 @@ class NormalLogarithm(Law):
         return -0.5 * ((log(x) - self.first) / self.second) ** 2 - log(x) - self.log_normaliser
 
 
-class Normal(Law):
-    """Its line is in standard deviations, so that no move depends on a unit."""
+class NormalPrior(PriorDistribution):
+    """Unconstrained, it is in standard deviations, so that no move depends on a unit."""
 
-    arguments, variate = NormalLogarithm.arguments, _NORMAL
-    log_integral = staticmethod(NormalLogarithm.log_integral)  # type: ignore[assignment]
+    arguments, variate = NormalLogarithmPrior.arguments, _NORMAL
+    log_integral = staticmethod(NormalLogarithmPrior.log_integral)  # type: ignore[assignment]
 
     @classmethod
     def moved(cls, x: Value, by: Value) -> Value:
         return x + by
 
     def log_prior(self, x: Value) -> Value:
-        return -0.5 * self.to_line(x, x) ** 2 - self.log_normaliser
+        return -0.5 * self.unconstrain(x, x) ** 2 - self.log_normaliser
 
-    def to_line(self, x: Value, near: Value) -> Value:
+    def unconstrain(self, x: Value, near: Value) -> Value:
         return (x - self.first) / self.second
 
-    def from_line(self, u: Value) -> tuple[Value, Value]:
+    def constrain(self, u: Value) -> tuple[Value, Value]:
         return self.first + self.second * u, log(self.second)
 
 
-class Direction(Law):
+class DirectionPrior(PriorDistribution):
     """Von Mises; a concentration of 0 is uniform."""
 
     arguments: ClassVar = {"location": ANY, "concentration": AT_LEAST_ZERO}
@@ -183,14 +182,14 @@ class Direction(Law):
     def log_prior(self, x: Value) -> Value:
         return self.second * (cos(x - self.first) - 1.0) - self.log_normaliser
 
-    def to_line(self, x: Value, near: Value) -> Value:
+    def unconstrain(self, x: Value, near: Value) -> Value:
         return near + wrap(x - near)
 
-    def from_line(self, u: Value) -> tuple[Value, Value]:
+    def constrain(self, u: Value) -> tuple[Value, Value]:
         return wrap(u), 0.0
 
 
-class BesselExponential(Law):
+class BesselExponentialPrior(PriorDistribution):
     """Proportional to ``I0(x)**-rho * exp(-chi * x)``."""
 
     arguments: ClassVar = {"rho": AT_LEAST_ZERO, "chi": ANY}
@@ -214,7 +213,7 @@ class BesselExponential(Law):
         return -self.first * log_i0e(x) - (self.first + self.second) * x - self.log_normaliser
 
 
-class GammaLaw(Law):
+class GammaPrior(PriorDistribution):
     arguments: ClassVar = {"shape": POSITIVE, "rate": POSITIVE}
     variate, support = _GAMMA, POSITIVE
 
@@ -226,7 +225,7 @@ class GammaLaw(Law):
         return (self.first - 1.0) * log(x) - self.second * x - self.log_normaliser
 
 
-class GammaReciprocal(GammaLaw):
+class GammaReciprocalPrior(GammaPrior):
     """``1 / x`` is Gamma."""
 
     @staticmethod
@@ -237,7 +236,7 @@ class GammaReciprocal(GammaLaw):
         return -(self.first + 1.0) * log(x) - self.second / x - self.log_normaliser
 
 
-class GammaOdds(_FractionLaw, GammaLaw):  # type: ignore[misc]
+class GammaOddsPrior(_FractionPrior, GammaPrior):  # type: ignore[misc]
     """``x / (1 - x)`` is Gamma."""
 
     support = PROPER_FRACTION
@@ -252,7 +251,7 @@ class GammaOdds(_FractionLaw, GammaLaw):  # type: ignore[misc]
         return kernel - 2.0 * log1p(-x) - self.log_normaliser
 
 
-class Beta(_FractionLaw):
+class BetaPrior(_FractionPrior):
     arguments: ClassVar = {"a": POSITIVE, "b": POSITIVE}
     variate, support = _BETA, FRACTION
 
@@ -264,7 +263,7 @@ class Beta(_FractionLaw):
         return (self.first - 1.0) * log(x) + (self.second - 1.0) * log1p(-x) - self.log_normaliser
 
 
-class Weight(Beta):
+class WeightPrior(BetaPrior):
     support = PROPER_FRACTION
 
 
@@ -272,23 +271,25 @@ class Parameter(NamedTuple):
     """A parameter and its prior. A default of None is taken from the data."""
 
     name: str
-    law: type[Law]
+    distribution: type[PriorDistribution]
     defaults: tuple[float | None, float | None]
     meaning: str
     stem: str = ""  # of its hyperparameters' names, if that is not its own
 
     @property
     def hyperparameters(self) -> tuple[str, ...]:
-        return tuple(f"{self.stem or self.name}_{each}" for each in self.law.arguments)
+        return tuple(f"{self.stem or self.name}_{each}" for each in self.distribution.arguments)
 
     def prefixed(self, prefix: str) -> "Parameter":
         """NetCDF takes no "/" in a name."""
         name, stem = (f"{prefix}{x}".replace("/", "_") for x in (self.name, self.stem or self.name))
         return self._replace(name=name, stem=stem) if prefix else self
 
-    def prior(self, values: dict[str, Value]) -> Law:
+    def prior(self, values: dict[str, Value]) -> PriorDistribution:
         """With plain floats, as compiled code needs them."""
-        return self.law(*map(float, self.law.of(*(values[x] for x in self.hyperparameters))))
+        return self.distribution(
+            *map(float, self.distribution.of(*(values[x] for x in self.hyperparameters)))
+        )
 
 
 def hyperparameter_names(*parameters: Parameter) -> list[str]:

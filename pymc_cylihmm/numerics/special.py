@@ -2,7 +2,7 @@
 
 import math
 
-from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit import compiled
 
 TWO_PI = 2 * math.pi
 _ASYMPTOTIC_FROM = 20.0

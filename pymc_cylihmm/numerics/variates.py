@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit import compiled
 from pymc_cylihmm.numerics.special import wrap
 
 _WARM_UP = 12

@@ -18,7 +18,7 @@ from pymc_cylihmm.emissions.kernel.position_updates import Track, move_positions
 from pymc_cylihmm.emissions.wrappers.regression import SPREADS
 from pymc_cylihmm.sampler.kernel.allocation import new_kernel
 from pymc_cylihmm.sampler.kernel.records import Draw
-from pymc_cylihmm.sampler.moves.hamiltonian import leap
+from pymc_cylihmm.sampler.moves.hamiltonian import hamiltonian_move
 from pymc_cylihmm.sampler.moves.marginal import call_log_posterior, log_posterior
 from pymc_cylihmm.sampler.moves.split_merge import split_or_merge
 from pymc_cylihmm.sampler.sweep import run_sweeps
@@ -151,7 +151,7 @@ class Chain:
             if moves.split_chance:
                 kernel.split_or_merge = split_or_merge
             if moves.hamiltonian:
-                kernel.leap = leap
+                kernel.hamiltonian_move = hamiltonian_move
             rounds = 1 + moves.passes * (
                 1 + int(moves.boosts.max(initial=0)) + 9 * moves.hamiltonian
             )

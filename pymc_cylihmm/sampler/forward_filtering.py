@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.states import Rules
-from pymc_cylihmm.numerics.jit.compilation import compiled, inlined
+from pymc_cylihmm.numerics.jit import Flags, Floats, compiled, inlined
 from pymc_cylihmm.numerics.jit.lanes import (
     LANES,
     bounded_exp,
@@ -27,7 +27,6 @@ from pymc_cylihmm.numerics.jit.lanes import (
     store,
     total,
 )
-from pymc_cylihmm.numerics.jit.structs import Flags, Floats
 from pymc_cylihmm.numerics.variates import fill_uniform
 from pymc_cylihmm.sampler.kernel.records import DRIFT, UNDERFLOW_RISK, Trellis
 from pymc_cylihmm.sampler.two_states import sample_two

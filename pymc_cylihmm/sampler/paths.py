@@ -10,9 +10,8 @@ from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.states import GAMMA, States
 from pymc_cylihmm.emissions.kernel.emitter import draw_state, fill_table, set_column
-from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit import Flags, Floats, Path, compiled
 from pymc_cylihmm.numerics.jit.lanes import padded
-from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Path
 from pymc_cylihmm.numerics.variates import fill_uniform
 from pymc_cylihmm.sampler.forward_filtering import Rule, sample_path
 from pymc_cylihmm.sampler.kernel.bookkeeping import copy_state, draw_free_slot, recount

@@ -6,7 +6,7 @@ so joined share one state, and their log density is the sum of their own.
 
 import numpy as np
 
-from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit import Flags, Ints, Path, compiled
 from pymc_cylihmm.numerics.jit.lanes import (
     LANES,
     LOG_ZERO,
@@ -17,7 +17,6 @@ from pymc_cylihmm.numerics.jit.lanes import (
     splat,
     store,
 )
-from pymc_cylihmm.numerics.jit.structs import Flags, Ints, Path
 from pymc_cylihmm.sampler.kernel.records import Runs, Trellis
 
 

@@ -3,7 +3,7 @@
 from numpy.random import Generator
 
 from pymc_cylihmm.emissions.kernel import emitter as emitting
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.jit import EntryPoint, compiled
 from pymc_cylihmm.sampler.kernel.bookkeeping import recount
 from pymc_cylihmm.sampler.kernel.records import Kernel
 from pymc_cylihmm.sampler.kernel.slots import pack, unpack
@@ -38,7 +38,7 @@ def run_sweeps(rng: Generator, kernel: Kernel, n_sweeps: int, from_path_alone: b
             boosts = kernel.boosts[: 0 if is_beam else len(kernel.boosts)]
             while True:
                 if kernel.hamiltonian:
-                    kernel.leap(rng, kernel)
+                    kernel.hamiltonian_move(rng, kernel)
                 if is_beam or kernel.unsliced:
                     update_path(rng, kernel, is_beam, boosts)
                 if not is_beam and rng.random() < kernel.split_chance:

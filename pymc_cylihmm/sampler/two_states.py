@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit import Flags, compiled
 from pymc_cylihmm.numerics.jit.lanes import LANES, bounded_exp, load, maximum, padded, splat, store
-from pymc_cylihmm.numerics.jit.structs import Flags
 from pymc_cylihmm.sampler.kernel.records import DRIFT, UNDERFLOW_RISK, Trellis
 
 

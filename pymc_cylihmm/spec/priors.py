@@ -131,7 +131,7 @@ def _check_values(values: dict[str, Any], parameters: Iterable[Parameter]) -> No
 def check_ranges(values: dict[str, Any], parameters: Iterable[Parameter]) -> None:
     """Refuse hyperparameters for which a prior is improper."""
     for each in parameters if values else ():
-        each.law.check({name: values.get(name) for name in each.hyperparameters})
+        each.distribution.check({name: values.get(name) for name in each.hyperparameters})
 
 
 def as_priors(priors: Priors | str) -> Priors:

@@ -14,7 +14,7 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.known_states import Known, Name
 from pymc_cylihmm.data.record import from_record
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
-from pymc_cylihmm.dynamics.finite.slope_layout import Layout
+from pymc_cylihmm.dynamics.finite.slope_layout import SlopeLayout
 from pymc_cylihmm.emissions.choosing import choose_emission
 from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.emissions.stream_formulas import with_formulas
@@ -243,7 +243,9 @@ class Stored:
         dynamics, everywhere = self.dynamics, np.ones((self.n_slots, self.n_slots), bool)
         if self.design is not None and dynamics.is_finite:
             is_allowed = np.array(self._settings.get("allowed_moves", everywhere))
-            dynamics = dynamics._replace(layout=Layout.of(self.design, self.labels, is_allowed))
+            dynamics = dynamics._replace(
+                layout=SlopeLayout.of(self.design, self.labels, is_allowed)
+            )
         return Description(self.data, self.emission, dynamics, self.n_slots, self.design, known)
 
     @cached_property

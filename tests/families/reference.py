@@ -123,24 +123,26 @@ def _bessel_exponential(rho, chi):
     return _tabulated(grid, BesselExponentialByQuadrature(rho, chi).cdf(grid))
 
 
-LAWS = {
-    "Normal": stats.norm,
-    "NormalLogarithm": lambda location, spread: stats.lognorm(spread, scale=np.exp(location)),
-    "Direction": _direction,
-    "BesselExponential": _bessel_exponential,
-    "GammaLaw": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
-    "GammaReciprocal": lambda shape, rate: stats.invgamma(shape, scale=rate),
-    "GammaOdds": lambda shape, rate: _transformed(
+PRIORS = {
+    "NormalPrior": stats.norm,
+    "NormalLogarithmPrior": lambda location, spread: stats.lognorm(spread, scale=np.exp(location)),
+    "DirectionPrior": _direction,
+    "BesselExponentialPrior": _bessel_exponential,
+    "GammaPrior": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+    "GammaReciprocalPrior": lambda shape, rate: stats.invgamma(shape, scale=rate),
+    "GammaOddsPrior": lambda shape, rate: _transformed(
         stats.gamma(shape, scale=1 / rate), lambda odds: odds / (1 + odds), lambda x: x / (1 - x)
     ),
-    "Beta": stats.beta,
-    "Weight": stats.beta,
+    "BetaPrior": stats.beta,
+    "WeightPrior": stats.beta,
 }
 
 
 @functools.cache
 def prior_of(parameter):
-    return LAWS[parameter.law.__name__](*(HYPERPARAMETERS[x] for x in parameter.hyperparameters))
+    return PRIORS[parameter.distribution.__name__](
+        *(HYPERPARAMETERS[x] for x in parameter.hyperparameters)
+    )
 
 
 def spread_over(parameters, log_count):

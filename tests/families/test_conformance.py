@@ -49,16 +49,19 @@ def test_shared_names_of_hyperparameters_share_their_defaults(family):
 
 @pytest.mark.parametrize("parameter", PARAMETERS, ids=lambda each: each.name)
 def test_the_priors(parameter, rng):
-    law, expected = parameter.prior(reference.HYPERPARAMETERS), reference.prior_of(parameter)
-    assert_follows([law.draw_value(rng) for _ in range(3000)], expected.cdf)
+    distribution, expected = (
+        parameter.prior(reference.HYPERPARAMETERS),
+        reference.prior_of(parameter),
+    )
+    assert_follows([distribution.draw_value(rng) for _ in range(3000)], expected.cdf)
     x = expected.ppf(np.array([0.1, 0.5, 0.9]))
     slopes = (expected.cdf(x + 1e-3) - expected.cdf(x - 1e-3)) / 2e-3
-    np.testing.assert_allclose(np.exp(law.log_prior(x)), slopes, rtol=2e-3)
+    np.testing.assert_allclose(np.exp(distribution.log_prior(x)), slopes, rtol=2e-3)
     for value in x:
-        u = law.to_line(value, value)
-        assert law.from_line(u)[0] == pytest.approx(value)
-        assert np.log((law.from_line(u + 1e-6)[0] - value) / 1e-6) == pytest.approx(
-            law.from_line(u)[1], abs=1e-4
+        u = distribution.unconstrain(value, value)
+        assert distribution.constrain(u)[0] == pytest.approx(value)
+        assert np.log((distribution.constrain(u + 1e-6)[0] - value) / 1e-6) == pytest.approx(
+            distribution.constrain(u)[1], abs=1e-4
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.dynamics.finite.slope_layout import Layout
+from pymc_cylihmm.dynamics.finite.slope_layout import SlopeLayout
 from pymc_cylihmm.emissions.choosing import choose_emission
 from pymc_cylihmm.emissions.stream import Recorded
 from pymc_cylihmm.numerics.prior_distributions import hyperparameter_names
@@ -41,7 +41,7 @@ def with_zeros(emission, has_zeros=True):
 
 def bare_chain(emission, dynamics, h, ends, n_slots, design):
     if dynamics.is_finite and dynamics.slopes and dynamics.layout is None:
-        dynamics = dynamics._replace(layout=Layout.plain(n_slots, design.shape[1]))
+        dynamics = dynamics._replace(layout=SlopeLayout.plain(n_slots, design.shape[1]))
     chain = Chain(emission, dynamics, np.array(ends), n_slots, design)
     names = hyperparameter_names(*emission.all_parameters, *dynamics.all_parameters)
     chain.set_priors({name: h[name] for name in names})
@@ -63,7 +63,7 @@ def moves_for(chain, name):
     marginal, is_free = chain.kernel.marginal, chain.is_free
     skew = np.eye(len(is_free)) + 0.1 * np.random.default_rng(0).normal(size=(len(is_free),) * 2)
     marginal.factor = np.ascontiguousarray((skew * is_free[:, None])[:, is_free])
-    marginal.momentum, marginal.step, marginal.most_leaps = np.zeros(is_free.sum()), 0.16, 6
+    marginal.momentum, marginal.step, marginal.most_leapfrogs = np.zeros(is_free.sum()), 0.16, 6
     marginal.hop = 0.3 * is_free * np.sin(np.arange(len(is_free)))
     return HAMILTONIAN
 

@@ -35,11 +35,11 @@ def test_in_leaving_the_umbrella(monkeypatch, tmp_path):
 
 
 def test_in_the_generic_update(monkeypatch, tmp_path):
-    right = "_height(part, sums) - proposal + (freedom + count) / 2"
+    right = "_log_density(part, sums) - proposal + (freedom + count) / 2"
     faulty = with_fault(
-        generic_updates, right, "_height(part, sums) - proposal + freedom / 4", tmp_path
+        generic_updates, right, "_log_density(part, sums) - proposal + freedom / 4", tmp_path
     )
-    monkeypatch.setattr(assembly, "generic", faulty)
+    monkeypatch.setattr(assembly, "generic_updates", faulty)
     with beyond_monte_carlo_error():
         check_prior_is_kept("exact", "beam", choose_emission(magnitude_family="lognormal"))
 
@@ -49,9 +49,11 @@ def test_in_the_regression(tmp_path):
         logistic_regression, "0.5 * (whitened * whitened +", "0.5 * (0.5 * whitened**2 +", tmp_path
     )
     (folder := tmp_path / "faulty_logit").mkdir()
-    right = "from pymc_cylihmm.dynamics import regression"
+    right = "from pymc_cylihmm.dynamics import logistic_regression"
     assert right in inspect.getsource(logit_chain)
-    user = with_fault(logit_chain, right, f"import {faulty.__name__} as regression", folder)
+    user = with_fault(
+        logit_chain, right, f"import {faulty.__name__} as logistic_regression", folder
+    )
 
     class Faulty(logit_chain.LogitChain):
         parts: ClassVar = user.LogitChain.parts

@@ -52,14 +52,14 @@ def test_the_move_is_exact(name):
         check_prior_is_kept("sticky and rounded", "hamiltonian", ELABORATE, dynamics)
 
 
-def check_leaps_alone(leap):
+def check_hamiltonian_alone(hamiltonian_move):
     """Without data, and with no other move to mend its errors, it must keep the priors."""
     rng, missing, dynamics = np.random.default_rng(0), np.full(4, np.nan), DYNAMICS["finite"]()
     chain = new_chain(rng, missing, missing, H, dynamics=dynamics, max_states=2)
     chain.prepare(moves_for(chain, "hamiltonian"))
     chain.kernel.marginal.step, draws = 0.45, []
     for _ in range(30_000):
-        leap(rng, chain.kernel)
+        hamiltonian_move(rng, chain.kernel)
         draws.append(chain.kernel.states.emission[:2].T.copy())
     check_parameters_follow_priors(chain.emission, draws)
 
@@ -67,7 +67,7 @@ def check_leaps_alone(leap):
 @pytest.mark.slow
 @pytest.mark.once
 def test_a_wrong_acceptance_is_caught(tmp_path):
-    check_leaps_alone(hamiltonian.leap)
+    check_hamiltonian_alone(hamiltonian.hamiltonian_move)
     faulty = with_fault(hamiltonian, "accept(rng, gain)", "accept(rng, 0.1 * gain)", tmp_path)
     with beyond_monte_carlo_error():
-        check_leaps_alone(faulty.leap)
+        check_hamiltonian_alone(faulty.hamiltonian_move)

@@ -10,6 +10,8 @@ magnitude: with named states, allowed moves and individuals under ArviZ 0, and p
 
 import json
 import shutil
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
@@ -127,3 +129,12 @@ def test_a_later_format_is_refused():
     version.values[:] = 999
     with pytest.raises(ValueError, match=r"format version 999.*Upgrade"):
         cy.summary(idata)
+
+
+def test_a_pickle_of_the_last_release_finds_what_it_names():
+    """Those of data, priors, parameters and scans, in a process that has imported nothing."""
+    names = json.loads((FOLDER / "release-0.4.0-pickled-names.json").read_text())
+    pickles = [f"c{module}\n{name}\n.".encode() for module, name in reversed(names)]
+    script = f"import pickle; print(*(pickle.loads(x).__name__ for x in {pickles}))"
+    found = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert len(found) == len(names) and {"Metadata", "Parameters", "Priors", "Scan"} <= set(found)

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from pymc_cylihmm.data.container import CylindricalData
+from pymc_cylihmm.data.coordinates import from_positions
 from pymc_cylihmm.data.report import listing
-from pymc_cylihmm.data.tracks.steps_and_turns import from_positions
 
 EXAMPLE_NAMES = ("wind", "wind_hourly", "larvae")
 

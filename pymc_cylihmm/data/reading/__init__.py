@@ -159,7 +159,10 @@ def read_positions(
         data_options, (*_RESOLUTIONS, "position_resolution", "centres")
     )
     table = read_table(path, wanted, file_options, report)
-    return steps_and_turns(table, lonlat, na_position, Spacing(step, tolerance), options, report)
+    spacing = Spacing(step, tolerance)
+    return CylindricalData._from_contents(
+        steps_and_turns(table, lonlat, na_position, spacing, options, report)
+    )
 
 
 def _split_options(

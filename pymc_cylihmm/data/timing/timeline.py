@@ -18,7 +18,7 @@ from pymc_cylihmm.data.values.columns import Table
 _MOST_REPEATS, _FEW_REPEATS = 0.1, 2
 
 
-class Layout(NamedTuple):
+class StepLayout(NamedTuple):
     """Where the entries lie in the one array of regular steps on which the model runs."""
 
     step_of_row: np.ndarray
@@ -36,8 +36,8 @@ class Timeline(NamedTuple):
     time: pd.Index | None
     time_step: TimeStep | None
 
-    def layout(self) -> Layout:
-        return Layout(self.step, self.step[last_of_each(self.sequence)] + 1)
+    def layout(self) -> StepLayout:
+        return StepLayout(self.step, self.step[last_of_each(self.sequence)] + 1)
 
     def filled(self, values: np.ndarray) -> np.ndarray:
         """Where a value is missing, its track's last known one, or else its first."""

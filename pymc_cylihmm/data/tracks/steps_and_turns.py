@@ -1,11 +1,9 @@
 """Deriving step lengths and turning angles from positions."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data.checks.faults import note_held_values
 from pymc_cylihmm.data.checks.position_checks import (
@@ -13,7 +11,6 @@ from pymc_cylihmm.data.checks.position_checks import (
     warn_of_stand_ins,
     warn_of_zone_changes,
 )
-from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
 from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.timing.durations import Duration
@@ -25,71 +22,6 @@ from pymc_cylihmm.data.values.columns import Table, as_table
 from pymc_cylihmm.data.values.numbers import as_numbers
 
 
-def from_positions(
-    x: ArrayLike,
-    y: ArrayLike,
-    *,
-    lonlat: bool | None = None,
-    na_position: tuple[float, float] | None = None,
-    time: ArrayLike | None = None,
-    track: ArrayLike | None = None,
-    step: Duration | None = None,
-    tolerance: Duration | None = None,
-    covariates: Any = None,
-    angle_resolution: float | None = None,
-    magnitude_resolution: float | None = None,
-    position_resolution: float | tuple[float, float] | None = None,
-    centres: Mapping[str, tuple[float, float]] | None = None,
-) -> CylindricalData:
-    """Turn positions into turning angles and step lengths.
-
-    Each position gives one entry: the distance to the next position, and the turn made at
-    this one, in radians with anticlockwise positive. A step is missing at the end of a track,
-    beside a missing position and across a gap in time. A turn is missing unless the steps on
-    both sides of it are known and longer than zero.
-
-    Parameters
-    ----------
-    x, y : array_like
-        Projected coordinates in one unit of length, or longitude and latitude in degrees.
-        NaN is missing.
-    lonlat : bool, optional
-        Whether `x` and `y` are longitude and latitude. Steps are then geodesics on the WGS 84
-        ellipsoid, in metres. By default they are not, with a warning if they look as if they were.
-    na_position : (float, float), optional
-        The position that stands for a failed fix, such as (0, 0).
-    time, track, step, tolerance, covariates, angle_resolution, magnitude_resolution : optional
-        As for `CylindricalData`. Rows are chosen before steps and turns are derived.
-    position_resolution : float or (float, float), optional
-        The cell to which the coordinates were rounded, in their own units. Each position then
-        stands for its whole cell. None detects it where steps are only a few cells long, and 0
-        takes the positions as exact.
-    centres : mapping, optional
-        Names and places, such as ``{"colony": (70, -49)}``. Each adds two covariates:
-        `colony_distance`, and `colony_angle`, the turn that would head straight for it. At a
-        failed fix the distance is the last one known.
-
-    Returns
-    -------
-    CylindricalData
-        With the convention "turning".
-
-    Examples
-    --------
-    >>> from_positions([0, 3, 3], [0, 0, 4]).magnitude
-    array([ 3.,  4., nan])
-    """
-    report = Report()
-    table = as_table(report, covariates, x=x, y=y, time=time, track=track)
-    options = ValueOptions(
-        angle_resolution=angle_resolution,
-        magnitude_resolution=magnitude_resolution,
-        position_resolution=position_resolution,
-        centres=centres,
-    )
-    return steps_and_turns(table, lonlat, na_position, Spacing(step, tolerance), options, report)
-
-
 def steps_and_turns(
     table: Table,
     lonlat: bool | None,
@@ -97,7 +29,7 @@ def steps_and_turns(
     spacing: Spacing,
     options: ValueOptions,
     report: Report,
-) -> CylindricalData:
+) -> Contents:
     x, y = _coordinates(table, lonlat, na_position, report)
     columns = table.columns | {"x": pd.Series(x), "y": pd.Series(y)}
     timeline = arrange(table._replace(columns=columns), spacing, report)
@@ -142,7 +74,7 @@ def steps_and_turns(
         if any(positions.resolution):  # a step that was rounded to 0 still has true turns
             heading = timeline.filled(heading)
         contents = _with_centres(contents, positions.to_centres(heading))
-    return CylindricalData._from_contents(contents._replace(positions=positions))
+    return contents._replace(positions=positions)
 
 
 def _with_centres(contents: Contents, columns: dict[str, np.ndarray]) -> Contents:
@@ -154,32 +86,39 @@ def _with_centres(contents: Contents, columns: dict[str, np.ndarray]) -> Content
     return contents._replace(covariates=frame if own is None else own.assign(**frame))
 
 
-def keep_positions(data: CylindricalData, step: Duration) -> CylindricalData:
+def keep_positions(contents: Contents, track: np.ndarray | None, step: Duration) -> Contents:
     """The turns and steps between some of the positions, a longer step apart."""
-    contents, report, old = data._contents, Report(), data._contents.positions
+    report, old, row, given = (
+        Report(),
+        contents.positions,
+        contents.timeline.row,
+        contents.timeline.time,
+    )
     assert old is not None
-    time = contents.timeline.step if data.time is None else data.time
+    time = contents.timeline.step if given is None else given
     covariates = None if contents.covariates is None else contents.covariates.reset_index(drop=True)
     if covariates is not None:
-        covariates = covariates.drop(columns=list(old.to_centres(np.zeros(len(data)))))
+        covariates = covariates.drop(columns=list(old.to_centres(np.zeros(len(row)))))
     (x, y), centres = old.xy.T, {name: place for name, *place in old.centres}
-    table = as_table(report, covariates, x=x, y=y, time=time, track=data.track)
+    table = as_table(report, covariates, x=x, y=y, time=time, track=track)
     options = ValueOptions(position_resolution=old.resolution, centres=centres)
-    new = steps_and_turns(table, old.lonlat, None, Spacing(step), options, report)._contents
+    new = steps_and_turns(table, old.lonlat, None, Spacing(step), options, report)
     if new.positions and not new.positions.shows_rounding(new.magnitude):
         new = new._replace(positions=new.positions._replace(resolution=(0.0, 0.0)))
-    timeline = new.timeline._replace(row=data.row[new.timeline.row])
-    if data.time is None:
+    timeline = new.timeline._replace(row=row[new.timeline.row])
+    if given is None:
         timeline = timeline._replace(time=None, time_step=None)
-    description = new.description._replace(notes=(*data.notes, *new.description.notes))
+    description = new.description._replace(
+        notes=(*contents.description.notes, *new.description.notes)
+    )
     # A row that is not kept lies within the step that leaves the last one that is.
-    before = np.searchsorted(new.timeline.row, np.arange(len(data)), "right") - 1
+    before = np.searchsorted(new.timeline.row, np.arange(len(row)), "right") - 1
     is_within = (before >= 0) & ~np.isnan(new.magnitude[before])
     within = np.where(is_within, timeline.row[before], -1)
     within[new.timeline.row] = timeline.row
-    origin = contents.origin.joined(data.row, within)
+    origin = contents.origin.joined(row, within)
     new = new._replace(timeline=timeline, description=description, origin=origin)
-    return CylindricalData._from_contents(new)
+    return new
 
 
 def _coordinates(

@@ -11,10 +11,9 @@ from pymc_cylihmm.dynamics.hdp.hdp import log_row_densities
 from pymc_cylihmm.dynamics.interface import SCALARS, Dynamics
 from pymc_cylihmm.dynamics.markov import draw_path
 from pymc_cylihmm.dynamics.states import ALPHA, Rules, States
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
-from pymc_cylihmm.numerics.jit.structs import Floats, Path
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Path, compiled
 from pymc_cylihmm.numerics.maths import Value, backend
-from pymc_cylihmm.numerics.prior_distributions import Law, Parameter, Prior, prior_at
+from pymc_cylihmm.numerics.prior_distributions import Parameter, Prior, PriorDistribution, prior_at
 from pymc_cylihmm.numerics.special import log_rising
 from pymc_cylihmm.numerics.variates import accept, draw_dirichlet
 
@@ -32,13 +31,13 @@ def _update(rng: Generator, rules: Rules, states: States, path: Path, chance: fl
 @compiled
 def _walk_alpha(rng: Generator, states: States, prior: Prior) -> None:
     """Metropolis steps without the table counts, which hold alpha in place on a long series."""
-    height = _log_density_of_log_alpha(states, prior)
+    log_density = _log_density_of_log_alpha(states, prior)
     for _ in range(_ALPHA_STEPS):
         alpha = states.scalars[ALPHA]
         states.scalars[ALPHA] *= math.exp(rng.standard_normal() * 2.0 / (1.0 + states.count))
         proposed = _log_density_of_log_alpha(states, prior)
-        if accept(rng, proposed - height):
-            height = proposed
+        if accept(rng, proposed - log_density):
+            log_density = proposed
         else:
             states.scalars[ALPHA] = alpha
 
@@ -72,7 +71,7 @@ class FiniteChain(Dynamics):
         self,
         rng: Generator,
         scalars: np.ndarray,
-        priors: tuple[Law, Law],
+        priors: tuple[PriorDistribution, PriorDistribution],
         is_start: np.ndarray,
         n_slots: int,
         design: np.ndarray,

@@ -20,11 +20,10 @@ from pymc_cylihmm.dynamics.states import (
 )
 from pymc_cylihmm.emissions.wrappers.regression import SPREADS
 from pymc_cylihmm.formulas.design import SPREAD
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Ints, Path, compiled
 from pymc_cylihmm.numerics.jit.lanes import LANES, bounded_exp, load, maximum, splat, store
-from pymc_cylihmm.numerics.jit.structs import Floats, Ints, Path
 from pymc_cylihmm.numerics.maths import Value, backend
-from pymc_cylihmm.numerics.prior_distributions import Law, Parameter, prior_at
+from pymc_cylihmm.numerics.prior_distributions import Parameter, PriorDistribution, prior_at
 from pymc_cylihmm.numerics.variates import accept
 
 _SPREAD_STEPS = 3
@@ -161,7 +160,7 @@ class LogitChain(Dynamics):
         self,
         rng: Generator,
         scalars: np.ndarray,
-        priors: tuple[Law, Law],
+        priors: tuple[PriorDistribution, PriorDistribution],
         is_start: np.ndarray,
         n_slots: int,
         design: np.ndarray,

@@ -8,14 +8,14 @@ from numpy.random import Generator
 from pymc_cylihmm.data.known_states import Name
 from pymc_cylihmm.formulas.design import PLAIN, SPREAD, Design
 from pymc_cylihmm.numerics.maths import Value, where
-from pymc_cylihmm.numerics.prior_distributions import Law, Normal
+from pymc_cylihmm.numerics.prior_distributions import NormalPrior, PriorDistribution
 
 # The intercept of a move that is not allowed. Its chance is then exactly 0.
 FORBIDDEN = -1e6
 _FIRST_SPREAD = 0.3
 
 
-class Layout(NamedTuple):
+class SlopeLayout(NamedTuple):
     """A penalised term's slope is normal about 0. Another term's "slope" is its spread."""
 
     is_allowed: np.ndarray  # by source and target
@@ -23,12 +23,12 @@ class Layout(NamedTuple):
     spread_of: np.ndarray  # as in `Design`
 
     @classmethod
-    def plain(cls, n_states: int, n_terms: int) -> "Layout":
+    def plain(cls, n_states: int, n_terms: int) -> "SlopeLayout":
         is_free = np.repeat(~np.eye(n_states, dtype=bool)[..., None], n_terms, axis=2)
         return cls(np.ones((n_states, n_states), bool), is_free, np.full(n_terms, PLAIN))
 
     @classmethod
-    def of(cls, design: Design, labels: list[Name], is_allowed: np.ndarray) -> "Layout":
+    def of(cls, design: Design, labels: list[Name], is_allowed: np.ndarray) -> "SlopeLayout":
         """The first states have these labels."""
         names = [*labels, *[None] * (len(is_allowed) - len(labels))]
         is_used = np.array([[design.used_by((a, b), a) for b in names] for a in names])
@@ -42,7 +42,9 @@ class Layout(NamedTuple):
         slopes[~self.is_allowed, 0] = FORBIDDEN
         return slopes
 
-    def draw(self, rng: Generator, of_slopes: Law, of_spreads: Law) -> np.ndarray:
+    def draw(
+        self, rng: Generator, of_slopes: PriorDistribution, of_spreads: PriorDistribution
+    ) -> np.ndarray:
         standard = rng.standard_normal(shape := self.is_free.shape)
         spreads = rng.gamma(of_spreads.first, 1 / of_spreads.second, shape)
         slopes = np.where(
@@ -59,7 +61,7 @@ class Layout(NamedTuple):
         *moves, terms = np.nonzero(self.is_free & (self.spread_of >= 0))
         if len(terms):
             spreads = slopes[(*moves, self.spread_of[terms])]
-            total += Normal.of(0.0, spreads).log_prior(slopes[(*moves, terms)]).sum()
+            total += NormalPrior.of(0.0, spreads).log_prior(slopes[(*moves, terms)]).sum()
             total += of_spreads(slopes[np.nonzero(self.is_free & (self.spread_of == SPREAD))]).sum()
         return total
 

@@ -1,4 +1,4 @@
-"""A finite chain's transitions as a point on the real line, for moves that use a gradient.
+"""A finite chain's transitions as an unconstrained point, for moves that use a gradient.
 
 The point holds, for each move, its log odds against staying, or the slopes of those. A spread is
 there as its logarithm, and each slope that it governs in units of it.
@@ -9,14 +9,13 @@ import math
 from pymc_cylihmm.dynamics.hdp.hdp_updates import pseudo_count
 from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, SPREAD_PRIOR, Rules, States
 from pymc_cylihmm.formulas.design import PLAIN, SPREAD
-from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit import Floats, Matrix, compiled
 from pymc_cylihmm.numerics.jit.lanes import LANES, load, splat, store, total
-from pymc_cylihmm.numerics.jit.structs import Floats, Matrix
 from pymc_cylihmm.numerics.prior_distributions import prior_at
 
 
 @compiled
-def to_line(rules: Rules, states: States, point: Floats) -> None:
+def unconstrain(rules: Rules, states: States, point: Floats) -> None:
     count, n_slopes = states.count, states.slopes.shape[1]
     for source in range(count):
         for i in range(n_slopes):
@@ -32,7 +31,7 @@ def to_line(rules: Rules, states: States, point: Floats) -> None:
 
 
 @compiled
-def from_line(rules: Rules, states: States, point: Floats) -> float:
+def constrain(rules: Rules, states: States, point: Floats) -> float:
     """Set the transitions and their chances, and return the log prior, up to a constant."""
     count, n_slopes, density = states.count, states.slopes.shape[1], 0.0
     if n_slopes:
@@ -110,7 +109,7 @@ def pull_back(
 
 @compiled
 def _through_the_priors(rules: Rules, states: States, source: int, gradient: Floats) -> None:
-    """From the likelihood's gradient by the slopes to the posterior's on the line."""
+    """From the likelihood's gradient by the slopes to the posterior's by the point."""
     prior, of_spreads = prior_at(rules.priors, SLOPE_PRIOR), prior_at(rules.priors, SPREAD_PRIOR)
     slopes = states.slopes[source]
     for i in range(len(slopes)):

@@ -17,9 +17,8 @@ from pymc_cylihmm.dynamics.hdp.hdp import HDP
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Slopes
 from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, Rules, States, logit_of, logits_of
 from pymc_cylihmm.emissions.kernel.part import copy
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.jit import EntryPoint, Ints, Path, compiled
 from pymc_cylihmm.numerics.jit.lanes import LANES, store
-from pymc_cylihmm.numerics.jit.structs import Ints, Path
 from pymc_cylihmm.numerics.maths import Value, backend
 from pymc_cylihmm.numerics.prior_distributions import prior_at
 from pymc_cylihmm.numerics.variates import accept, draw_beta

@@ -8,24 +8,23 @@ from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.hdp.hdp_updates import add_state
 from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, Rules, States, logit_of, new_states
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint
-from pymc_cylihmm.numerics.jit.structs import Ints
-from pymc_cylihmm.numerics.prior_distributions import Law
+from pymc_cylihmm.numerics.jit import EntryPoint, Ints
+from pymc_cylihmm.numerics.prior_distributions import PriorDistribution
 
 
 def draw_chain(
     self: Any,
     rng: Generator,
     scalars: np.ndarray,
-    priors: tuple[Law, Law],
+    priors: tuple[PriorDistribution, PriorDistribution],
     is_start: np.ndarray,
     n_slots: int,
     design: np.ndarray,
 ) -> list[np.ndarray]:
-    n_terms, laws = design.shape[1], np.tile(priors[0], (SLOPE_PRIOR + 1, 1))
+    n_terms, of_slopes = design.shape[1], np.tile(priors[0], (SLOPE_PRIOR + 1, 1))
     states, path = new_states(n_terms), np.empty(len(is_start) - 1, np.int64)
     states.scalars[:] = scalars
-    rules = Rules(priors=laws, is_start=is_start, design=design.T.copy(), add_state=add_state)
+    rules = Rules(priors=of_slopes, is_start=is_start, design=design.T.copy(), add_state=add_state)
     _walk(rng, rules, states, path)
     visited, path = np.unique(path, return_inverse=True)
     if len(visited) > n_slots:

@@ -13,8 +13,7 @@ from pymc_cylihmm.dynamics.states import (
     Rules,
     States,
 )
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
-from pymc_cylihmm.numerics.jit.structs import Floats, Path
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Path, compiled
 from pymc_cylihmm.numerics.prior_distributions import Prior, prior_at
 from pymc_cylihmm.numerics.special import log_beta_function, log_rising
 from pymc_cylihmm.numerics.variates import draw_beta, draw_dirichlet, draw_gamma, draw_table_count

@@ -9,10 +9,14 @@ from numpy.random import Generator
 from pymc_cylihmm.emissions.families.categorical import Categorical
 from pymc_cylihmm.emissions.families.family import Theta
 from pymc_cylihmm.emissions.families.supports import BINARY
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint
-from pymc_cylihmm.numerics.jit.structs import Floats, Matrix
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix
 from pymc_cylihmm.numerics.maths import Value
-from pymc_cylihmm.numerics.prior_distributions import Beta, Law, Parameter, prior_at
+from pymc_cylihmm.numerics.prior_distributions import (
+    BetaPrior,
+    Parameter,
+    PriorDistribution,
+    prior_at,
+)
 from pymc_cylihmm.numerics.special import log_beta_function
 from pymc_cylihmm.numerics.variates import draw_beta
 
@@ -21,7 +25,7 @@ from pymc_cylihmm.numerics.variates import draw_beta
 class Bernoulli(Categorical):
     name, support = "bernoulli", BINARY  # type: ignore[assignment]
     location = 0, 1
-    parameters = (Parameter("p", Beta, (1.0, 1.0), "probability of a 1"),)
+    parameters = (Parameter("p", BetaPrior, (1.0, 1.0), "probability of a 1"),)
 
     levels: tuple[Any, ...] = (0, 1)
 
@@ -35,7 +39,7 @@ class Bernoulli(Categorical):
     def means(self, theta: Theta) -> dict[str, Value]:
         return {"mean": theta[0]}
 
-    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         ones = sums[1] + priors[0].first
         return (ones / (ones + sums[0] + priors[0].second),)
 

@@ -8,17 +8,20 @@ from scipy.special import betainc
 
 from pymc_cylihmm.emissions.families.family import Linear, Theta
 from pymc_cylihmm.emissions.families.supports import UNIT_INTERVAL, Scales
-from pymc_cylihmm.numerics import prior_distributions
 from pymc_cylihmm.numerics.maths import Value, exp, gammaln, log, log1p, maximum
+from pymc_cylihmm.numerics.prior_distributions import (
+    BetaPrior,
+    GammaPrior,
+    Parameter,
+    PriorDistribution,
+)
 
 
 class Beta(Linear):
     name, support = "beta", UNIT_INTERVAL
     parameters = (
-        prior_distributions.Parameter("mean", prior_distributions.Beta, (1.0, 1.0), "mean"),
-        prior_distributions.Parameter(
-            "precision", prior_distributions.GammaLaw, (1.0, None), "precision"
-        ),
+        Parameter("mean", BetaPrior, (1.0, 1.0), "mean"),
+        Parameter("precision", GammaPrior, (1.0, None), "precision"),
     )
 
     def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
@@ -41,9 +44,7 @@ class Beta(Linear):
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return rng.beta(*_shapes(theta))
 
-    def estimate(
-        self, priors: Sequence[prior_distributions.Law], *sums: Value
-    ) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         """The geometric means of x and 1 - x fall short of 1 by about half the variability."""
         count, prior = sums[0], priors[1]
         low, high = (exp(each / maximum(count, 1.0)) for each in sums[1:])

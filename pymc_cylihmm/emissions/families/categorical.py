@@ -11,10 +11,9 @@ from numpy.random import Generator
 
 from pymc_cylihmm.emissions.families.family import Linear, Theta
 from pymc_cylihmm.emissions.families.supports import CATEGORIES
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint
-from pymc_cylihmm.numerics.jit.structs import Floats, Matrix
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix
 from pymc_cylihmm.numerics.maths import Value, log, where
-from pymc_cylihmm.numerics.prior_distributions import GammaLaw, Law, Parameter
+from pymc_cylihmm.numerics.prior_distributions import GammaPrior, Parameter, PriorDistribution
 from pymc_cylihmm.numerics.special import log_rising
 from pymc_cylihmm.numerics.variates import draw_gamma
 
@@ -34,7 +33,7 @@ class Categorical(Linear):
     @property
     def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]
         return tuple(
-            Parameter(f"weight_{level}", GammaLaw, (1.0, 1.0), "weight", stem="weight")
+            Parameter(f"weight_{level}", GammaPrior, (1.0, 1.0), "weight", stem="weight")
             for level in self.levels
         )
 
@@ -63,7 +62,7 @@ class Categorical(Linear):
         bounds = np.cumsum(self.chances(theta)[:-1], axis=0)
         return np.sum(rng.random(np.shape(theta[0])) >= bounds, axis=0)
 
-    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         return tuple(self.chances([each + priors[0].first for each in sums]))
 
     @staticmethod

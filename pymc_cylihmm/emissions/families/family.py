@@ -16,11 +16,11 @@ from numpy.random import Generator
 from pymc_cylihmm.emissions.families import supports
 from pymc_cylihmm.emissions.families.supports import Scales, Support
 from pymc_cylihmm.numerics.maths import Value, backend, cos, exp, log, maximum, sin, sqrt, where
-from pymc_cylihmm.numerics.prior_distributions import Direction, Law, Parameter
+from pymc_cylihmm.numerics.prior_distributions import DirectionPrior, Parameter, PriorDistribution
 
 Theta = Any
 
-MEAN_DIRECTION = Parameter("mu", Direction, (0.0, 0.0), "mean direction")
+MEAN_DIRECTION = Parameter("mu", DirectionPrior, (0.0, 0.0), "mean direction")
 
 
 def of_states(values: Any, states: Value) -> Any:
@@ -61,7 +61,7 @@ class Family:
         """Per unit of the value."""
         raise NotImplementedError
 
-    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         """Rough, valid parameters from the sums of some rows' `statistics`, or of none."""
         raise NotImplementedError
 

@@ -8,10 +8,15 @@ from numpy.random import Generator
 
 from pymc_cylihmm.emissions.families.family import Linear, MagnitudeFamily, Theta
 from pymc_cylihmm.emissions.families.supports import Scales
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
-from pymc_cylihmm.numerics.jit.structs import Floats, Matrix
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix, compiled
 from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log, maximum
-from pymc_cylihmm.numerics.prior_distributions import GammaLaw, Law, Parameter, Prior, prior_at
+from pymc_cylihmm.numerics.prior_distributions import (
+    GammaPrior,
+    Parameter,
+    Prior,
+    PriorDistribution,
+    prior_at,
+)
 from pymc_cylihmm.numerics.quadrature import gamma_log_interval
 from pymc_cylihmm.numerics.special import gamma_log_density, log_rising, polygamma
 from pymc_cylihmm.numerics.variates import accept, draw_gamma
@@ -23,8 +28,8 @@ _CAUTION = 0.8
 class Gamma(Linear, MagnitudeFamily):
     name, location = "gamma", (1, -1)
     parameters = (
-        Parameter("shape", GammaLaw, (2.0, None), "shape"),
-        Parameter("rate", GammaLaw, (1.0, None), "rate"),
+        Parameter("shape", GammaPrior, (2.0, None), "shape"),
+        Parameter("rate", GammaPrior, (1.0, None), "rate"),
     )
 
     def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
@@ -56,7 +61,7 @@ class Gamma(Linear, MagnitudeFamily):
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return rng.gamma(theta[0], 1 / theta[1])
 
-    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         (of_shape, of_rate), (count, logarithms, values) = priors, sums
         mean = (of_rate.second + values) / maximum(count, 1.0)
         decay = of_shape.second + maximum(count * log(mean) - logarithms, 0.0)

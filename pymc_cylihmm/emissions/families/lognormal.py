@@ -15,14 +15,21 @@ from pymc_cylihmm.emissions.families.family import (
 )
 from pymc_cylihmm.emissions.families.supports import Scales
 from pymc_cylihmm.numerics.maths import Value, exp, log
-from pymc_cylihmm.numerics.prior_distributions import GammaReciprocal, Law, Normal, Parameter
+from pymc_cylihmm.numerics.prior_distributions import (
+    GammaReciprocalPrior,
+    NormalPrior,
+    Parameter,
+    PriorDistribution,
+)
 
 
 class LogNormal(Linear, MagnitudeFamily):
     name = "lognormal"
     parameters = (
-        Parameter("meanlog", Normal, (None, None), "mean logarithm"),
-        Parameter("sdlog", GammaReciprocal, (3.0, None), "standard deviation of the logarithm"),
+        Parameter("meanlog", NormalPrior, (None, None), "mean logarithm"),
+        Parameter(
+            "sdlog", GammaReciprocalPrior, (3.0, None), "standard deviation of the logarithm"
+        ),
     )
 
     def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
@@ -48,6 +55,6 @@ class LogNormal(Linear, MagnitudeFamily):
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return rng.lognormal(theta[0], theta[1])
 
-    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         expected = priors[1].second / priors[1].first
         return moments(sums[0], sums[1], sums[2], priors[0].first, expected)

@@ -15,18 +15,21 @@ from pymc_cylihmm.emissions.families.family import (
     normal_tails,
 )
 from pymc_cylihmm.emissions.families.supports import REAL, Scales
-from pymc_cylihmm.numerics import prior_distributions
 from pymc_cylihmm.numerics.maths import Value
+from pymc_cylihmm.numerics.prior_distributions import (
+    GammaReciprocalPrior,
+    NormalPrior,
+    Parameter,
+    PriorDistribution,
+)
 
 
 @dataclass(frozen=True)
 class Normal(Linear):
     name, support = "normal", REAL
     parameters = (
-        prior_distributions.Parameter("mean", prior_distributions.Normal, (None, None), "mean"),
-        prior_distributions.Parameter(
-            "sd", prior_distributions.GammaReciprocal, (3.0, None), "standard deviation"
-        ),
+        Parameter("mean", NormalPrior, (None, None), "mean"),
+        Parameter("sd", GammaReciprocalPrior, (3.0, None), "standard deviation"),
     )
 
     centre: float = 0.0  # about which values are squared, so that their sums keep their precision
@@ -59,9 +62,7 @@ class Normal(Linear):
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return rng.normal(theta[0], theta[1])
 
-    def estimate(
-        self, priors: Sequence[prior_distributions.Law], *sums: Value
-    ) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         guesses = priors[0].first - self.centre, priors[1].second / priors[1].first
         mean, spread = moments(sums[0], sums[1], sums[2], *guesses)
         return mean + self.centre, spread

@@ -10,12 +10,16 @@ from scipy.special import gammaincc
 from pymc_cylihmm.emissions.families.family import Linear, Theta
 from pymc_cylihmm.emissions.families.supports import COUNTS, Scales
 from pymc_cylihmm.numerics.maths import Value, exp, gammaln, log
-from pymc_cylihmm.numerics.prior_distributions import Law, NormalLogarithm, Parameter
+from pymc_cylihmm.numerics.prior_distributions import (
+    NormalLogarithmPrior,
+    Parameter,
+    PriorDistribution,
+)
 
 
 class Poisson(Linear):
     name, support = "poisson", COUNTS
-    parameters = (Parameter("mean", NormalLogarithm, (None, None), "mean"),)
+    parameters = (Parameter("mean", NormalLogarithmPrior, (None, None), "mean"),)
 
     def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
         # Counts of 0 hide how low a state's mean may be.
@@ -36,5 +40,5 @@ class Poisson(Linear):
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return rng.poisson(theta[0])
 
-    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         return ((sums[1] + 0.5) / (sums[0] + 0.5 * exp(-priors[0].first)),)

@@ -10,14 +10,13 @@ from scipy.special import i0e, i1e
 from pymc_cylihmm.emissions.families.family import MEAN_DIRECTION, AngleFamily, Linear, Theta
 from pymc_cylihmm.emissions.families.supports import Scales
 from pymc_cylihmm.numerics.bessel_exponential import draw_bessel_exponential
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
-from pymc_cylihmm.numerics.jit.structs import Floats, Matrix
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix, compiled
 from pymc_cylihmm.numerics.maths import Value, arctan2, cos, log_i0e, maximum, sin, sqrt
 from pymc_cylihmm.numerics.prior_distributions import (
-    BesselExponential,
-    Law,
+    BesselExponentialPrior,
     Parameter,
     Prior,
+    PriorDistribution,
     prior_at,
 )
 from pymc_cylihmm.numerics.quadrature import von_mises_log_arc, von_mises_winding
@@ -32,7 +31,7 @@ class VonMises(Linear, AngleFamily):
     name = "von_mises"
     parameters = (
         MEAN_DIRECTION,
-        Parameter("kappa", BesselExponential, (0.0, None), "concentration"),
+        Parameter("kappa", BesselExponentialPrior, (0.0, None), "concentration"),
     )
 
     def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
@@ -54,7 +53,7 @@ class VonMises(Linear, AngleFamily):
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return rng.vonmises(theta[0], theta[1])
 
-    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         (count, east, north), prior = sums, priors[1]
         power = prior.first + count
         length = maximum(sqrt(east * east + north * north) - prior.second, 0.0) / maximum(

@@ -10,7 +10,12 @@ from numpy.random import Generator
 from pymc_cylihmm.emissions.families.family import MagnitudeFamily, Theta, moments
 from pymc_cylihmm.emissions.families.supports import Scales
 from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log
-from pymc_cylihmm.numerics.prior_distributions import GammaLaw, Law, NormalLogarithm, Parameter
+from pymc_cylihmm.numerics.prior_distributions import (
+    GammaPrior,
+    NormalLogarithmPrior,
+    Parameter,
+    PriorDistribution,
+)
 
 # The standard deviation of the logarithm, times the shape.
 _SPREAD = math.pi / math.sqrt(6)
@@ -19,8 +24,8 @@ _SPREAD = math.pi / math.sqrt(6)
 class Weibull(MagnitudeFamily):
     name, location = "weibull", (1, 1)
     parameters = (
-        Parameter("shape", GammaLaw, (2.0, None), "shape"),
-        Parameter("scale", NormalLogarithm, (None, None), "scale"),
+        Parameter("shape", GammaPrior, (2.0, None), "shape"),
+        Parameter("scale", NormalLogarithmPrior, (None, None), "scale"),
     )
 
     def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
@@ -52,7 +57,7 @@ class Weibull(MagnitudeFamily):
     def draw(self, rng: Generator, theta: Theta) -> Value:
         return theta[1] * rng.weibull(theta[0])
 
-    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         expected = _SPREAD * priors[0].second / priors[0].first
         middle, spread = moments(sums[0], sums[1], sums[2], priors[1].first, expected)
         return _SPREAD / spread, exp(middle + np.euler_gamma * spread / _SPREAD)

@@ -10,13 +10,13 @@ from numpy.random import Generator
 from pymc_cylihmm.emissions.families.family import MEAN_DIRECTION, AngleFamily, Theta
 from pymc_cylihmm.emissions.families.supports import Scales
 from pymc_cylihmm.numerics.maths import Value, arctan2, backend, cos, log, log1p, sin, sqrt
-from pymc_cylihmm.numerics.prior_distributions import GammaOdds, Law, Parameter
+from pymc_cylihmm.numerics.prior_distributions import GammaOddsPrior, Parameter, PriorDistribution
 
 
 class WrappedCauchy(AngleFamily):
     name = "wrapped_cauchy"
     # Under a Beta prior, two equal angles would make the posterior of rho improper.
-    parameters = (MEAN_DIRECTION, Parameter("rho", GammaOdds, (1.0, None), "concentration"))
+    parameters = (MEAN_DIRECTION, Parameter("rho", GammaOddsPrior, (1.0, None), "concentration"))
 
     def priors_from_data(self, scales: Scales, given: dict[str, Value]) -> dict[str, Value]:
         # The peak's width is about the reciprocal of the odds.
@@ -42,6 +42,6 @@ class WrappedCauchy(AngleFamily):
         mu, rho = theta[0], theta[1]
         return mu + 2 * np.arctan((1 - rho) / (1 + rho) * rng.standard_cauchy(np.shape(mu)))
 
-    def estimate(self, priors: Sequence[Law], *sums: Value) -> tuple[Value, ...]:
+    def estimate(self, priors: Sequence[PriorDistribution], *sums: Value) -> tuple[Value, ...]:
         count, east, north = sums
         return arctan2(north, east), (sqrt(east * east + north * north) + 0.5) / (count + 1.5)

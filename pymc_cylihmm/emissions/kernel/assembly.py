@@ -13,14 +13,13 @@ from pymc_cylihmm.emissions.kernel.codegen import Code, generate
 from pymc_cylihmm.emissions.kernel.emitter import CHUNK, Emitter
 from pymc_cylihmm.emissions.kernel.part import Part, place
 from pymc_cylihmm.emissions.stream import Recorded, Stream
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix
 from pymc_cylihmm.numerics.jit.lanes import LANES, aligned_zeros, padded
-from pymc_cylihmm.numerics.jit.structs import Floats, Matrix
-from pymc_cylihmm.numerics.prior_distributions import Normal, prior_matrix
+from pymc_cylihmm.numerics.prior_distributions import NormalPrior, prior_matrix
 
 _VECTORS = "theta", "jump", "point", "centre", "step", "gradient", "other_gradient"
 # The prior of an effect that a state lacks. Floating point cannot tell its draws from 0.
-_UNUSED = Normal.of(0.0, 1e-100)
+_UNUSED = NormalPrior.of(0.0, 1e-100)
 
 
 def width_for(n_steps: int) -> int:
@@ -78,7 +77,7 @@ def _new_part(stream: Stream, code: Code, weights: np.ndarray, n_candidates: int
         priors=priors,
         numbers=priors.ravel(),
         idle_priors=priors.copy(),
-        variates=np.array([each.law.variate for each in stream.parameters], np.int64),
+        variates=np.array([each.distribution.variate for each in stream.parameters], np.int64),
         has_spreads=spread_of.max() >= 0,
         spread_of=spread_of,
         context=np.zeros((len(code.reads), width)),

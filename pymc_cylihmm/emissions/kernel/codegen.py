@@ -12,9 +12,9 @@ from pymc_cylihmm.emissions.families.family import Family, Linear
 from pymc_cylihmm.emissions.stream import Stream
 from pymc_cylihmm.emissions.wrappers.wrapper import Wrapper
 from pymc_cylihmm.numerics import tracing
+from pymc_cylihmm.numerics.jit import Routine
 from pymc_cylihmm.numerics.jit.lanes import LOG_ZERO
 from pymc_cylihmm.numerics.jit.routines import Library, Read, Write
-from pymc_cylihmm.numerics.jit.structs import Routine
 from pymc_cylihmm.numerics.tracing import BY_ROW, Node, gradient, inputs, where
 
 # The time of an operation on lanes, in additions.
@@ -67,7 +67,7 @@ def generate(family: Family, wrappers: tuple[Wrapper, ...]) -> Code:
     library.define("prepare", Read(theta), Write(finite))
     peak = in_row.mode(of_row) if family.support.can_round else 0.0
     library.define("peak", Read(theta), row, result=peak)
-    _define_on_the_line(library, stream, theta, finite)
+    _define_unconstrained(library, stream, theta, finite)
     _define_estimate(library, stream, [inputs(len(group)) for group in groups])
     cost = sum(_COSTS.get(node.name, 1) for node in tracing.in_order([density]))
     sizes = len(statistics), len(c), len(f)
@@ -75,20 +75,24 @@ def generate(family: Family, wrappers: tuple[Wrapper, ...]) -> Code:
 
 
 def _priors(stream: Stream) -> tuple[list[Any], Read]:
-    priors = [each.law(*inputs(3)) for each in stream.parameters]
+    priors = [each.distribution(*inputs(3)) for each in stream.parameters]
     return priors, Read([number for prior in priors for number in prior])
 
 
-def _define_on_the_line(library: Library, stream: Stream, theta: list[Node], c: list[Any]) -> None:
+def _define_unconstrained(
+    library: Library, stream: Stream, theta: list[Node], c: list[Any]
+) -> None:
     (priors, numbers), point, slopes = _priors(stream), inputs(len(theta)), inputs(len(c))
-    values, log_slopes = zip(*map(lambda x, u: x.from_line(u), priors, point), strict=True)
+    values, log_slopes = zip(*map(lambda x, u: x.constrain(u), priors, point), strict=True)
     log_prior = sum(map(lambda x, value: x.log_prior(value), priors, values)) + sum(log_slopes)
     c = [tracing.substitute(each, dict(zip(theta, values, strict=True))) for each in c]
-    library.define("from_line", Read(point), numbers, Write(values), Write(c), result=log_prior)
-    height = log_prior + sum(a * b for a, b in zip(c, slopes, strict=True))
-    library.define("pull_back", Read(point), numbers, Read(slopes), Write(gradient(height, point)))
-    on_line = list(map(lambda x, value, near: x.to_line(value, near), priors, theta, point))
-    library.define("to_line", Read(theta), Read(point), numbers, Write(on_line))
+    library.define("constrain", Read(point), numbers, Write(values), Write(c), result=log_prior)
+    log_density = log_prior + sum(a * b for a, b in zip(c, slopes, strict=True))
+    library.define(
+        "pull_back", Read(point), numbers, Read(slopes), Write(gradient(log_density, point))
+    )
+    on_line = list(map(lambda x, value, near: x.unconstrain(value, near), priors, theta, point))
+    library.define("unconstrain", Read(theta), Read(point), numbers, Write(on_line))
     drawn = list(map(lambda x, variate: x.from_variate(variate), priors, theta))
     library.define("from_variates", Read(theta), Write(drawn))
 

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.emissions.kernel.part import Part, choose_state, draw_from_priors, log_likelihood
-from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit import Floats, Ints, Matrix, Path, Struct, compiled
 from pymc_cylihmm.numerics.jit.lanes import LANES, LOG_ZERO, load, load_splat, padded, store
-from pymc_cylihmm.numerics.jit.structs import Floats, Ints, Matrix, Path, Struct
 
 # A table is filled this many steps at a time, which the fastest cache holds.
 CHUNK = 256

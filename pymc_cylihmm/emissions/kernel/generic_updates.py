@@ -1,6 +1,6 @@
 """Exact updates for any stream, from its density alone.
 
-Both move on the *line*: each parameter mapped to the real numbers by its prior. The first of a
+Both are unconstrained: each parameter is mapped to the real numbers by its prior. The first of a
 state's `sums` is its number of values.
 """
 
@@ -9,8 +9,7 @@ import math
 from numpy.random import Generator
 
 from pymc_cylihmm.emissions.kernel.part import Part, copy, draw_from_priors, log_likelihood
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
-from pymc_cylihmm.numerics.jit.structs import Floats, Matrix
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix, compiled
 from pymc_cylihmm.numerics.variates import accept, draw_gamma, draw_index
 
 # A slice's first width is this many standard errors of a mean, if a row's is 1.
@@ -66,7 +65,7 @@ def weigh(rng: Generator, part: Part, sums: Floats, theta: Floats, is_fresh: boo
 def rescale(rng: Generator, part: Part, theta: Floats) -> None:
     """Change each spread, and leave the effects that it multiplies. That needs no rows."""
     point, trial = part.point, part.centre
-    part.to_line(theta, theta, part.numbers, point)
+    part.unconstrain(theta, theta, part.numbers, point)
     for spread in range(1, part.size):
         for _ in range(_RESCALINGS * (part.spread_of[spread - 1] == spread)):
             step, gain = rng.standard_normal() * rng.random(), 0.0
@@ -74,24 +73,24 @@ def rescale(rng: Generator, part: Part, theta: Floats) -> None:
                 trial[i] = point[i] * math.exp(-step * (part.spread_of[i] == spread))
                 gain -= step * (part.spread_of[i] == spread)
             trial[spread] += step
-            gain -= part.from_line(point, part.numbers, part.theta, part.c)
-            if accept(rng, gain + part.from_line(trial, part.numbers, part.theta, part.c)):
+            gain -= part.constrain(point, part.numbers, part.theta, part.c)
+            if accept(rng, gain + part.constrain(trial, part.numbers, part.theta, part.c)):
                 copy(trial, point, part.size)
                 copy(part.theta, theta, part.size)
 
 
 @compiled
-def _height(part: Part, sums: Floats) -> float:
+def _log_density(part: Part, sums: Floats) -> float:
     """Prior times likelihood at `point`. NaN, beyond floating point, counts as zero."""
-    height = part.from_line(part.point, part.numbers, part.theta, part.c)
-    height += log_likelihood(part, part.c, sums)
-    return height if height < math.inf else -math.inf
+    log_density = part.constrain(part.point, part.numbers, part.theta, part.c)
+    log_density += log_likelihood(part, part.c, sums)
+    return log_density if log_density < math.inf else -math.inf
 
 
 @compiled
 def _differentiate(part: Part, sums: Floats, gradient: Floats) -> None:
     if not part.is_linear:
-        part.from_line(part.point, part.numbers, part.theta, part.c)
+        part.constrain(part.point, part.numbers, part.theta, part.c)
         part.score(part.c, part.gathered, part.weights, part.slopes, part.n_gathered)
         part.work += 2.0 * part.cost * part.n_gathered
     part.pull_back(part.point, part.numbers, sums if part.is_linear else part.slopes, gradient)
@@ -101,28 +100,28 @@ def _differentiate(part: Part, sums: Floats, gradient: Floats) -> None:
 def _slice(rng: Generator, part: Part, sums: Floats, theta: Floats) -> None:
     """Neal's slice sampler, on each parameter in turn."""
     point, width = part.point, _WIDTH / math.sqrt(sums[0])
-    part.to_line(theta, theta, part.numbers, point)
-    height = _height(part, sums)
-    if height == -math.inf:
+    part.unconstrain(theta, theta, part.numbers, point)
+    log_density = _log_density(part, sums)
+    if log_density == -math.inf:
         return
     for i in range(part.size):
-        start, level = point[i], height - rng.standard_exponential()
+        start, level = point[i], log_density - rng.standard_exponential()
         low, to_the_left = start - width * rng.random(), draw_index(rng, _MOST_WIDENINGS + 1)
         high = low + width
         for _ in range(to_the_left):
             point[i] = low
-            if _height(part, sums) < level:
+            if _log_density(part, sums) < level:
                 break
             low -= width
         for _ in range(_MOST_WIDENINGS - to_the_left):
             point[i] = high
-            if _height(part, sums) < level:
+            if _log_density(part, sums) < level:
                 break
             high += width
         while True:
             point[i] = low + (high - low) * rng.random()
-            height = _height(part, sums)
-            if height >= level:
+            log_density = _log_density(part, sums)
+            if log_density >= level:
                 break
             low, high = (point[i], high) if point[i] < start else (low, point[i])
     copy(part.theta, theta, part.size)
@@ -137,8 +136,8 @@ def _propose(rng: Generator, part: Part, theta: Floats) -> bool:
     solve_upper(part.factor, part.step, part.size)
     for i in range(part.size):
         part.point[i] = part.centre[i] + part.step[i]
-    part.from_line(part.point, part.numbers, theta, part.c)
-    part.to_line(theta, part.centre, part.numbers, part.point)
+    part.constrain(part.point, part.numbers, theta, part.c)
+    part.unconstrain(theta, part.centre, part.numbers, part.point)
     is_faithful = True
     for i in range(part.size):
         is_faithful &= abs(part.point[i] - part.centre[i] - part.step[i]) < 1.0
@@ -148,7 +147,7 @@ def _propose(rng: Generator, part: Part, theta: Floats) -> bool:
 @compiled
 def _log_weight(part: Part, sums: Floats, theta: Floats) -> float:
     count, freedom = part.size, _DEGREES_OF_FREEDOM
-    part.to_line(theta, part.centre, part.numbers, part.point)
+    part.unconstrain(theta, part.centre, part.numbers, part.point)
     distance, proposal = 0.0, -0.5 * count * math.log(freedom * math.pi)
     for i in range(count):
         whitened = 0.0
@@ -157,27 +156,29 @@ def _log_weight(part: Part, sums: Floats, theta: Floats) -> float:
         distance += whitened * whitened
         proposal += math.log(part.factor[i, i])
     proposal += math.lgamma((freedom + count) / 2) - math.lgamma(freedom / 2)
-    return _height(part, sums) - proposal + (freedom + count) / 2 * math.log1p(distance / freedom)
+    return (
+        _log_density(part, sums) - proposal + (freedom + count) / 2 * math.log1p(distance / freedom)
+    )
 
 
 @compiled
 def _find_mode(part: Part, sums: Floats) -> None:
     """Newton's method from the stream's estimate. Sets `centre` and `factor`."""
     part.estimate(sums, part.numbers, part.theta)
-    part.to_line(part.theta, part.theta, part.numbers, part.point)
-    height = _height(part, sums)
+    part.unconstrain(part.theta, part.theta, part.numbers, part.point)
+    log_density = _log_density(part, sums)
     for _ in range(_MOST_NEWTON_STEPS):
         gain, longest = _newton_step(part, sums), 1.0
         for i in range(part.size):
             part.centre[i], longest = part.point[i], max(longest, abs(part.step[i]))
-        before = height
+        before = log_density
         for halvings in range(4):
             for i in range(part.size):
                 part.point[i] = part.centre[i] + part.step[i] / (longest * (1 << halvings))
-            height = _height(part, sums)
-            if height > before:
+            log_density = _log_density(part, sums)
+            if log_density > before:
                 break
-        if not height > before:
+        if not log_density > before:
             return
         copy(part.point, part.centre, part.size)
         # What is left of the distance, in standard errors, is about gain / sqrt(size).

@@ -11,8 +11,7 @@ from numpy.random import Generator
 
 from pymc_cylihmm.emissions.kernel.emitter import Emitter
 from pymc_cylihmm.emissions.kernel.part import Part, place
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled, inlined
-from pymc_cylihmm.numerics.jit.structs import Matrix, Path
+from pymc_cylihmm.numerics.jit import EntryPoint, Matrix, Path, compiled, inlined
 from pymc_cylihmm.numerics.special import wrap
 from pymc_cylihmm.numerics.variates import accept
 
@@ -59,7 +58,7 @@ def impute(
 
 
 @inlined
-def _height(spot: _Spot, x: float) -> float:
+def _log_density(spot: _Spot, x: float) -> float:
     """The log density of the coordinate."""
     emitter, part, t, state = spot
     return place(part, part.coefficients[state], emitter.features, t, 1.0, x) + part.tilt * x
@@ -67,7 +66,7 @@ def _height(spot: _Spot, x: float) -> float:
 
 @compiled
 def _top(spot: _Spot, peak: float) -> float:
-    top = _height(spot, peak)
+    top = _log_density(spot, peak)
     if not abs(top) < 1e290:
         # No draw would ever be accepted.
         raise FloatingPointError(
@@ -79,21 +78,21 @@ def _top(spot: _Spot, peak: float) -> float:
 
 @compiled
 def _reach(spot: _Spot, peak: float, top: float, step: float, most: float) -> tuple[float, float]:
-    """How far from the peak, up to `most`, the height has dropped a little, and by how much."""
+    """How far from the peak, up to `most`, the density has dropped a little, and by how much."""
     length = min(1.0, most)
-    drop = top - _height(spot, peak + step * length)
+    drop = top - _log_density(spot, peak + step * length)
     while drop > 8.0 and length > 1e-14:
         length *= 0.25
-        drop = top - _height(spot, peak + step * length)
+        drop = top - _log_density(spot, peak + step * length)
     while drop < 0.5 and length < most:
         length = min(2.0 * length, most)
-        drop = top - _height(spot, peak + step * length)
+        drop = top - _log_density(spot, peak + step * length)
     return length, drop
 
 
 @compiled
 def _draw_below(rng: Generator, spot: _Spot, p_zero: float, peak: float, high: float) -> bool:
-    """A logarithm below a bound, or a true zero. A flat top and two chords bound the height."""
+    """A logarithm below a bound, or a true zero. A flat top and two chords bound the density."""
     top = _top(spot, peak)
     left, left_drop = _reach(spot, peak, top, -1.0, math.inf)
     right, right_drop = _reach(spot, peak, top, 1.0, high - peak) if peak < high else (0.0, 0.0)
@@ -112,7 +111,7 @@ def _draw_below(rng: Generator, spot: _Spot, p_zero: float, peak: float, high: f
         elif position >= left + right:
             drop = right_drop + rng.standard_exponential()
             x = peak + right * drop / right_drop
-        if x < high and accept(rng, _height(spot, x) - top + drop):
+        if x < high and accept(rng, _log_density(spot, x) - top + drop):
             return False
 
 
@@ -123,7 +122,7 @@ def _draw_in_cell(
     """Draw from a density that is highest at ``peak`` and monotone on each side of ``turn``."""
     top = _top(spot, peak)
     for _ in range(_FLAT_TRIES):
-        if accept(rng, _height(spot, low + (high - low) * rng.random()) - top):
+        if accept(rng, _log_density(spot, low + (high - low) * rng.random()) - top):
             return
     _draw_under_stairs(rng, spot, low, high, turn, top)
 
@@ -137,18 +136,18 @@ def _draw_under_stairs(
         x, ceiling, mass = turn, top, 0.0
         for side in range(2):
             summit, foot = turn, high if side else low
-            summit_height, height = _height(spot, summit), _height(spot, foot)
-            if height > summit_height:
-                summit, foot, summit_height = foot, summit, height
+            at_summit, log_density = _log_density(spot, summit), _log_density(spot, foot)
+            if log_density > at_summit:
+                summit, foot, at_summit = foot, summit, log_density
             while foot != summit:
                 edge = 0.5 * (summit + foot)
-                height = _height(spot, edge)
-                if summit_height - height < 1.0 or edge == foot:
-                    edge, height = summit, summit_height
-                stair = abs(foot - edge) * math.exp(height - top)
+                log_density = _log_density(spot, edge)
+                if at_summit - log_density < 1.0 or edge == foot:
+                    edge, log_density = summit, at_summit
+                stair = abs(foot - edge) * math.exp(log_density - top)
                 mass += stair
                 if rng.random() * mass < stair:
-                    x, ceiling = edge + (foot - edge) * rng.random(), height
+                    x, ceiling = edge + (foot - edge) * rng.random(), log_density
                 foot = edge
-        if accept(rng, _height(spot, x) - ceiling):
+        if accept(rng, _log_density(spot, x) - ceiling):
             return

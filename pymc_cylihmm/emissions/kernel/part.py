@@ -5,8 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.numerics.jit.compilation import compiled, inlined
-from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Ints, Matrix, Routine, Struct
+from pymc_cylihmm.numerics.jit import (
+    Flags,
+    Floats,
+    Ints,
+    Matrix,
+    Routine,
+    Struct,
+    compiled,
+    inlined,
+)
 from pymc_cylihmm.numerics.prior_distributions import draw_variate
 
 
@@ -28,10 +36,10 @@ class Part(Struct):
     columns: Matrix  # by column and step
     coefficients: Matrix  # by candidate state
 
-    # `theta` is a state's parameters, `point` the same on the line, and `c` its coefficients.
+    # `theta` is a state's parameters, `point` the same unconstrained, `c` its coefficients.
     prepare: Routine  # (theta, c)
-    from_line: Routine  # (point, numbers, theta, c) gives the log prior
-    to_line: Routine  # (theta, a point nearby, numbers, point)
+    constrain: Routine  # (point, numbers, theta, c) gives the log prior
+    unconstrain: Routine  # (theta, a point nearby, numbers, point)
     pull_back: Routine  # (point, numbers, slopes by c, gradient), with that of the prior
     from_variates: Routine  # (variates, theta)
     estimate: Routine  # (sums, numbers, theta)

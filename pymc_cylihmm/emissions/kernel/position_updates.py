@@ -10,8 +10,7 @@ from numpy.random import Generator
 
 from pymc_cylihmm.emissions.kernel.emitter import Emitter
 from pymc_cylihmm.emissions.kernel.part import place
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
-from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Matrix, Path, Struct
+from pymc_cylihmm.numerics.jit import EntryPoint, Flags, Floats, Matrix, Path, Struct, compiled
 from pymc_cylihmm.numerics.variates import accept
 
 _TRIES = 2
@@ -41,7 +40,7 @@ def move_positions(
     for t in range(first, len(path), stride):
         if track.cell[t, 0] == 0.0:
             continue
-        height, is_placed = _height(emitter, track, path, t), True
+        log_density, is_placed = _log_density(emitter, track, path, t), True
         for _ in range(_TRIES):
             east, north = offset[t, 0], offset[t, 1]
             log_jacobian = _propose(rng, track, t)
@@ -50,15 +49,15 @@ def move_positions(
                 < 0.5
             ):
                 _measure(track, t)
-                proposed = _height(emitter, track, path, t)
-                is_placed = accept(rng, proposed - height + log_jacobian)
+                proposed = _log_density(emitter, track, path, t)
+                is_placed = accept(rng, proposed - log_density + log_jacobian)
                 if is_placed:
-                    height = proposed
+                    log_density = proposed
                     continue
             offset[t, 0], offset[t, 1] = east, north
         if not is_placed:
             _measure(track, t)
-            _height(emitter, track, path, t)
+            _log_density(emitter, track, path, t)
 
 
 @compiled
@@ -96,16 +95,16 @@ def _measure(track: Track, t: int) -> None:
 
 
 @compiled
-def _height(emitter: Emitter, track: Track, path: Path, t: int) -> float:
+def _log_density(emitter: Emitter, track: Track, path: Path, t: int) -> float:
     """Write the steps and turns about a position, and return its log density on the plane."""
-    turns, steps, features, height = emitter.parts[0], emitter.parts[1], emitter.features, 0.0
+    turns, steps, features, log_density = emitter.parts[0], emitter.parts[1], emitter.features, 0.0
     for s in range(t - 1, t + 2):
         if not track.has_step[s]:
             continue
         if s <= t:
             x = track.log_length[s]
-            height += place(steps, steps.coefficients[path[s]], features, s, 1.0, x) - x
+            log_density += place(steps, steps.coefficients[path[s]], features, s, 1.0, x) - x
         if track.has_step[s - 1]:
             turn = track.heading[s] - track.heading[s - 1] - track.twist[s - 1]
-            height += place(turns, turns.coefficients[path[s]], features, s, 1.0, turn)
-    return height if height < math.inf else -math.inf
+            log_density += place(turns, turns.coefficients[path[s]], features, s, 1.0, turn)
+    return log_density if log_density < math.inf else -math.inf

@@ -13,12 +13,11 @@ from numpy.random import Generator
 
 from pymc_cylihmm.emissions.families.family import Family, MagnitudeFamily, Theta
 from pymc_cylihmm.emissions.families.supports import CIRCLE, POSITIVE, Grid
-from pymc_cylihmm.emissions.wrappers.wrapper import Context, Known, Wrapper, concentrated
+from pymc_cylihmm.emissions.wrappers.wrapper import Context, Observed, Wrapper, concentrated
 from pymc_cylihmm.numerics import maths
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
-from pymc_cylihmm.numerics.jit.structs import Floats, Matrix
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix, compiled
 from pymc_cylihmm.numerics.maths import Value, cos, exp, log, maximum, sin, sqrt, where
-from pymc_cylihmm.numerics.prior_distributions import Parameter, Weight
+from pymc_cylihmm.numerics.prior_distributions import Parameter, WeightPrior
 
 
 class Recording(NamedTuple):
@@ -31,10 +30,10 @@ class Recording(NamedTuple):
 
 
 class Memory(Wrapper):
-    parameters = (Parameter("memory", Weight, (1.0, 1.0), "weight of the last value"),)
+    parameters = (Parameter("memory", WeightPrior, (1.0, 1.0), "weight of the last value"),)
     reads = ("has_last", "last")
 
-    def context(self, own: Known, partner: Known, follows: Value) -> Context:
+    def context(self, own: Observed, partner: Observed, follows: Value) -> Context:
         xp = maths.backend(*own)
         has_last = xp.roll(own.flag, 1) & follows
         return {"has_last": has_last * 1.0, "last": where(has_last, xp.roll(own.values, 1), 1.0)}
@@ -46,7 +45,7 @@ class Memory(Wrapper):
         theta: Theta,
         weight: Value,
         p_zero: Value,
-        rows: tuple[Recording, np.ndarray, Known | None],
+        rows: tuple[Recording, np.ndarray, Observed | None],
     ) -> np.ndarray:
         """Recorded values, each from the one before. `rows` ends with `follows` and the partner."""
         raise NotImplementedError
@@ -88,7 +87,7 @@ class AngleMemory(Memory):
         theta: Theta,
         weight: Value,
         p_zero: Value,
-        rows: tuple[Recording, np.ndarray, Known | None],
+        rows: tuple[Recording, np.ndarray, Observed | None],
     ) -> np.ndarray:
         recording, follows, partner = rows
         # A calm has no direction to remember.
@@ -137,7 +136,7 @@ class MagnitudeMemory(Memory):
         theta: Theta,
         weight: Value,
         p_zero: Value,
-        rows: tuple[Recording, np.ndarray, Known | None],
+        rows: tuple[Recording, np.ndarray, Observed | None],
     ) -> np.ndarray:
         (recording, follows, _), level = rows, np.exp(family.mode(theta))
         values = family.draw(rng, theta) / level * (rng.random(len(level)) >= p_zero)

@@ -16,12 +16,12 @@ from pymc_cylihmm.emissions.families.supports import CIRCLE
 from pymc_cylihmm.emissions.wrappers.wrapper import Context, Wrapper, concentrated
 from pymc_cylihmm.formulas.design import PLAIN, SPREAD, Design
 from pymc_cylihmm.numerics.maths import Value, arctan2, cos, exp, sin
-from pymc_cylihmm.numerics.prior_distributions import GammaLaw, Normal, Parameter
+from pymc_cylihmm.numerics.prior_distributions import GammaPrior, NormalPrior, Parameter
 
 CONCENTRATION = "concentration"
-EFFECTS = Parameter("effect", Normal, (0.0, 1.0), "on a whitened term", "effect")
-SPREADS = Parameter("spread", GammaLaw, (1.0, 1.0), "of a penalised term's effects", "spread")
-_STANDARD = Parameter("effect", Normal, (0.0, 1.0), "in units of their spread", "standard")
+EFFECTS = Parameter("effect", NormalPrior, (0.0, 1.0), "on a whitened term", "effect")
+SPREADS = Parameter("spread", GammaPrior, (1.0, 1.0), "of a penalised term's effects", "spread")
+_STANDARD = Parameter("effect", NormalPrior, (0.0, 1.0), "in units of their spread", "standard")
 _FIRST_SPREAD = 0.3
 
 
@@ -77,7 +77,7 @@ class Regression(Wrapper):
             return family, (direction, *theta[1:])
         assert family.location is not None
         at, sign = family.location
-        moved = family.parameters[at].law.moved(theta[at], sign * self.unit * shift)
+        moved = family.parameters[at].distribution.moved(theta[at], sign * self.unit * shift)
         return family, (*theta[:at], moved, *theta[at + 1 :])
 
     def typical(self, family: Family, theta: Theta, strengths: Theta) -> Theta:

@@ -6,13 +6,13 @@ from typing import ClassVar, NamedTuple
 
 from pymc_cylihmm.emissions.families.family import Family, Theta
 from pymc_cylihmm.numerics.maths import Value, exp, log, where
-from pymc_cylihmm.numerics.prior_distributions import Normal, Parameter
+from pymc_cylihmm.numerics.prior_distributions import NormalPrior, Parameter
 
 # What a row's distribution depends on besides its state, by name. No value is NaN.
 Context = dict[str, Value]
 
 
-class Known(NamedTuple):
+class Observed(NamedTuple):
     """A stream's values without the effects of covariates. A zero or a gap has a filler."""
 
     flag: Value
@@ -26,7 +26,7 @@ class Wrapper:
     parameters: ClassVar[tuple[Parameter, ...]]
     reads: ClassVar[tuple[str, ...]]  # the names in its context
 
-    def context(self, own: Known, partner: Known, follows: Value) -> Context:
+    def context(self, own: Observed, partner: Observed, follows: Value) -> Context:
         """`follows` is whether a row is the step after the row above it."""
         return {}
 
@@ -47,7 +47,7 @@ class Wrapper:
 
 
 def concentrated(family: Family, theta: Theta, factor: Value) -> Theta:
-    return theta[0], family.parameters[1].law.scaled(theta[1], factor), *theta[2:]
+    return theta[0], family.parameters[1].distribution.scaled(theta[1], factor), *theta[2:]
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,15 @@ class Coupling(Wrapper):
     """An angle's concentration is multiplied by a power of its partner, the row's magnitude."""
 
     parameters = (
-        Parameter("coupling", Normal, (0.0, 1.0), "power of the magnitude in the concentration"),
+        Parameter(
+            "coupling", NormalPrior, (0.0, 1.0), "power of the magnitude in the concentration"
+        ),
     )
     reads = ("log_ratio",)
 
     typical: float = 1.0  # the magnitude at which the concentration stays as it is
 
-    def context(self, own: Known, partner: Known, follows: Value) -> Context:
+    def context(self, own: Observed, partner: Observed, follows: Value) -> Context:
         return {"log_ratio": where(partner.flag, log(partner.values / self.typical), 0.0)}
 
     def given(

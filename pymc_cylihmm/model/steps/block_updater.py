@@ -15,7 +15,7 @@ from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.model.graphs import Point, PointFunction
 from pymc_cylihmm.model.steps.children import Children
 from pymc_cylihmm.model.steps.initial_values import InitialValues
-from pymc_cylihmm.numerics.jit.compilation import announcing_compilation
+from pymc_cylihmm.numerics.jit import announcing_compilation
 from pymc_cylihmm.sampler.chain import Chain, new_chain, observe
 from pymc_cylihmm.sampler.kernel.sample_stats import statistics_of
 from pymc_cylihmm.sampler.starts.medoids import cluster, to_known

@@ -20,8 +20,7 @@ from pymc_cylihmm.emissions.families.von_mises import VonMises
 from pymc_cylihmm.model.graphs import Point, PointFunction, dependents, direct_ancestors
 from pymc_cylihmm.model.variables.distributions import BesselExponentialRV, VonMisesGammaRV
 from pymc_cylihmm.model.variables.symbolic import Tensor
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
-from pymc_cylihmm.numerics.jit.structs import Matrix, Stack
+from pymc_cylihmm.numerics.jit import EntryPoint, Matrix, Stack, compiled
 
 _update_angle, _update_magnitude = (compiled(x.update.function) for x in (VonMises, Gamma))
 _ROLES = ("mu", "kappa", "alpha", "beta")

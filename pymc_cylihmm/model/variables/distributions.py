@@ -18,13 +18,12 @@ from pytensor.tensor.random.utils import normalize_size_param
 from pymc_cylihmm.emissions.families.gamma import Gamma
 from pymc_cylihmm.emissions.families.von_mises import VonMises
 from pymc_cylihmm.model.compat import draw_with_next_rng
-from pymc_cylihmm.model.variables.prior_variables import law_logp
+from pymc_cylihmm.model.variables.prior_variables import prior_logp
 from pymc_cylihmm.model.variables.seeded_draw import print_name, seeded_draw
 from pymc_cylihmm.model.variables.symbolic import Tensor, as_float, components
-from pymc_cylihmm.numerics import prior_distributions
 from pymc_cylihmm.numerics.bessel_exponential import draw_bessel_exponential
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint
-from pymc_cylihmm.numerics.jit.structs import Floats
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats
+from pymc_cylihmm.numerics.prior_distributions import BesselExponentialPrior
 
 
 def _broadcast(size: Tensor, *parameters: Tensor) -> list[Tensor]:
@@ -180,5 +179,5 @@ class BesselExponential(PositiveContinuous):
         return _broadcast(size, 2.0 / (chi + pt.sqrt(2.0 * rho + chi**2)))[0]
 
     def logp(value: Tensor, rho: Tensor, chi: Tensor) -> Tensor:
-        logp = law_logp(prior_distributions.BesselExponential, value, rho, chi)
+        logp = prior_logp(BesselExponentialPrior, value, rho, chi)
         return check_parameters(logp, rho + chi > 0, msg="rho + chi > 0")

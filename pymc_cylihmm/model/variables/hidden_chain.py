@@ -19,7 +19,7 @@ from pymc_cylihmm.data.steps import sequence_ends, start_flags
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Dynamics
 from pymc_cylihmm.emissions.wrappers.regression import SPREADS
 from pymc_cylihmm.model.blueprint import Blueprint
-from pymc_cylihmm.model.variables.prior_variables import law_logp
+from pymc_cylihmm.model.variables.prior_variables import prior_logp
 from pymc_cylihmm.model.variables.seeded_draw import print_name, seeded_draw
 from pymc_cylihmm.model.variables.symbolic import Tensor, as_float
 from pymc_cylihmm.numerics.prior_distributions import hyperparameter_names
@@ -34,7 +34,11 @@ def _draw(
     n_slots: Any,
     design: Any,
 ) -> Any:
-    priors = SLOPES.law(*map(float, prior[:2]), np.nan), SPREADS.law(*map(float, prior[2:]), np.nan)  # type: ignore[call-arg]
+    numbers = np.reshape(prior, (2, 2)).tolist()
+    priors = (
+        SLOPES.distribution._make([*numbers[0], np.nan]),
+        SPREADS.distribution._make([*numbers[1], np.nan]),
+    )
     return dynamics.draw_chain(
         rng, np.array(scalars), priors, np.array(is_start), int(n_slots), design
     )
@@ -107,7 +111,7 @@ def _joint_logp(op: Any, values: list[Tensor], *inputs: Tensor, **_: Any) -> lis
         rows = dynamics.slopes.rows_from(pt.roll(path, 1), transition, held, design)
         moves = rows[pt.arange(path.shape[0]), path]
         of_slopes, of_spreads = (
-            functools.partial(law_logp, x.law, first=prior[at], second=prior[at + 1])
+            functools.partial(prior_logp, x.distribution, first=prior[at], second=prior[at + 1])
             for x, at in ((SLOPES, 0), (SPREADS, 2))
         )
         if layout:

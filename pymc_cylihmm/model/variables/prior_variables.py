@@ -21,10 +21,10 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_cylihmm.model.variables.seeded_draw import print_name, seeded_draw
 from pymc_cylihmm.model.variables.symbolic import Tensor, as_float
-from pymc_cylihmm.numerics.prior_distributions import Law, Parameter, within
+from pymc_cylihmm.numerics.prior_distributions import Parameter, PriorDistribution, within
 from pymc_cylihmm.spec.priors import is_symbolic
 
-# Both hyperparameters of the fixed prior. Every law is proper there.
+# Both hyperparameters of the fixed prior. Every prior is proper there.
 _IDLE = 1.0
 
 
@@ -43,7 +43,7 @@ def idle_hyperparameters(
 class ParameterRV(SymbolicRandomVariable):
     name = "parameter"
     extended_signature = "[rng],(),(),()->[rng],()"
-    law: type[Law]
+    distribution: type[PriorDistribution]
 
 
 def parameter_variable(
@@ -55,27 +55,37 @@ def parameter_variable(
         pt.as_tensor(is_active),
     ]
     rng, inner = normalize_rng_param(None), [value.type() for value in inputs]
-    draw = functools.partial(_draw, parameter.law)
+    draw = functools.partial(_draw, parameter.distribution)
     kind = pt.TensorType("float64", inner[2].type.shape)
     op = ParameterRV(inputs=[rng, *inner], outputs=seeded_draw(draw, inner, [kind], rng))
-    op.law, op._print_name = parameter.law, print_name(parameter.law.__name__.removesuffix("Law"))
+    op.distribution, op._print_name = (
+        parameter.distribution,
+        print_name(parameter.distribution.__name__.removesuffix("Prior")),
+    )
     return op(rng, *inputs)
 
 
-def law_logp(law: type[Law], value: Tensor, first: Tensor, second: Tensor) -> Tensor:
+def prior_logp(
+    distribution: type[PriorDistribution], value: Tensor, first: Tensor, second: Tensor
+) -> Tensor:
     if isinstance(first, Constant) and isinstance(second, Constant):
         with np.errstate(all="ignore"):
-            prior = law(first, second, law.log_integral(first.data, second.data))
+            prior = distribution(first, second, distribution.log_integral(first.data, second.data))
     else:
-        prior = law.of(first, second)
-    logp = pt.switch(within(value, law.support), prior.log_prior(value), -np.inf)
-    conditions = map(within, (first, second), law.arguments.values())
-    message = ", ".join(f"{name} is {allowed}" for name, allowed in law.arguments.items())
+        prior = distribution.of(first, second)
+    logp = pt.switch(within(value, distribution.support), prior.log_prior(value), -np.inf)
+    conditions = map(within, (first, second), distribution.arguments.values())
+    message = ", ".join(f"{name} is {allowed}" for name, allowed in distribution.arguments.items())
     return check_parameters(logp, *conditions, msg=message)
 
 
-def _draw(law: type[Law], rng: Generator, first: Any, second: Any, is_active: Any) -> list[Any]:
-    priors = {True: law(float(first), float(second), np.nan), False: law(_IDLE, _IDLE, np.nan)}
+def _draw(
+    distribution: type[PriorDistribution], rng: Generator, first: Any, second: Any, is_active: Any
+) -> list[Any]:
+    priors = {
+        True: distribution(float(first), float(second), np.nan),
+        False: distribution(_IDLE, _IDLE, np.nan),
+    }
     draws = [priors[each].draw_value(rng) for each in np.ravel(is_active).tolist()]
     return [np.reshape(draws, np.shape(is_active))]
 
@@ -83,10 +93,12 @@ def _draw(law: type[Law], rng: Generator, first: Any, second: Any, is_active: An
 @_logprob.register(ParameterRV)
 def _logp(op: ParameterRV, values: list[Tensor], *inputs: Tensor, **_: Any) -> Tensor:
     first, second, is_active = inputs[1:]
-    logp = law_logp(op.law, values[0], first, second)
+    logp = prior_logp(op.distribution, values[0], first, second)
     if isinstance(is_active, Constant) and is_active.data.all():
         return logp
-    return pt.switch(is_active, logp, law_logp(op.law, values[0], as_float(_IDLE), as_float(_IDLE)))
+    return pt.switch(
+        is_active, logp, prior_logp(op.distribution, values[0], as_float(_IDLE), as_float(_IDLE))
+    )
 
 
 @_support_point.register(ParameterRV)
@@ -96,4 +108,4 @@ def _typical(op: ParameterRV, rv: Tensor, *inputs: Tensor) -> Tensor:
     numbers = (
         [float(x.data) for x in pair] if all(isinstance(x, Constant) for x in pair) else [_IDLE] * 2
     )
-    return pt.constant(np.full(rv.type.shape, op.law._make([*numbers, 0.0]).typical()))
+    return pt.constant(np.full(rv.type.shape, op.distribution._make([*numbers, 0.0]).typical()))

@@ -5,7 +5,7 @@ import numpy as np
 from pymc_cylihmm.data.steps import sequence_ends, start_flags, step_of_row
 from pymc_cylihmm.dynamics.markov import most_probable_path
 from pymc_cylihmm.given.likelihood import Densities
-from pymc_cylihmm.numerics.prior_distributions import Direction
+from pymc_cylihmm.numerics.prior_distributions import DirectionPrior
 from pymc_cylihmm.results.labels.alignment import Aligned
 from pymc_cylihmm.results.labels.angles import unwrap
 from pymc_cylihmm.results.labels.labelled import Labelled
@@ -17,7 +17,7 @@ def path_at_the_medians(labelled: Labelled, passes: Passes) -> np.ndarray:
     stored, data, pooling = labelled.stored, passes.data, labelled.stored.regimes
     aligned = Aligned(stored, pooling["n_states"]) if pooling else labelled
     theta = [
-        np.median(unwrap(x, data) if each.law is Direction else x, axis=0)
+        np.median(unwrap(x, data) if each.distribution is DirectionPrior else x, axis=0)
         for each in stored.emission.parameters
         for x in [aligned.by_column(each.name)]
     ]

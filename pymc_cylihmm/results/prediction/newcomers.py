@@ -38,7 +38,7 @@ def new_individuals(stored: Stored, data: CylindricalData) -> np.ndarray | None:
     return on_steps(data, codes, fill=-1) if codes.max() >= 0 else None
 
 
-class Normal(NamedTuple):
+class Population(NamedTuple):
     """Of the effects. An sd of 0 means that a state or a move has no such effect."""
 
     means: np.ndarray
@@ -57,7 +57,7 @@ class NewEffects:
         ]
         self._terms = _terms_of_levels(stored.design) if stored.design else []
 
-    def population(self, draw: Extended, order: np.ndarray) -> Normal:
+    def population(self, draw: Extended, order: np.ndarray) -> Population:
         """With the states in this order, and measured from the mean of the fitted individuals.
 
         That is the sampler's intercept, and what an individual's rows pin is its distance from it.
@@ -71,7 +71,7 @@ class NewEffects:
             slopes = draw.slopes[np.ix_(order, order, terms)].reshape(-1, len(terms))
             sds.append(slopes[:, -1])
             means.append(-slopes[:, :-2].mean(axis=1))
-        return Normal(np.concatenate(means), np.concatenate(sds))
+        return Population(np.concatenate(means), np.concatenate(sds))
 
     def placed(self, draw: Extended, order: np.ndarray, standard: np.ndarray) -> Extended:
         """A copy of the draw with these effects, which are in units of their spreads."""
@@ -107,7 +107,7 @@ class Proposal(NamedTuple):
     means: np.ndarray = np.zeros((0, 0))
     sds: np.ndarray = np.zeros((0, 0))
 
-    def draw(self, rng: Generator, population: Normal) -> tuple[np.ndarray, np.ndarray, float]:
+    def draw(self, rng: Generator, population: Population) -> tuple[np.ndarray, np.ndarray, float]:
         """Effects; the same as standard scores; and their log density there over that here."""
         is_used, count = population.sds > 0, len(self.means)
         means, sds = (

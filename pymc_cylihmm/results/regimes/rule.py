@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr, softmax
 
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint
-from pymc_cylihmm.numerics.jit.structs import Flags, Ints, Matrix
+from pymc_cylihmm.numerics.jit import EntryPoint, Flags, Ints, Matrix
 
 # In nats a row. It is a size of effect, so the number of regimes does not grow with the series.
 MIN_EFFECT = 0.033

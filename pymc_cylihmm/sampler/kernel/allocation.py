@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_cylihmm.dynamics.finite.slope_layout import Layout
+from pymc_cylihmm.dynamics.finite.slope_layout import SlopeLayout
 from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.dynamics.logistic_regression import new_regression
 from pymc_cylihmm.dynamics.states import (
@@ -17,7 +17,7 @@ from pymc_cylihmm.dynamics.states import (
 from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.kernel.assembly import new_emitter, width_for
 from pymc_cylihmm.numerics.jit.lanes import aligned_zeros, padded
-from pymc_cylihmm.sampler.kernel.records import MOVES, Deal, Draw, Kernel, Marginal, Runs, Trellis
+from pymc_cylihmm.sampler.kernel.records import MOVES, Draw, Kernel, Marginal, Runs, Split, Trellis
 
 
 def new_kernel(
@@ -51,9 +51,9 @@ def new_kernel(
             highest_slice=np.zeros(n_steps),
             **_each("first_step of_step", n_steps, np.int64),
         ),
-        deal=Deal(
+        split=Split(
             **_each("times order queue", n_steps, np.int64),
-            dealt=np.zeros(n_steps, np.uint8),
+            side_of=np.zeros(n_steps, np.uint8),
             **_each("filtered contrasts", width_for(n_steps)),
             **_each("anchor slot", 2, np.int64),
             sums=aligned_zeros(2, n_sums),
@@ -89,7 +89,7 @@ def _new_rules(dynamics: Dynamics, is_start: np.ndarray, n_slots: int, design: n
     terms = aligned_zeros(n_terms, width_for(n_steps))
     terms[:, :n_steps] = design.T
     n_chances = n_slots**2 if dynamics.is_finite else 2 * padded(n_slots + SPARE_CANDIDATES)
-    layout = dynamics.layout or Layout.plain(n_slots, n_terms * dynamics.is_finite)
+    layout = dynamics.layout or SlopeLayout.plain(n_slots, n_terms * dynamics.is_finite)
     return Rules(
         **dynamics.parts,
         priors=np.ones((SPREAD_PRIOR + 1, 3)),

@@ -5,9 +5,8 @@ from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.states import States
 from pymc_cylihmm.emissions.kernel.part import copy
-from pymc_cylihmm.numerics.jit.compilation import compiled, inlined
+from pymc_cylihmm.numerics.jit import Matrix, Path, compiled, inlined
 from pymc_cylihmm.numerics.jit.lanes import LANES, load, store
-from pymc_cylihmm.numerics.jit.structs import Matrix, Path
 from pymc_cylihmm.numerics.variates import draw_index
 from pymc_cylihmm.sampler.kernel.records import Kernel
 from pymc_cylihmm.sampler.tuning import work

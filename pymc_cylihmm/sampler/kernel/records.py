@@ -9,7 +9,7 @@ from numpy.random import Generator
 from pymc_cylihmm.dynamics.states import Rules, States
 from pymc_cylihmm.emissions.kernel.emitter import Emitter
 from pymc_cylihmm.emissions.kernel.position_updates import Track
-from pymc_cylihmm.numerics.jit.structs import Flags, Floats, Ints, Matrix, Path, Slots, Struct
+from pymc_cylihmm.numerics.jit import Flags, Floats, Ints, Matrix, Path, Slots, Struct
 
 MOVES = ("split", "merge", "unsliced", "hamiltonian")
 SPLIT, MERGE, UNSLICED, HAMILTONIAN = range(len(MOVES))
@@ -61,15 +61,15 @@ class Runs(Struct):
     of_step: Ints
 
 
-class Deal(Struct):
+class Split(Struct):
     """The two sides of a split. Neighbours are states; the last stands for a sequence's edge."""
 
-    size: int  # the number of steps to deal
+    size: int  # the number of steps to allocate
     times: Ints  # those steps
-    dealt: Path  # the side of each
+    side_of: Path  # the side of each
     filtered: Floats  # and its forward odds
     order: Ints  # of the blocks
-    queue: Ints  # the steps that one fit of the sides deals
+    queue: Ints  # the steps that one fit of the sides allocates
     contrasts: Floats  # and their log odds on side 1
     anchor: Ints  # the position, among the steps, that each side must hold
     slot: Ints
@@ -87,14 +87,14 @@ class Deal(Struct):
 
 
 class Marginal(Struct):
-    """A finite chain's parameters as a point on the real line, with the path summed out."""
+    """A finite chain's parameters as an unconstrained point, with the path summed out."""
 
     point: Floats  # each state's emission parameters, and then the transitions
     gradient: Floats
     momentum: Floats
     factor: Matrix  # turns momenta into velocities; a row of zeros holds a coordinate still
     step: float
-    most_leaps: int
+    most_leapfrogs: int
     hop: Floats  # from one lobe of the posterior to another; no entries if it has only one
     before_hop: Floats
     # By state and step.
@@ -118,7 +118,7 @@ class Kernel(Struct):
     trial: States  # what a move proposes
     trellis: Trellis
     runs: Runs
-    deal: Deal
+    split: Split
     marginal: Marginal
 
     # As in `Schedule`.
@@ -137,7 +137,7 @@ class Kernel(Struct):
     move_positions: Callable[[Generator, Emitter, Track, Path, int, int], None]
     split_or_merge: Callable[[Generator, Kernel, Floats], None]
     log_posterior: Callable[[Kernel, bool], float]
-    leap: Callable[[Generator, Kernel], None]
+    hamiltonian_move: Callable[[Generator, Kernel], None]
 
     tried: Floats  # by move
     accepted: Floats

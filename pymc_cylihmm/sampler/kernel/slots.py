@@ -3,7 +3,7 @@
 from numpy.random import Generator
 
 from pymc_cylihmm.emissions.kernel.emitter import draw_state
-from pymc_cylihmm.numerics.jit.compilation import compiled
+from pymc_cylihmm.numerics.jit import compiled
 from pymc_cylihmm.sampler.kernel.records import Kernel
 
 

@@ -8,7 +8,7 @@ import math
 from numpy.random import Generator
 
 from pymc_cylihmm.emissions.kernel.part import copy
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
+from pymc_cylihmm.numerics.jit import EntryPoint, compiled
 from pymc_cylihmm.numerics.variates import accept, draw_index
 from pymc_cylihmm.sampler.kernel.bookkeeping import copy_states
 from pymc_cylihmm.sampler.kernel.records import HAMILTONIAN, Kernel, Marginal
@@ -18,7 +18,7 @@ _MOST_ERROR = 1000.0
 
 
 @EntryPoint
-def leap(rng: Generator, kernel: Kernel) -> None:
+def hamiltonian_move(rng: Generator, kernel: Kernel) -> None:
     marginal = kernel.marginal
     before = kernel.log_posterior(kernel, True)
     if before == -math.inf:
@@ -30,8 +30,11 @@ def leap(rng: Generator, kernel: Kernel) -> None:
     before -= _kick(marginal, 0.0)
     # Steps of many sizes get through narrow places too, and no length resonates.
     step = marginal.step * (1.25 - rng.random() ** 2)
-    n_leaps, gain = marginal.most_leaps - draw_index(rng, (marginal.most_leaps + 1) // 2), 0.0
-    for _ in range(n_leaps):
+    n_leapfrogs, gain = (
+        marginal.most_leapfrogs - draw_index(rng, (marginal.most_leapfrogs + 1) // 2),
+        0.0,
+    )
+    for _ in range(n_leapfrogs):
         _kick(marginal, step / 2)
         for i in range(len(marginal.point)):
             velocity = 0.0
@@ -57,14 +60,14 @@ def _adopt(kernel: Kernel) -> None:
 
 
 @compiled
-def _hop(rng: Generator, kernel: Kernel, height: float) -> float:
-    """A Metropolis step to or fro. It leaves the gradient at the point, and returns the height."""
+def _hop(rng: Generator, kernel: Kernel, log_density: float) -> float:
+    """A Metropolis step to or fro. It leaves the gradient, and returns the log density."""
     marginal, reach = kernel.marginal, rng.uniform(0.85, 1.15) * (2 * draw_index(rng, 2) - 1)
     copy(marginal.point, marginal.before_hop, len(marginal.point))
     for i in range(len(marginal.point)):
         marginal.point[i] += reach * marginal.hop[i]
     proposed = kernel.log_posterior(kernel, False)
-    if accept(rng, proposed - height):
+    if accept(rng, proposed - log_density):
         _adopt(kernel)
         return proposed
     copy(marginal.before_hop, marginal.point, len(marginal.point))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pymc_cylihmm.dynamics.finite import unconstrained
 from pymc_cylihmm.emissions.kernel.part import choose_state
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled, inlined
+from pymc_cylihmm.numerics.jit import EntryPoint, compiled, inlined
 from pymc_cylihmm.numerics.jit.lanes import LANES, bounded_exp, load, maximum, splat, store, total
 from pymc_cylihmm.sampler.kernel.bookkeeping import copy_states
 from pymc_cylihmm.sampler.kernel.records import DRIFT, UNDERFLOW_RISK, Kernel
@@ -40,8 +40,8 @@ def _set_point(kernel: Kernel) -> None:
             part = parts[p]
             choose_state(part, k)
             theta = states.emission[k, part.start :]
-            part.to_line(theta, theta, part.numbers, point[k * size + part.start :])
-    unconstrained.to_line(kernel.rules, states, point[states.count * size :])
+            part.unconstrain(theta, theta, part.numbers, point[k * size + part.start :])
+    unconstrained.unconstrain(kernel.rules, states, point[states.count * size :])
     copy_states(states, kernel.trial)
 
 
@@ -51,7 +51,7 @@ def _evaluate(kernel: Kernel) -> float:
     marginal, trial, parts = kernel.marginal, kernel.trial, kernel.emitter.parts
     count, size, n_steps = trial.count, trial.emission.shape[1], len(kernel.path)
     point, gradient = marginal.point, marginal.gradient
-    log_prior = unconstrained.from_line(kernel.rules, trial, point[count * size :])
+    log_prior = unconstrained.constrain(kernel.rules, trial, point[count * size :])
     for k in range(count):
         row = marginal.likelihoods[k]
         for t in range(0, len(row), LANES):
@@ -62,7 +62,7 @@ def _evaluate(kernel: Kernel) -> float:
             part = parts[p]
             choose_state(part, k)
             c, theta = part.coefficients[k], trial.emission[k, part.start :]
-            log_prior += part.from_line(point[k * size + part.start :], part.numbers, theta, c)
+            log_prior += part.constrain(point[k * size + part.start :], part.numbers, theta, c)
             part.add(c, part.columns, row, row, n_steps)
     per_state = 3 * work.PER_OPERATION * (kernel.emitter.cost + 2 * kernel.emitter.n_linear)
     kernel.work += work.of_gradient(

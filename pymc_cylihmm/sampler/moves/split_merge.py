@@ -12,16 +12,15 @@ from numpy.random import Generator
 from pymc_cylihmm.dynamics.states import States
 from pymc_cylihmm.emissions.kernel.emitter import gather_state, weigh_state
 from pymc_cylihmm.emissions.kernel.part import copy
-from pymc_cylihmm.numerics.jit.compilation import EntryPoint, compiled
-from pymc_cylihmm.numerics.jit.structs import Floats, Path
+from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Path, compiled
 from pymc_cylihmm.numerics.variates import accept, draw_index
 from pymc_cylihmm.sampler.kernel.bookkeeping import copy_state, copy_states, draw_free_slot, recount
 from pymc_cylihmm.sampler.kernel.records import MERGE, SPLIT, Kernel
-from pymc_cylihmm.sampler.moves.split_proposal import deal
+from pymc_cylihmm.sampler.moves.split_proposal import allocate
 from pymc_cylihmm.sampler.moves.umbrella import weight_of
 
 
-class Grouping(NamedTuple):
+class Configuration(NamedTuple):
     """One side of a move, and the state there that keeps its slot."""
 
     states: States
@@ -52,31 +51,31 @@ def split_or_merge(rng: Generator, kernel: Kernel, boosts: Floats) -> None:
 
 @compiled
 def _try_split(rng: Generator, kernel: Kernel, boosts: Floats, first: int) -> bool:
-    states, trial, sides, second = kernel.states, kernel.trial, kernel.deal, kernel.states.count
+    states, trial, sides, second = kernel.states, kernel.trial, kernel.split, kernel.states.count
     path, proposal = kernel.path, kernel.trellis.proposal
     _gather(kernel, first, first)
     sides.anchor[0] = draw_index(rng, sides.size)
     sides.anchor[1] = (sides.anchor[0] + 1 + draw_index(rng, sides.size - 1)) % sides.size
     sides.slot[0], sides.slot[1] = states.slot[first], draw_free_slot(rng, states, kernel.n_slots)
-    log_deal = deal(rng, kernel, -1)
+    log_proposal = allocate(rng, kernel, -1)
 
     copy_states(states, trial)
     trial.count, trial.slot[second] = second + 1, sides.slot[1]
     copy(path, proposal, len(path))
     for i in range(sides.size):
-        proposal[sides.times[i]] = second if sides.dealt[i] else first
+        proposal[sides.times[i]] = second if sides.side_of[i] else first
     recount(kernel, trial, proposal)
     trial.weight[second + 1] = states.weight[second]
     kernel.rules.divide_weight(rng, trial, first, second)
-    apart, together = Grouping(trial, proposal, first), Grouping(states, path, first)
+    apart, together = Configuration(trial, proposal, first), Configuration(states, path, first)
     return accept(
-        rng, _log_split_odds(rng, kernel, apart, second, together, boosts, True) - log_deal
+        rng, _log_split_odds(rng, kernel, apart, second, together, boosts, True) - log_proposal
     )
 
 
 @compiled
 def _try_merge(rng: Generator, kernel: Kernel, boosts: Floats, first: int) -> bool:
-    states, trial, sides, last = kernel.states, kernel.trial, kernel.deal, kernel.states.count - 1
+    states, trial, sides, last = kernel.states, kernel.trial, kernel.split, kernel.states.count - 1
     path, proposal = kernel.path, kernel.trellis.proposal
     second = (first + 1 + draw_index(rng, last)) % states.count
     # The last state fills the place that the second one leaves.
@@ -88,11 +87,11 @@ def _try_merge(rng: Generator, kernel: Kernel, boosts: Floats, first: int) -> bo
     for t in range(len(path)):
         proposal[t] = merged if path[t] == second else second if path[t] == last else path[t]
     recount(kernel, trial, proposal)
-    apart, together = Grouping(states, path, first), Grouping(trial, proposal, merged)
+    apart, together = Configuration(states, path, first), Configuration(trial, proposal, merged)
     needed = _log_split_odds(rng, kernel, apart, second, together, boosts, False)
     needed -= rng.standard_exponential()
     if not needed < 0.0:
-        # No deal has a probability above 1, so most merges fail without dealing.
+        # No allocation has a probability above 1, so most merges fail before it is worked out.
         return False
 
     _gather(kernel, first, second)
@@ -104,11 +103,11 @@ def _try_merge(rng: Generator, kernel: Kernel, boosts: Floats, first: int) -> bo
             if path[sides.times[i]] == state:
                 sides.anchor[side] = i if rank == 0 else sides.anchor[side]
                 rank -= 1
-    return needed < deal(rng, kernel, second)
+    return needed < allocate(rng, kernel, second)
 
 
 @compiled
-def _weigh(rng: Generator, kernel: Kernel, grouping: Grouping, is_fresh: bool) -> float:
+def _weigh(rng: Generator, kernel: Kernel, grouping: Configuration, is_fresh: bool) -> float:
     """A state's importance weight. If `is_fresh`, its parameters are first proposed anew."""
     (states, path, state), emitter, rules = grouping, kernel.emitter, kernel.rules
     gather_state(emitter, path, state)
@@ -122,17 +121,17 @@ def _weigh(rng: Generator, kernel: Kernel, grouping: Grouping, is_fresh: bool) -
 def _log_split_odds(
     rng: Generator,
     kernel: Kernel,
-    split: Grouping,
+    split: Configuration,
     second: int,
-    merge: Grouping,
+    merge: Configuration,
     boosts: Floats,
     is_split: bool,
 ) -> float:
-    """The log acceptance ratio of a split, but for the deal. It proposes the new parameters."""
+    """The log acceptance ratio of a split, but for the allocation. It proposes new parameters."""
     (apart, path, first), (together, _, merged) = split, merge
     odds = kernel.rules.log_split_ratio(kernel.rules, apart, first, second, together, merged)
     odds += _weigh(rng, kernel, split, is_split)
-    odds += _weigh(rng, kernel, Grouping(apart, path, second), is_split)
+    odds += _weigh(rng, kernel, Configuration(apart, path, second), is_split)
     odds -= _weigh(rng, kernel, merge, not is_split)
     for t in range(len(kernel.child_table)):
         if path[t] == second:
@@ -147,8 +146,8 @@ def _log_split_odds(
 
 @compiled
 def _gather(kernel: Kernel, first: int, second: int) -> None:
-    path, times, size = kernel.path, kernel.deal.times, 0
+    path, times, size = kernel.path, kernel.split.times, 0
     for t in range(len(path)):
         times[size] = t
         size += (path[t] == first) | (path[t] == second)
-    kernel.deal.size = size
+    kernel.split.size = size

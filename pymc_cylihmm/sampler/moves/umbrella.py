@@ -6,8 +6,7 @@ their own, whose stationary distribution is the unweighted posterior.
 """
 
 from pymc_cylihmm.dynamics.states import States
-from pymc_cylihmm.numerics.jit.compilation import compiled
-from pymc_cylihmm.numerics.jit.structs import Floats
+from pymc_cylihmm.numerics.jit import Floats, compiled
 
 
 @compiled

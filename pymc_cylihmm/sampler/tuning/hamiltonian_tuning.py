@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from pymc_cylihmm.formulas.design import SPREAD
-from pymc_cylihmm.numerics.prior_distributions import Direction
+from pymc_cylihmm.numerics.prior_distributions import DirectionPrior
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.kernel.records import HAMILTONIAN
 
@@ -16,12 +16,12 @@ MOST_STATES = 12
 _LOOKS = (0, 10, 25, 50, 90, 140, 200)
 _DIFFERENCE = 1e-5
 _LEAST_PRECISION = 0.5
-# A move that the data hold fewer of has a steep wall on the line. The Gibbs steps suit it better.
+# A move that the data hold fewer of has a steep wall in its log odds. Gibbs steps suit it better.
 _FEWEST_MOVES = 3.0
 # A spread changes the curvature as it moves, which takes shorter steps.
 _ACCEPTANCE, _WITH_SPREADS = 0.85, 0.9
 # Of the longest trajectory, in standard deviations.
-_LENGTH, _MOST_LEAPS = 2.4, 24
+_LENGTH, _MOST_LEAPFROGS = 2.4, 24
 # The posterior is taken to be wider than its curvature says if the draws spread this much more.
 _NOISE, _WIDEST, _FEWEST_POINTS = 1.25, 2.5, 40
 # And to have two lobes if they spread this much more.
@@ -53,7 +53,9 @@ class Tuner:
             self._points.append(marginal.point.copy())
         if self._n_seen % 20 == 1:
             self._width = self._measure_width(chain)
-        marginal.most_leaps = min(math.ceil(self._width * _LENGTH / marginal.step), _MOST_LEAPS)
+        marginal.most_leapfrogs = min(
+            math.ceil(self._width * _LENGTH / marginal.step), _MOST_LEAPFROGS
+        )
 
     def _measure_width(self, chain: Chain) -> float:
         """A ridge, or a second mode beside the first, takes a longer trajectory and a hop."""
@@ -61,7 +63,7 @@ class Tuner:
             return 1.0
         expected = np.linalg.norm(chain.kernel.marginal.factor, axis=1)
         is_linear = [
-            each.law is not Direction for each in chain.emission.parameters
+            each.distribution is not DirectionPrior for each in chain.emission.parameters
         ] * chain.n_slots
         expected[: len(is_linear)] *= is_linear
         points = np.array(self._points)

@@ -83,11 +83,11 @@ def schedule_for(
     rare, and hard to cross, are boosted most, and a small state that is always there costs little.
     """
     mean_counts = mean_counts or (1.0,) * len(_SIZE_EDGES)
-    count, height = sum(mean_counts), min(LONG_SERIES / n_steps, 1.0)
+    count, scale = sum(mean_counts), min(LONG_SERIES / n_steps, 1.0)
     has_many = count > _MANY_STATES
-    umbrella = height * (_HIGH_UMBRELLA if has_many else _LOW_UMBRELLA)
+    umbrella = scale * (_HIGH_UMBRELLA if has_many else _LOW_UMBRELLA)
     boosts = umbrella / np.maximum(mean_counts[:-1], 1 / _HIGHEST_BOOSTS)
-    odds = (_ODDS_WHILE_TUNING if is_tuning else _ODDS_AGAINST_SPLIT) * height**2
+    odds = (_ODDS_WHILE_TUNING if is_tuning else _ODDS_AGAINST_SPLIT) * scale**2
     return Schedule(
         passes=2 if has_many and count * n_steps <= _MOST_WORK else 1,
         unsliced=True,

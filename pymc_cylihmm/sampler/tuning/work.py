@@ -4,13 +4,13 @@ The unit is a *pass*: hmmlearn's forward algorithm on 1,000 steps and 4 states. 
 rough fits to the times that `tests/benchmarks/work.py` measures.
 """
 
-from pymc_cylihmm.numerics.jit.compilation import inlined
+from pymc_cylihmm.numerics.jit import inlined
 
 PER_CALL = 1.5  # from Python
 PER_STEP = 0.00025  # of any loop over the steps that does little
 PER_OPERATION = 0.0000018  # of a generated density, on one row
 PER_TERM = 0.000008  # of a regression, on one row
-PER_DEAL = 0.0009
+PER_ALLOCATION = 0.0009
 PER_IMPUTATION = 0.002
 PER_POSITION = 0.022
 
