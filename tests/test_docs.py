@@ -15,7 +15,8 @@ from tests import guide, reference
 from tests.benchmarks import study_page
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+# The code in CONTRIBUTING.md is run by tests/examples.
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")])
 
 
 def test_the_reference_matches_the_docstrings():
@@ -32,6 +33,20 @@ def test_the_study_page_matches_its_results():
 def test_the_citation_and_the_changes_name_this_version():
     assert f"\nversion: {cy.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
     assert f"## {cy.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+
+
+def test_the_map_of_the_package_names_what_is_there():
+    page, package = (
+        (ROOT / "docs/architecture.md").read_text(encoding="utf-8"),
+        ROOT / "pymc_cylihmm",
+    )
+    files = set(re.findall(r"`([\w/]+\.py)`", page))
+    assert not [x for x in files if not ((package / x).exists() or (ROOT / x).exists())]
+    rows = re.findall(r"\| `([\w/]+)\.py` \| (.*) \|", page)
+    assert len(rows) > 20
+    for file, names in rows:
+        module = importlib.import_module(f"pymc_cylihmm.{file.replace('/', '.')}")
+        assert all(hasattr(module, name) for name in re.findall(r"\w+", names)), (file, names)
 
 
 def test_docstring_examples():

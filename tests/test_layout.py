@@ -113,6 +113,13 @@ def test_only_one_folder_knows_numba_and_llvm():
             assert not any(re.match(fenced, x) for x in imports(path)), path
 
 
+def test_only_the_sampler_and_its_model_ask_which_dynamics_they_hold():
+    for folder in ("stored", "results", "plots", "fitting", "batch", "cli"):
+        for path in (PACKAGE / folder).rglob("*.py"):
+            assert "is_finite" not in path.read_text(), path
+            assert not any("dynamics.forward_backward" in x for x in imports(path)), path
+
+
 def test_who_knows_what():
     particular = [each.__module__ for each in (*FAMILIES, *DYNAMICS.values())]
     for path in PACKAGE.rglob("*.py"):

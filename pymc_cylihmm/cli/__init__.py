@@ -105,7 +105,7 @@ def _lacks_states(idata: Result) -> bool:
     """Whether a run that was left to end by itself has no learnt states to report."""
     stored, stopped = Stored(idata), _stopped(idata)
     is_no_answer = stopped == layout.REGIMES or is_unsettled(stored)
-    return is_no_answer and not stored.dynamics.is_finite and stopped != layout.INTERRUPTED
+    return is_no_answer and stored.learns_count and stopped != layout.INTERRUPTED
 
 
 def _scan(given: dict[str, Any], output: Output) -> None:
@@ -144,7 +144,7 @@ def _show(idata: Result, given: dict[str, Any], output: Output) -> None:
     if lacks_states:  # the run's own message has said more
         warnings.filterwarnings("ignore", "Chains .* seldom or never")
     try:
-        if pick(given, shown_regimes.FLAGS) or not Stored(idata).dynamics.is_finite:
+        if pick(given, shown_regimes.FLAGS) or Stored(idata).learns_count:
             print(describe_regimes(pooled := shown_regimes.pool_as_asked(idata, given)))
     finally:  # regimes that do not suit must not cost the rest
         if not lacks_states:

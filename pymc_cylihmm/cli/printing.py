@@ -15,7 +15,7 @@ from pymc_cylihmm.stored.result import Result, Stored
 def describe(idata: Result, name: str | None = None) -> str:
     """The posterior of K, a table of the states or regimes, and the effects of covariates."""
     stored, lines = Stored(idata, name), []
-    if not (stored.regimes or stored.dynamics.is_finite):
+    if stored.learns_count and not stored.regimes:
         lines += ["", "Number of states", "    K  probability"]
         for count, chance in n_states(idata, name=name).items():
             lines.append(f"  {count:3d}  {chance:.3f}  {'#' * round(40 * chance)}".rstrip())

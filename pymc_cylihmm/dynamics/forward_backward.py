@@ -28,10 +28,21 @@ def smooth(
     table: np.ndarray, initial: np.ndarray, transition: np.ndarray, is_start: np.ndarray
 ) -> np.ndarray:
     """Each step's state probabilities, given all steps."""
-    log_predicted, log_density = predict(table, initial, transition, is_start)
+    forward = predict(table, initial, transition, is_start)
+    return smooth_predicted(table, transition, is_start, *forward)
+
+
+def smooth_predicted(
+    table: np.ndarray,
+    transition: np.ndarray,
+    is_start: np.ndarray,
+    log_predicted: np.ndarray,
+    log_density: np.ndarray,
+) -> np.ndarray:
+    """The backward pass, after `predict`."""
     log_filtered = np.ascontiguousarray(log_predicted + table - log_density[:, None])
     smoothed, matrix = np.exp(log_filtered), _stacked(transition)
-    _smooth(log_filtered, log_predicted, matrix, is_start, np.empty(len(initial)), smoothed)
+    _smooth(log_filtered, log_predicted, matrix, is_start, np.empty(table.shape[1]), smoothed)
     return smoothed
 
 

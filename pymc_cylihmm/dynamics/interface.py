@@ -1,13 +1,18 @@
 """What a rule for how states follow each other must give.
 
-Its arrays are by slot, with all unvisited states last. `Rules` is its compiled side.
+Its arrays are by slot, with all unvisited states last. `Rules` is its compiled side. Results ask it
+for a `MarkovChain`, and never which kind it is.
 """
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.data.known_states import Name
+from pymc_cylihmm.dynamics.finite.slope_layout import SlopeLayout
+from pymc_cylihmm.dynamics.inference import MarkovChain
+from pymc_cylihmm.formulas.design import Design
 from pymc_cylihmm.numerics.maths import Value
 from pymc_cylihmm.numerics.prior_distributions import (
     BetaPrior,
@@ -38,6 +43,12 @@ class Slopes:
         """Whether each of those is not fixed at 0."""
         return np.ones((n_states, 1), bool)
 
+    def log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        """Of each state's outcomes, from transitions with a last column for unvisited states."""
+        own = np.eye(*matrix.shape[-2:])
+        staying, leaving = (np.sum(matrix * x, axis=-1, keepdims=True) for x in (own, 1 - own))
+        return np.log(staying / leaving)
+
     def among(self, slopes: np.ndarray, slots: np.ndarray) -> np.ndarray:
         """A draw's slopes, with these slots as the states."""
         return slopes[slots]
@@ -66,13 +77,18 @@ class Slopes:
 
 class _Options(NamedTuple):
     sticky: bool = False
-    layout: Any = None  # a `SlopeLayout`, for a finite chain with slopes
+    layout: SlopeLayout | None = None  # for a finite chain with slopes
 
 
 class Dynamics(_Options):
     name: ClassVar[str]
     all_parameters: ClassVar[tuple[Parameter, ...]]  # those whose hyperparameters are stored
-    is_finite: ClassVar[bool] = False  # whether it keeps the states that the path does not visit
+    # For the sampler: whether it keeps the states that the path does not visit.
+    is_finite: ClassVar[bool] = False
+    has_gradient: ClassVar[bool] = False  # whether `unconstrained.py` knows its prior
+    # How many draws from the prior stand for those that it does not keep. With any, the number of
+    # states is an unknown, and new rows may enter a state that no fitted row is in.
+    n_unvisited: ClassVar[int] = 0
     slopes: ClassVar[Any] = None  # a `Slopes`, if transitions depend on covariates
     parts: ClassVar[dict[str, Any]]  # its fields of `Rules`
 
@@ -112,6 +128,7 @@ class Dynamics(_Options):
         """The initial distribution and transitions among the visited states and `n_new` others.
 
         The arrays hold the visited states alone. `counts` are the path's starts and its moves.
+        With no others, a move to one goes to a visited state instead, by its weight.
         """
         return weights, transition
 
@@ -120,7 +137,41 @@ class Dynamics(_Options):
         has_weight = np.r_[is_visited | self.is_finite, not self.is_finite]
         return has_weight / has_weight.sum()
 
-    def matrices(self, transition: np.ndarray, slopes: Any, design: Any) -> np.ndarray:
+    def for_states(self, design: Design, labels: list[Name], is_allowed: np.ndarray) -> Self:
+        """With the formula's terms laid out over states of which the first have these labels."""
+        return self
+
+    def emitting(self, n_states: int) -> np.ndarray:
+        """For each inner state, the state as which it emits."""
+        return np.arange(n_states)
+
+    def inner_path(self, path: np.ndarray, is_start: np.ndarray) -> np.ndarray:
+        return path
+
+    def chain(
+        self,
+        initial: np.ndarray,
+        transition: np.ndarray,
+        slopes: np.ndarray | None,
+        design: np.ndarray | None,
+    ) -> MarkovChain:
+        """That of one draw, on the steps of the design."""
+        matrices = self.matrices(transition, slopes, design)
+        return MarkovChain(initial, matrices, self.emitting(len(initial)))
+
+    def staying(self, entering: np.ndarray, within: np.ndarray, n_steps: int) -> np.ndarray:
+        """The chance that a stay in some states lasts at least 1, 2, ... steps: (steps, draws).
+
+        The arguments are each draw's chances of entering by each, and of moving among them.
+        """
+        mass, chances = entering[:, None], np.empty((n_steps, len(entering)))
+        for row in chances:
+            row[:], mass = mass.sum(axis=(1, 2)), mass @ within
+        return chances
+
+    def matrices(
+        self, transition: np.ndarray, slopes: np.ndarray | None, design: np.ndarray | None
+    ) -> np.ndarray:
         """A transition matrix for each row of the design, or one for all."""
         if not self.slopes:
             return transition[None]

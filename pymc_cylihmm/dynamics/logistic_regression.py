@@ -102,7 +102,7 @@ def update_slopes(rng: Generator, regression: LogisticRegression, slopes: Floats
 
 @compiled
 def weigh(rng: Generator, regression: LogisticRegression, slopes: Floats, is_fresh: bool) -> float:
-    """As `generic.weigh`, less the factor ``1 - floor`` of each failure."""
+    """As `generic_updates.weigh`, less the factor ``1 - floor`` of each failure."""
     _find_mode(regression)
     if is_fresh:
         _draw_step(rng, regression)

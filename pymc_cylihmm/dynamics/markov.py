@@ -22,14 +22,6 @@ def draw_columns(rng: np.random.Generator, log_weights: np.ndarray) -> np.ndarra
     return np.argmax(log_weights + rng.gumbel(size=log_weights.shape), axis=1)
 
 
-def draw_path(
-    rng: np.random.Generator, initial: np.ndarray, matrices: np.ndarray, is_start: np.ndarray
-) -> np.ndarray:
-    """`matrices` has the transitions into each step, or one matrix for all."""
-    before = np.where(is_start, START, LAST)
-    return draw_runs(rng, initial, matrices, np.arange(len(before)), before)
-
-
 # In place of the state before a step: there is none, or it is that of the step above.
 START, LAST = -1, -2
 

@@ -93,7 +93,7 @@ class Rules(Struct):
     divide_weight: Callable[[Generator, States, int, int], None]
     # From (apart, first, second, together, merged), with the transitions integrated out.
     log_split_ratio: Callable[[Rules, States, int, int, States, int], float]
-    # As `generic.weigh`, for what that ratio does not integrate out.
+    # As `generic_updates.weigh`, for what that ratio does not integrate out.
     weigh_slopes: Callable[[Generator, Rules, States, int, Path, bool], float]
 
 

@@ -103,11 +103,7 @@ def extend(
     # With the length in the seed, the same one can be given again and again.
     seed = [as_seed(random_seed), attributes[layout.TOTAL_SWEEPS] + 1]
     chains = Chains(model, stored.n_chains, seed, cores, options, idata)
-    # A result holds neither the tuning of any gradient's moves, nor true positions.
-    is_whole = all(
-        not (x.dynamics.is_finite or any(x.data.position_resolution)) for x in chains.blueprints
-    )
-    tune = 0 if is_whole and chains.is_alone else DEFAULT_TUNE
+    tune = 0 if chains.resume_as_they_were else DEFAULT_TUNE
     if max_sweeps is not None:
         tune, max_sweeps = min(tune, max_sweeps), max_sweeps + min(tune, max_sweeps)
     before = 1.5 * float(np.sum(attributes.get(layout.TOTAL_WORK, 0.0)))
@@ -141,7 +137,7 @@ def _attributes_of(stored: Stored) -> dict[str, Any]:
     old, sweeps = stored.idata.posterior.attrs, stored.statistic("sweeps")
     assert sweeps is not None
     rounds = stored.statistic("unsliced_paths")
-    is_plain = not (stored.dynamics.is_finite or rounds is None or rounds.any())
+    is_plain = stored.learns_count and rounds is not None and not rounds.any()
     kept = layout.TOTAL_WORK, layout.EXTRA_MOVES, "sampling_time", "tuning_steps"
     total = old.get(
         layout.TOTAL_SWEEPS, sweeps[0, 0] * old.get("tuning_steps", 0) + sweeps[0].sum()

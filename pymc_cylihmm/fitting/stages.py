@@ -68,7 +68,6 @@ class Run:
         self._per_sweep = 0.0  # the work of all chains, lately
         self._has_drawn, self._restarts, self._looks = False, 0, list(_LOOKS) * plan.may_give_up
         self._regimes: dict[str, Any] = {}
-        self._is_finite = any(each.dynamics.is_finite for each in chains.blueprints)
 
     def carry_on(self) -> Result:
         """The result has all that was drawn, also after Ctrl-C or an error."""
@@ -127,7 +126,7 @@ class Run:
         thin, plan = self._plan.thin or 1, self._plan
         self._bar.expect(self._sweeps + thin * (n_draws + plan.draws), "tuning")
         self._chains.set_tuning(True)
-        compares = self._is_finite and n_draws >= 4 * _PROBES
+        compares = self._chains.can_be_compared and n_draws >= 4 * _PROBES
         halves = (n_draws // 3, n_draws - n_draws // 3 - _PROBES) if compares else (n_draws,)
         most_work = self._work.sum() + plan.tuning_work
         for index, count in enumerate(halves):
@@ -206,7 +205,7 @@ class Run:
 
     def _make_do(self, reason: str, status: str) -> str:
         """With the regimes, or a coarser level of them, where the states have not converged."""
-        is_learnt = any(not each.dynamics.is_finite for each in self._chains.blueprints)
+        is_learnt = any(each.learns_count for each in self._chains.blueprints)
         may = self._plan.until == layout.REGIMES or (self._plan.until is None and is_learnt)
         if may and all(settled for _, settled in self._judge_regimes()):
             reason, status = layout.REGIMES, _SETTLED
@@ -244,7 +243,7 @@ class Run:
         """Draws from a worse mode say nothing, and so those of all chains are dropped."""
         plan, tune = self._plan, max(self._plan.tune // 3, 1)
         has_room = self._affordable() >= tune + 2 * _PROBES + plan.draws
-        if not (self._is_finite and convergence.r_hat > HOPELESS_R_HAT and has_room):
+        if not (self._chains.can_be_compared and convergence.r_hat > HOPELESS_R_HAT and has_room):
             return False
         if self._restarts == _MOST_RESTARTS or not self._leave_worse_modes():
             return False

@@ -11,12 +11,12 @@ import pandas as pd
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.steps import follows_previous, on_steps, sequence_ends, start_flags
-from pymc_cylihmm.dynamics.forward_backward import predict
+from pymc_cylihmm.dynamics.inference import Inference
 from pymc_cylihmm.emissions import rounded_positions
 from pymc_cylihmm.emissions.emission import Effects, Emission
 from pymc_cylihmm.emissions.stream import OWN_STREAMS, Recorded, Stream
 from pymc_cylihmm.emissions.wrappers.wrapper import Context
-from pymc_cylihmm.given.parameters import Parameters, emission_of, matrices_of
+from pymc_cylihmm.given.parameters import Parameters, chain_of, emission_of
 
 
 def loglik(parameters: Parameters, data: CylindricalData) -> float:
@@ -26,14 +26,12 @@ def loglik(parameters: Parameters, data: CylindricalData) -> float:
     value adds the mean density over its interval. So does a step between rounded positions,
     unless the parameters have a `p_zero` or a `coupling`.
     """
-    return float(predict(*problem_of(parameters, check_data(data, "data")))[1].sum())
+    return float(inference_at(parameters, check_data(data, "data")).log_density.sum())
 
 
-def problem_of(parameters: Parameters, data: CylindricalData) -> tuple[Any, Any, Any, Any]:
-    """The arguments of `predict` and `smooth`."""
+def inference_at(parameters: Parameters, data: CylindricalData) -> Inference:
     (emission, theta), is_start = emission_of(parameters, data), start_flags(sequence_ends(data))
-    table = Densities(emission, data).by_step(theta)
-    return table, parameters.initial, matrices_of(parameters, data), is_start
+    return chain_of(parameters, data).given(Densities(emission, data).by_step(theta), is_start)
 
 
 class Densities:

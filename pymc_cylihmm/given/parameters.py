@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.dynamics.inference import MarkovChain
 from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.emissions.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.emissions.emission import Emission
@@ -230,11 +231,10 @@ def _check_terms(terms: list[str], given: Mapping[str, Any], argument: str) -> N
         )
 
 
-def matrices_of(p: Parameters, data: CylindricalData) -> np.ndarray:
-    """The transitions into each step, or one matrix for all."""
+def chain_of(p: Parameters, data: CylindricalData) -> MarkovChain:
     if p.transition_formula is None:
-        return p.transition[None]
+        return p._dynamics.chain(p.initial, p.transition, None, None)
     design = Design(p.transition_formula, data)
     _check_terms(design.terms, p.coefficients, "coefficients")
     slopes = np.stack([p.coefficients[x].reshape(len(p.initial), -1) for x in design.terms], -1)
-    return p._dynamics.matrices(p.transition, slopes, design.on_steps(data, whiten=False))
+    return p._dynamics.chain(p.initial, p.transition, slopes, design.on_steps(data, whiten=False))

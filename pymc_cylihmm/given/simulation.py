@@ -10,12 +10,11 @@ from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.steps import follows_previous, sequence_ends, start_flags, step_of_row
 from pymc_cylihmm.data.values.columns import as_table
-from pymc_cylihmm.dynamics.markov import draw_path
 from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.families.supports import Grid
 from pymc_cylihmm.emissions.stream_values import with_labels
 from pymc_cylihmm.emissions.wrappers.memory import Recording
-from pymc_cylihmm.given.parameters import Parameters, emission_of, matrices_of
+from pymc_cylihmm.given.parameters import Parameters, chain_of, emission_of
 
 EXACT: dict[str, Any] = {"angle_resolution": 0, "magnitude_resolution": 0}
 
@@ -32,7 +31,7 @@ def simulate_from(
     rows = CylindricalData(ones, ones, time=time, track=track, covariates=covariates, **EXACT)
     emission, theta = emission_of(parameters, rows)
     is_start = start_flags(sequence_ends(rows))[:-1]
-    path = draw_path(rng, parameters.initial, matrices_of(parameters, rows), is_start)
+    path = chain_of(parameters, rows).draw_path(rng, is_start)
     states = path[step_of_row(rows)]
     recordings = {
         x.name: Recording(

@@ -38,7 +38,7 @@ def plot_overview(idata: Result, *, name: str | None = None, n_states: int | Non
     above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     own = [each for each in aligned.streams if not each.prefix] or aligned.streams
     heading = f"{own[0].label_in(aligned.data)} by {aligned.noun}"
-    if not (aligned.stored.regimes or aligned.stored.dynamics.is_finite):
+    if aligned.stored.learns_count and not aligned.stored.regimes:
         heading += f"; P(K = {count}) = {len(aligned.indices) / aligned.stored.n_states.size:.2f}"
     above.suptitle(heading, **LITERAL)
     if own[0].is_circular and not own[0].prefix:

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from scipy import stats
 
-from pymc_cylihmm.data.known_states import NEW_NAME
 from pymc_cylihmm.plots.elements.axis_labels import LITERAL
 from pymc_cylihmm.plots.elements.canvas import (
     add_grid,
@@ -176,7 +175,7 @@ def plot_transitions(
     """
     aligned = labelled_draws(idata, name, n_states)
     matrix, states = np.nanmean(aligned.transition(), axis=0), np.arange(aligned.n_states)
-    targets = [*map(str, aligned.names), *[NEW_NAME] * (not aligned.stored.dynamics.is_finite)]
+    targets = list(map(str, aligned.destinations))
     matrix = matrix[:, : len(targets)]
     side = min(2.4 + 0.4 * len(states), 7.5)
     ax = one_axes(ax, side + 1.6, side)

@@ -10,9 +10,9 @@ from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.states import GAMMA, States
 from pymc_cylihmm.emissions.kernel.emitter import draw_state, fill_table, set_column
-from pymc_cylihmm.numerics.jit import Flags, Floats, Path, compiled
+from pymc_cylihmm.numerics.jit import Floats, Path, compiled
 from pymc_cylihmm.numerics.jit.lanes import padded
-from pymc_cylihmm.numerics.variates import fill_uniform
+from pymc_cylihmm.sampler.beam import break_sticks, choose_reachable, draw_slices
 from pymc_cylihmm.sampler.forward_filtering import Rule, sample_path
 from pymc_cylihmm.sampler.kernel.bookkeeping import copy_state, draw_free_slot, recount
 from pymc_cylihmm.sampler.kernel.records import UNSLICED, Kernel, Trellis
@@ -32,14 +32,13 @@ def update_path(rng: Generator, kernel: Kernel, sliced: bool, boosts: Floats) ->
     visited, trellis, runs = states.count, kernel.trellis, kernel.runs
     needed_weight, is_varying = rng.random() * weight_of(boosts, states), len(rules.design) > 0
     if sliced:
-        lowest_start, lowest_move = _draw_slices(rng, states, path, rules.is_start, trellis.slices)
+        lowest_start, lowest_move = draw_slices(rng, states, path, rules.is_start, trellis.slices)
     else:
         # The draw without slices leaves alone the states that are lighter than this.
         factor = _LIGHTEST * (_HEAVIEST / _LIGHTEST) ** rng.random()
         lowest_start, lowest_move = states.scalars[GAMMA] * factor, math.inf
-    while not rules.keeps_all and _rest_exceeds(states, lowest_start, lowest_move):
-        rules.add_state(rng, rules, states)
-    _choose_reachable(states, visited, lowest_start, lowest_move, trellis.is_chosen)
+    break_sticks(rng, rules, states, lowest_start, lowest_move)
+    choose_reachable(states, visited, lowest_start, lowest_move, trellis.is_chosen)
 
     allowed, accepted = _build_trellis(rng, kernel, visited), False
     if allowed:
@@ -69,48 +68,6 @@ def update_path(rng: Generator, kernel: Kernel, sliced: bool, boosts: Floats) ->
     if not sliced:
         kernel.tried[UNSLICED] += 1
         kernel.accepted[UNSLICED] += accepted
-
-
-@compiled
-def _draw_slices(
-    rng: Generator, states: States, path: Path, is_start: Flags, slices: Floats
-) -> tuple[float, float]:
-    """Draw every slice; return the lowest at a start and the lowest at a transition."""
-    lowest_start, lowest_move = 1.0, 1.0
-    fill_uniform(rng, slices, len(path))
-    for t in range(len(path)):
-        if is_start[t]:
-            slices[t] *= states.weight[path[t]]
-            lowest_start = min(lowest_start, slices[t])
-        else:
-            slices[t] *= states.transition[path[t - 1], path[t]]
-            lowest_move = min(lowest_move, slices[t])
-    return lowest_start, lowest_move
-
-
-@compiled
-def _rest_exceeds(states: States, lowest_start: float, lowest_move: float) -> bool:
-    """Whether a state not yet instantiated could pass a slice."""
-    exceeded = states.weight[states.count] > lowest_start
-    for source in range(states.count):
-        exceeded |= states.transition[source, states.count] > lowest_move
-    return exceeded
-
-
-@compiled
-def _choose_reachable(
-    states: States, visited: int, lowest_start: float, lowest_move: float, chosen: Flags
-) -> None:
-    for k in range(states.count):
-        chosen[k] = k < visited or states.weight[k] > lowest_start
-    growing = True
-    while growing:
-        growing = False
-        for target in range(visited, states.count):
-            for source in range(states.count):
-                passes = states.transition[source, target] > lowest_move
-                if passes and chosen[source] and not chosen[target]:
-                    chosen[target] = growing = True
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""`messages.sample_path` for two states, where most lanes would be idle."""
+"""`forward_filtering.sample_path` for two states, where most lanes would be idle."""
 
 import numpy as np
 

@@ -30,6 +30,11 @@ class Description:
         return hyperparameter_names(*self.emission.all_parameters, *self.dynamics.all_parameters)
 
     @property
+    def learns_count(self) -> bool:
+        """Whether the number of states is an unknown."""
+        return self.dynamics.n_unvisited > 0
+
+    @property
     def designs(self) -> dict[str, Design]:
         """By what they are for."""
         found = {of: each.design for of, (_, each) in self.emission.regressions.items()}

@@ -11,7 +11,6 @@ from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.known_states import Known, read_known
 from pymc_cylihmm.data.report import Report, warn_caller
 from pymc_cylihmm.dynamics import choose_dynamics
-from pymc_cylihmm.dynamics.finite.slope_layout import SlopeLayout
 from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.dynamics.states import MOST_SLOTS
 from pymc_cylihmm.emissions import rounded_positions
@@ -110,8 +109,7 @@ class Options(NamedTuple):
         if dynamics.slopes:
             check_keys(self.transition_formula, labels, is_allowed, "transition_formula")
             design = Design(self.transition_formula or {}, data)
-            if dynamics.is_finite:
-                dynamics = dynamics._replace(layout=SlopeLayout.of(design, labels, is_allowed))
+            dynamics = dynamics.for_states(design, labels, is_allowed)
         description = Description(data, emission, dynamics, self.n_slots, design, known)
         for clock in {each.clock for each in description.designs.values()} - {""}:
             Report().hint(f"The formulas' cycles run on {clock}.")

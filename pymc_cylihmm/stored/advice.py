@@ -14,7 +14,7 @@ def next_call(stored: Stored, correlations: dict[str, float], function: str = "f
 
     Memory suits directions and speeds. A track's turns and steps need a longer step instead.
     """
-    count = {"n_states": stored.n_slots} if stored.dynamics.is_finite and function == "fit" else {}
+    count = {"n_states": stored.n_slots} if function == "fit" and not stored.learns_count else {}
     if (step := coarser_step(stored.data)) is not None:
         return (
             "The fixes are so close together that each step is much like the last, which the model "

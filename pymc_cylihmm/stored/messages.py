@@ -57,7 +57,7 @@ def explain_failed_check(error: Exception) -> str:
 
 def find_problems(stored: Stored) -> list[str]:
     """What the user should know before reading the result, and what to do next: one message."""
-    quantities, is_learnt = label_free(stored), not stored.dynamics.is_finite
+    quantities, is_learnt = label_free(stored), stored.learns_count
     if _stopped(stored) == layout.REGIMES and not _needs_more_slots(stored):
         return []
     r_hats = {name: r_hat(chains) for name, chains in quantities.items()}
@@ -158,7 +158,7 @@ def _is_full(stored: Stored) -> bool:
     refused = stored.statistic("refused_paths")
     is_refusing = refused is not None and refused.mean() > 0.01
     is_reached = np.any(stored.n_states == stored.n_slots) or is_refusing
-    return bool(is_reached and not stored.dynamics.is_finite)
+    return bool(is_reached and stored.learns_count)
 
 
 def _needs_more_slots(stored: Stored) -> bool:
@@ -167,7 +167,7 @@ def _needs_more_slots(stored: Stored) -> bool:
 
 def is_unsettled(stored: Stored) -> bool:
     """Whether a learnt number of states has had its chance, and the fit is no answer."""
-    if stored.dynamics.is_finite or _stopped(stored) in ("", layout.REGIMES):
+    if not stored.learns_count or _stopped(stored) in ("", layout.REGIMES):
         return False
     is_crowded = _is_full(stored) and stored.n_slots >= _MANY_SLOTS
     return is_crowded or _is_stuck(stored, max(map(r_hat, label_free(stored).values())))
@@ -247,7 +247,7 @@ def _lengthen(stored: Stored, lowest_ess: float) -> str:
     sweeps = stored.statistic("sweeps")
     where = "" if is_of_fit(stored) else ", inside the model block"
     if _stopped(stored):
-        return _carry_on(stored, "" if stored.dynamics.is_finite else "states")
+        return _carry_on(stored, "states" if stored.learns_count else "")
     other = (
         "" if why_not_extensible(stored, True) else f" Or carry it on with cy.extend(idata){where}."
     )

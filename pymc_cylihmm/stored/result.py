@@ -14,7 +14,6 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.known_states import Known, Name
 from pymc_cylihmm.data.record import from_record
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
-from pymc_cylihmm.dynamics.finite.slope_layout import SlopeLayout
 from pymc_cylihmm.emissions.choosing import choose_emission
 from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.emissions.stream_formulas import with_formulas
@@ -241,17 +240,19 @@ class Stored:
             )
         known = None if codes is None else Known(self.labels, codes)
         dynamics, everywhere = self.dynamics, np.ones((self.n_slots, self.n_slots), bool)
-        if self.design is not None and dynamics.is_finite:
+        if self.design is not None:
             is_allowed = np.array(self._settings.get("allowed_moves", everywhere))
-            dynamics = dynamics._replace(
-                layout=SlopeLayout.of(self.design, self.labels, is_allowed)
-            )
+            dynamics = dynamics.for_states(self.design, self.labels, is_allowed)
         return Description(self.data, self.emission, dynamics, self.n_slots, self.design, known)
 
     @cached_property
     def effects(self) -> dict[str, np.ndarray]:
         """Those of covariates on each stream that has any, by draw and row."""
         return {stream: self.draws(name) for stream, name in EFFECTS.items() if name in self}
+
+    @property
+    def learns_count(self) -> bool:
+        return self.dynamics.n_unvisited > 0
 
     @cached_property
     def visited(self) -> np.ndarray:

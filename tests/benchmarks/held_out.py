@@ -7,7 +7,7 @@ import pymc_cylihmm as cy
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
 from pymc_cylihmm.dynamics.forward_backward import predict, smooth
 from pymc_cylihmm.emissions.choosing import choose_emission
-from pymc_cylihmm.given.likelihood import problem_of
+from pymc_cylihmm.given.likelihood import inference_at
 from pymc_cylihmm.sampler.starts.medoids import cluster
 from tests.outside import knmi_window
 
@@ -39,7 +39,7 @@ def baum_welch(data, count, rng):
     previous = -np.inf
     for _ in range(300):
         fitted = maximise(data, weights, moves)
-        problem = problem_of(fitted, data)[0], fitted.initial, fitted.transition, is_start
+        problem = inference_at(fitted, data).table, fitted.initial, fitted.transition, is_start
         (predicted, density), weights = predict(*problem), smooth(*problem)
         filtered = np.exp(predicted + problem[0] - density[:, None])
         moves = fitted.transition * (filtered[:-1].T @ (weights * np.exp(-predicted))[1:])

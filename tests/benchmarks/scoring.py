@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
 from pymc_cylihmm.dynamics.forward_backward import smooth
-from pymc_cylihmm.given.likelihood import problem_of
+from pymc_cylihmm.given.likelihood import inference_at
 from pymc_cylihmm.results.checks.diagnostics import paper_diagnostics
 from pymc_cylihmm.results.labels.alignment import Aligned
 from pymc_cylihmm.results.labels.angles import about
@@ -19,7 +19,7 @@ def score_fit(idata, truth, states):
     """One row of results. A parameter is scored in the fitted state that matches its own."""
     aligned = Aligned(Stored(idata))
     decoded, data = aligned.probabilities.argmax(axis=1), aligned.data
-    table, is_start = problem_of(truth, data)[0], start_flags(sequence_ends(data))
+    table, is_start = inference_at(truth, data).table, start_flags(sequence_ends(data))
     ideal = smooth(table, truth.initial, truth.transition, is_start).argmax(axis=1)
     geweke, act = paper_diagnostics(aligned).values()
     row = {

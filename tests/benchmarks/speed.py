@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.given.likelihood import problem_of
+from pymc_cylihmm.given.likelihood import inference_at
 from tests.data.collars import minutes
 from tests.designs import design, simulated
 from tests.fits import quick_fit
@@ -36,7 +36,7 @@ def sweep():
     from dynamax.hidden_markov_model import hmm_posterior_sample
     from hmmlearn import _hmmc
 
-    table = problem_of(TRUTH, DATA)[0]
+    table = inference_at(TRUTH, DATA).table
     likelihoods, key = np.exp(table), jax.random.key(0)
     on_device = [jax.numpy.asarray(array) for array in (TRUTH.initial, TRUTH.transition, table)]
     draw_path = jax.jit(hmm_posterior_sample)

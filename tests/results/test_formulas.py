@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.dynamics.forward_backward import predict
 from pymc_cylihmm.results.prediction.newcomers import NewEffects
 from pymc_cylihmm.results.prediction.passes import Passes
 from pymc_cylihmm.stored.result import Stored
@@ -90,7 +89,8 @@ def test_a_new_individuals_effects_follow_their_exact_posterior(herd):
     found = np.array([x.theta[row] for x in drawn])
     grid = np.array(list(itertools.product(np.linspace(-4, 6, 51), repeat=2)))
     tables = (passes.densities.by_step(places.placed(drawn[0].draw, order, x).theta) for x in grid)
-    fits = [predict(each, *drawn[0].problem[1:])[1].sum() for each in tables]
+    first = drawn[0].inference
+    fits = [first.chain.given(each, first.is_start).log_density.sum() for each in tables]
     exact = softmax(fits - np.sum(grid**2, axis=1) / 2)
     means, size = exact @ grid, 1 / np.sum(weights**2)
     sds = np.sqrt(exact @ (grid - means) ** 2)

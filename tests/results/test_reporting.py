@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_cylihmm as cy
-from pymc_cylihmm.given.likelihood import problem_of
+from pymc_cylihmm.given.likelihood import inference_at
 from tests import designs
 from tests.fits import exact_data, quick_fit, values
 
@@ -108,7 +108,13 @@ def test_the_most_probable_path_beats_all_others():
         CYCLE, time=DAY[[0, 1, 2, 3, 4, 5, 6, 0, 1, 2]], track=[0] * 7 + [1] * 3, random_seed=3
     )[0]
     data = exact_data(data.angle, np.clip(data.magnitude, 1, 1.8), time=data.time, track=data.track)
-    table, initial, matrices, is_start = problem_of(CYCLE, data)
+    found = inference_at(CYCLE, data)
+    table, initial, matrices, is_start = (
+        found.table,
+        CYCLE.initial,
+        found.chain.matrices,
+        found.is_start,
+    )
 
     def height(path):
         chances = (

@@ -9,7 +9,6 @@ from numpy.random import Generator
 from pymc_cylihmm.dynamics.hdp import hdp_updates as updates
 from pymc_cylihmm.dynamics.hdp.hdp import log_row_densities
 from pymc_cylihmm.dynamics.interface import SCALARS, Dynamics
-from pymc_cylihmm.dynamics.markov import draw_path
 from pymc_cylihmm.dynamics.states import ALPHA, Rules, States
 from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Path, compiled
 from pymc_cylihmm.numerics.maths import Value, backend
@@ -60,7 +59,7 @@ class FiniteChain(Dynamics):
     """State k is in slot k, visited or not, and no weight is left for other states."""
 
     name = "finite"
-    all_parameters, is_finite = SCALARS, True
+    all_parameters, is_finite, has_gradient = SCALARS, True, True
     parts: ClassVar = {"update": _update}
 
     @property
@@ -79,7 +78,7 @@ class FiniteChain(Dynamics):
         (alpha, _, sticking), weights = scalars, rng.dirichlet(np.ones(n_slots))
         shares = (1 - sticking) * weights + sticking * np.eye(n_slots)
         transition = np.array([rng.dirichlet(alpha * row) for row in shares])
-        path = draw_path(rng, weights, transition[None], is_start[:-1])
+        path = self.chain(weights, transition, None, None).draw_path(rng, is_start[:-1])
         return [np.r_[weights, 0.0], np.c_[transition, np.zeros(n_slots)], path]
 
     def log_densities(self, scalars: Value, weights: Value, transition: Value) -> list[Value]:

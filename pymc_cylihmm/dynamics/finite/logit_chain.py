@@ -1,15 +1,16 @@
 """A chosen number of states, and a multinomial logit on the moves from each, against staying."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
 
+from pymc_cylihmm.data.known_states import Name
 from pymc_cylihmm.dynamics import logistic_regression
 from pymc_cylihmm.dynamics.finite.finite_chain import draw_weights, log_uniform_weights
+from pymc_cylihmm.dynamics.finite.slope_layout import SlopeLayout
 from pymc_cylihmm.dynamics.interface import SLOPES, Dynamics, Slopes
-from pymc_cylihmm.dynamics.markov import draw_path
 from pymc_cylihmm.dynamics.states import (
     SLOPE_PRIOR,
     SPREAD_PRIOR,
@@ -19,7 +20,7 @@ from pymc_cylihmm.dynamics.states import (
     logits_of,
 )
 from pymc_cylihmm.emissions.wrappers.regression import SPREADS
-from pymc_cylihmm.formulas.design import SPREAD
+from pymc_cylihmm.formulas.design import SPREAD, Design
 from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Ints, Path, compiled
 from pymc_cylihmm.numerics.jit.lanes import LANES, bounded_exp, load, maximum, splat, store
 from pymc_cylihmm.numerics.maths import Value, backend
@@ -130,6 +131,9 @@ class _OnEveryMove(Slopes):
     def is_free(self, n_states: int) -> np.ndarray:
         return ~np.eye(n_states, dtype=bool)
 
+    def log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        return np.log(matrix[..., :-1] / np.einsum("...kk->...k", matrix[..., :-1])[..., None])
+
     def among(self, slopes: np.ndarray, slots: np.ndarray) -> np.ndarray:
         return slopes[np.ix_(slots, slots)]
 
@@ -144,7 +148,7 @@ class LogitChain(Dynamics):
     """The stored transitions are those of the intercepts alone."""
 
     name = "logit"
-    is_finite, slopes = True, _OnEveryMove()
+    is_finite, has_gradient, slopes = True, True, _OnEveryMove()
     parts: ClassVar = {"update": _update, "fill_chances": _fill_chances}
 
     @property
@@ -156,6 +160,9 @@ class LogitChain(Dynamics):
     def parameters(self) -> tuple[Parameter, ...]:
         return ()
 
+    def for_states(self, design: Design, labels: list[Name], is_allowed: np.ndarray) -> Self:
+        return self._replace(layout=SlopeLayout.of(design, labels, is_allowed))
+
     def draw_chain(
         self,
         rng: Generator,
@@ -165,9 +172,10 @@ class LogitChain(Dynamics):
         n_slots: int,
         design: np.ndarray,
     ) -> list[np.ndarray]:
+        assert self.layout is not None
         weights, slopes = rng.dirichlet(np.ones(n_slots)), self.layout.draw(rng, *priors)
         transition = self.matrices(np.eye(n_slots), slopes, np.eye(1, design.shape[1]))[0]
-        path = draw_path(rng, weights, self.matrices(transition, slopes, design), is_start[:-1])
+        path = self.chain(weights, transition, slopes, design).draw_path(rng, is_start[:-1])
         return [np.r_[weights, 0.0], np.c_[transition, np.zeros(n_slots)], path, slopes]
 
     def log_densities(self, scalars: Value, weights: Value, transition: Value) -> list[Value]:

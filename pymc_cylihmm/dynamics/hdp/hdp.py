@@ -15,7 +15,7 @@ _LOG_SMALLEST = float(np.log(np.finfo(float).smallest_subnormal))
 
 
 class HDP(Dynamics):
-    name = "hdp"
+    name, n_unvisited = "hdp", 8
     all_parameters: ClassVar[tuple[Parameter, ...]] = SCALARS
     parts: ClassVar[dict[str, Any]] = {
         name: getattr(updates, name)

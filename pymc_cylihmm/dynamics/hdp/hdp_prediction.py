@@ -4,15 +4,15 @@ The stored mass of those states is nearly always tiny, and now and then large, s
 draws would miss it. Its expectation given the path's table counts takes its place.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from pymc_cylihmm.dynamics.interface import Dynamics
+
 
 def with_new_states(
-    self: Any,
+    self: Dynamics,
     rng: Generator,
     scalars: np.ndarray,
     weights: np.ndarray,
@@ -20,6 +20,9 @@ def with_new_states(
     counts: tuple[int, np.ndarray],
     n_new: int,
 ) -> tuple[np.ndarray, np.ndarray]:
+    if not n_new:
+        lost = (1 - transition.sum(axis=1, keepdims=True)).clip(0)
+        return weights, transition + lost * weights / weights.sum()
     (alpha, gamma, sticking), (n_starts, moves) = scalars, counts
     sharing = alpha * (1 - sticking)
     tables = n_starts + _draw_tables(rng, moves, sharing * weights, alpha * sticking)

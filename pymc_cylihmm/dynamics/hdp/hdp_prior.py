@@ -1,19 +1,19 @@
 """A draw from the prior of dynamics that instantiate states as the path reaches them."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.hdp.hdp_updates import add_state
+from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, Rules, States, logit_of, new_states
 from pymc_cylihmm.numerics.jit import EntryPoint, Ints
 from pymc_cylihmm.numerics.prior_distributions import PriorDistribution
 
 
 def draw_chain(
-    self: Any,
+    self: Dynamics,
     rng: Generator,
     scalars: np.ndarray,
     priors: tuple[PriorDistribution, PriorDistribution],

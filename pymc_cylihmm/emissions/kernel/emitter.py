@@ -62,7 +62,7 @@ def update_state(
 def weigh_state(
     rng: Generator, emitter: Emitter, sums: Floats, theta: Floats, is_fresh: bool
 ) -> float:
-    """As `generic.weigh`, for a gathered state."""
+    """As `generic_updates.weigh`, for a gathered state."""
     weight = 0.0
     for p in range(len(emitter.parts)):
         part = emitter.parts[p]

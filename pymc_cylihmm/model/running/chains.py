@@ -121,7 +121,18 @@ class Chains:
             begin_chain(stepper.step, rng, 1000, 1000)
             if earlier is not None:
                 stepper.resume(stepper.point)
-        self.is_alone, self._cores = len(self._steppers[0].methods) == 1, cores
+        self._cores = cores
+
+    @property
+    def can_be_compared(self) -> bool:
+        """By `log_likelihoods`, which needs a path that can be summed out."""
+        return any(each.dynamics.is_finite for each in self.blueprints)
+
+    @property
+    def resume_as_they_were(self) -> bool:
+        """A result holds neither the tuning of any gradient's moves, nor true positions."""
+        has_cells = any(any(each.data.position_resolution) for each in self.blueprints)
+        return len(self._steppers[0].methods) == 1 and not (self.can_be_compared or has_cells)
 
     def draw(self, count: int, thin: int) -> Batch:
         """By chain and draw."""

@@ -8,7 +8,6 @@ import pymc as pm
 from numpy.random import Generator
 
 from pymc_cylihmm.data.arguments import check_effect
-from pymc_cylihmm.dynamics.forward_backward import predict
 from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.given.likelihood import Densities
 from pymc_cylihmm.model.blueprint import Blueprint
@@ -99,7 +98,7 @@ class BlockUpdater:
     @property
     def _is_hamiltonian(self) -> bool:
         is_small = self.blueprint.n_slots <= hamiltonian_tuning.MOST_STATES
-        return self._extra_moves and self.blueprint.dynamics.is_finite and is_small
+        return self._extra_moves and self.blueprint.dynamics.has_gradient and is_small
 
     def _schedule(self, is_tuning: bool) -> Schedule:
         if self.blueprint.dynamics.is_finite or not self._extra_moves:
@@ -118,10 +117,10 @@ class BlockUpdater:
         table = densities.by_step(draw.emission)
         table += chain.kernel.child_table if len(chain.kernel.child_table) else 0.0
         slopes = chain.variables().get(layout.SLOPES)
-        matrices = blueprint.dynamics.matrices(draw.transition[:, :-1], slopes, chain.design)
-        return float(
-            predict(table, draw.weights[:-1], matrices, chain.kernel.rules.is_start)[1].sum()
+        hidden = blueprint.dynamics.chain(
+            draw.weights[:-1], draw.transition[:, :-1], slopes, chain.design
         )
+        return float(hidden.given(table, chain.kernel.rules.is_start).log_density.sum())
 
     def _load(self, point: Point) -> Chain:
         blueprint, chain = self.blueprint, self._chain

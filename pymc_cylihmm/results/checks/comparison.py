@@ -7,7 +7,6 @@ import xarray as xr
 
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.steps import follows_previous, on_steps, step_of_row
-from pymc_cylihmm.dynamics.forward_backward import predict
 from pymc_cylihmm.dynamics.markov import draw_columns
 from pymc_cylihmm.results.labels.angles import conventional, in_user_units
 from pymc_cylihmm.results.prediction.free_runs import Runner
@@ -83,8 +82,7 @@ def predictive(
     follows = follows_previous(data)
     inputs, densities, drawn = runner.inputs(data), [], []
     for each in passes(indices, most=None):
-        log_chances, by_step = predict(*each.problem)
-        states = draw_columns(rng, log_chances[steps])
+        states = draw_columns(rng, each.inference.inner_log_predicted[steps])
         plain = {
             x.name: x.support.without(each.densities.columns[x.name].effect, observed[x.name])
             for x in stored.emission.streams
@@ -94,7 +92,7 @@ def predictive(
         values = runner.emit(
             each.draw, inputs, steps, states, follows & False, last, effects, has_calms=False
         )
-        densities.append(by_step[steps])
+        densities.append(each.inference.log_density[steps])
         drawn.append(values)
     groups: dict[str, Any] = {"observed_data": {}, "posterior_predictive": {}, "log_likelihood": {}}
     by_draw = {"chain": np.arange(stored.n_chains), "draw": np.arange(len(some))}
@@ -122,7 +120,7 @@ def _by_row(stored: Stored) -> tuple[str, xr.DataArray]:
     steps, beta = step_of_row(data)[is_observed], stored.variable("beta")
     densities = np.empty((stored.n_chains * stored.n_draws, len(steps)))
     for row, each in zip(densities, Passes(stored, None, (None, None))(most=None), strict=True):
-        row[:] = predict(*each.problem)[1][steps]
+        row[:] = each.inference.log_density[steps]
     coordinates = {"chain": beta["chain"].values, "draw": beta["draw"].values}
     coordinates[stored.prefix + "row"] = data.row[is_observed]
     shape = (stored.n_chains, stored.n_draws, -1)

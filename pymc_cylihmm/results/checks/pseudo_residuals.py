@@ -10,7 +10,6 @@ from scipy import special
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.input_rows import for_the_user, row_frame
 from pymc_cylihmm.data.steps import step_of_row
-from pymc_cylihmm.dynamics.forward_backward import predict
 from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE, Recorded, Stream
 from pymc_cylihmm.emissions.wrappers.wrapper import Context, Coupling
 from pymc_cylihmm.given.likelihood import Densities
@@ -70,7 +69,7 @@ def residuals_by_stream(passes: Passes, random_seed: Any) -> dict[str, np.ndarra
     places, true = rng.random((len(emission.streams), len(data))), None
     means = [Mean() for _ in emission.streams]
     for each in passes(most=int(np.clip(_ROWS_IN_ALL // len(data), _FEWEST_DRAWS, _MOST_DRAWS))):
-        weights, densities = np.exp(predict(*each.problem)[0][steps]), each.densities
+        weights, densities = np.exp(each.inference.log_predicted()[steps]), each.densities
         matters = weights.max(axis=0) > _NEGLIGIBLE
         weights, theta = weights[:, matters], each.theta[:, matters]
         if densities.has_cells:

@@ -50,7 +50,7 @@ def check_fit(
     stored, rng = Stored(idata, name), np.random.default_rng(random_seed)
     data, runner, ends = stored.data, Runner(rng, stored), sequence_ends(stored.data)
     indices = np.linspace(0, len(stored.visited) - 1, check_count(draws, "draws")).astype(int)
-    models = extended_draws(rng, stored, indices, None, 0)
+    models = extended_draws(rng, stored, indices, has_new=False)
     if runner.steering and not stored.effects:
         runs = [(each, np.arange(len(ends))) for each in models]
         start = first_places(data, data._contents.timeline.sequence)

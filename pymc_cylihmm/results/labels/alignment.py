@@ -45,6 +45,7 @@ class Aligned(Labelled):
         key = self.observed(ranked) if ranked.remembers else self._centre(ranked)
         order = np.argsort(np.median(key, axis=0), kind="stable")
         self.slots, self.sizes = slots[:, order], sizes[:, order]
+        self.column_sizes = self.sizes
         self.members = np.broadcast_to(np.eye(count, dtype=bool), (len(indices), count, count))
         labelled = {k: stored.labels[x] for k, x in enumerate(order) if x < len(stored.labels)}
         self.names = stored.names if len(stored.names) == count else name_states(labelled, count)

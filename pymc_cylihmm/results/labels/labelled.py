@@ -35,6 +35,7 @@ class Labelled:
     names: list[Name]
     members: np.ndarray  # (draws, columns, labels), true where a column has the label
     sizes: np.ndarray  # (draws, labels), in rows
+    column_sizes: np.ndarray  # (draws, columns)
 
     def __init__(self, stored: Stored, indices: np.ndarray, slots: np.ndarray) -> None:
         self.stored, self.data, self.indices, self.slots = stored, stored.data, indices, slots
@@ -54,8 +55,16 @@ class Labelled:
         return matrix
 
     def staying(self, state: int, n_steps: int) -> np.ndarray:
-        """The chance that a stay lasts at least 1, 2 and so on steps: (steps, draws)."""
-        return self.lump(self.average_transition)[:, state, state] ** np.arange(n_steps)[:, None]
+        """The chance that a stay lasts at least 1, 2 and so on steps: (steps, draws).
+
+        It begins as the rows of other labels and the starts lead into this one.
+        """
+        inside, matrix = self.members[..., state], self.average_transition[..., :-1]
+        entering = np.einsum("dj,djk->dk", self.column_sizes * ~inside, matrix)
+        entering = inside * (entering + len(sequence_ends(self.data)) * self.by_column("beta"))
+        with np.errstate(invalid="ignore"):
+            entering /= entering.sum(axis=1, keepdims=True)
+        return self.stored.dynamics.staying(entering, matrix * inside[:, None], n_steps)
 
     # By column.
 
@@ -163,6 +172,11 @@ class Labelled:
     @property
     def n_states(self) -> int:
         return len(self.names)
+
+    @property
+    def destinations(self) -> list[Name]:
+        """Where a move can lead: to each label, and perhaps to a state that the fit never saw."""
+        return [*self.names, *[NEW_NAME] * self.stored.learns_count]
 
     def effects(self, of: str) -> tuple[np.ndarray, np.ndarray]:
         """Those of a stream's formula, as (draws, labels, terms). And whether a label has each."""

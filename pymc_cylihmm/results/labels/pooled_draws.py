@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from pymc_cylihmm.data.steps import sequence_ends
 from pymc_cylihmm.emissions.families.family import AngleFamily
 from pymc_cylihmm.emissions.stream import MAGNITUDE, Stream
 from pymc_cylihmm.formulas.design import SPREAD, Design
@@ -98,12 +97,9 @@ class Regimes(Labelled):
         return np.einsum("sotr,rdso->dsot", lines, log_odds) @ design.basis.T
 
     def _log_odds(self, matrix: np.ndarray) -> np.ndarray:
-        """Of each outcome: a move against staying, or staying against leaving. NaN if infinite."""
-        matrix, own = self.lump(matrix), np.eye(self.n_states, self.n_states + 1)
-        staying, leaving = (np.sum(matrix * x, axis=-1, keepdims=True) for x in (own, 1 - own))
+        """NaN where they are infinite."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            is_by_move = self.stored.dynamics.is_finite
-            found = np.log(matrix[..., :-1] / staying if is_by_move else staying / leaving)
+            found = self.stored.dynamics.slopes.log_odds(self.lump(matrix))
         return np.where(np.isfinite(found), found, np.nan)
 
     def has_slopes(self) -> np.ndarray:
@@ -134,15 +130,3 @@ class Regimes(Labelled):
             theta = [self.by_column(each.name) for each in stream.parameters]
             means = {"mean": family.resultant(theta) * np.exp(1j * theta[0])}
         return {name: self._means(x, self.column_sizes * (1 - calms)) for name, x in means.items()}
-
-    def staying(self, state: int, n_steps: int) -> np.ndarray:
-        """A stay begins as the rows of other regimes and the starts lead into this one."""
-        inside, matrix = self.members[..., state], self.average_transition[..., :-1]
-        entering = np.einsum("dj,djk->dk", self.column_sizes * ~inside, matrix)
-        entering += len(sequence_ends(self.data)) * self.by_column("beta")
-        with np.errstate(invalid="ignore"):
-            mass = (entering * inside / (entering * inside).sum(axis=1, keepdims=True))[:, None]
-        within, chances = matrix * inside[:, None], np.empty((n_steps, len(inside)))
-        for row in chances:
-            row[:], mass = mass.sum(axis=(1, 2)), mass @ within
-        return chances

@@ -87,7 +87,7 @@ def _coefficients(aligned: Labelled, of: str) -> tuple[str, tuple[str, ...], np.
         (values, is_used), stem = aligned.effects(of), of.replace("/", "_")
         return f"{stem}_coefficients", ("state", f"{stem}_term"), values * is_used, design.terms[1:]
     values = aligned.coefficients(design)
-    if aligned.stored.dynamics.is_finite:
+    if values.shape[2] > 1:
         return "coefficients", ("state", "next_state", "term"), values, design.terms
     return "coefficients", ("state", "term"), values[:, :, 0], design.terms
 

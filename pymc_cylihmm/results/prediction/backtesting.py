@@ -9,7 +9,6 @@ import pandas as pd
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count, check_data
 from pymc_cylihmm.data.steps import on_steps, sequence_of_step
-from pymc_cylihmm.dynamics.forward_backward import predict
 from pymc_cylihmm.dynamics.markov import LAST, draw_columns
 from pymc_cylihmm.emissions.families.supports import CATEGORIES
 from pymc_cylihmm.results.labels.angles import about, circular_mean, in_user_units
@@ -66,7 +65,7 @@ def backtest(
     is_real = (targets == at) & (sequence[at] == sequence[:, None])
     last, futures = {name: np.repeat(x, longest) for name, x in observed.items()}, []
     count = int(np.clip(_STEPS_IN_ALL / at.size, _FEWEST_FUTURES, _MOST_FUTURES))
-    draws = [(x.draw, predict(*x.problem)[0] + x.problem[0]) for x in passes(most=count // 2 + 1)]
+    draws = [(x.draw, x.inference.inner_log_filtered) for x in passes(most=count // 2 + 1)]
     for draw, log_chances in (draws[i % len(draws)] for i in range(count)):
         before = np.full(at.shape, LAST)
         before[:, 0] = draw_columns(rng, log_chances)

@@ -13,9 +13,7 @@ from pymc_cylihmm.data.contents import check_choice
 from pymc_cylihmm.data.input_rows import for_the_user, row_frame
 from pymc_cylihmm.data.known_states import NEW_NAME
 from pymc_cylihmm.data.steps import step_of_row
-from pymc_cylihmm.dynamics.forward_backward import predict, smooth
-from pymc_cylihmm.dynamics.markov import most_probable_path
-from pymc_cylihmm.given.likelihood import problem_of
+from pymc_cylihmm.given.likelihood import inference_at
 from pymc_cylihmm.given.parameters import Parameters
 from pymc_cylihmm.results.labels.labelled import Labelled
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
@@ -80,7 +78,7 @@ def decode(
         for each in passes(aligned.indices, aligned.slots):
             mean.add(passes.log_weights(each, is_ahead=False), _smoothed(aligned, each))
         rows = mean.value[step_of_row(data)]
-        count = aligned.n_states + (not aligned.stored.dynamics.is_finite)
+        count = len(aligned.destinations)
         probabilities = (rows / rows.sum(axis=1, keepdims=True))[:, :count]
     names = [*aligned.names, NEW_NAME]
     columns = {f"p_{name}": p for name, p in zip(names, probabilities.T, strict=False)}
@@ -96,16 +94,16 @@ def decode(
 def _decode_at(
     parameters: Parameters, data: CylindricalData, method: str, index: Any
 ) -> pd.DataFrame:
-    problem, steps = problem_of(parameters, data), step_of_row(data)
-    chances = smooth(*problem)[steps]
-    states = most_probable_path(*problem)[steps] if method == "viterbi" else chances.argmax(axis=1)
+    inference, steps = inference_at(parameters, data), step_of_row(data)
+    chances = inference.smoothed()[steps]
+    states = inference.viterbi()[steps] if method == "viterbi" else chances.argmax(axis=1)
     columns = {"state": states} | {f"p_{k}": p for k, p in enumerate(chances.T)}
     return for_the_user(data, row_frame(data, columns), index)
 
 
 def _smoothed(aligned: Labelled, each: Pass) -> np.ndarray:
     """Each step's probability of each label, and last of the states that the fit never visited."""
-    members, by_state = aligned.members[each.position], smooth(*each.problem)
+    members, by_state = aligned.members[each.position], each.inference.smoothed()
     count = members.sum()
     return np.column_stack([by_state[:, :count] @ members[:count], by_state[:, count:].sum(axis=1)])
 
@@ -137,6 +135,6 @@ def score(
     total = mass = np.full(len(observed), -np.inf)
     for each in passes():
         weights = passes.log_weights(each, is_ahead=True)[observed]
-        total = np.logaddexp(total, weights + predict(*each.problem)[1][observed])
+        total = np.logaddexp(total, weights + each.inference.log_density[observed])
         mass = np.logaddexp(mass, weights)
     return float(np.mean(total - mass))

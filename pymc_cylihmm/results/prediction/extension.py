@@ -14,15 +14,13 @@ from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored
 
-# Draws from the prior that stand for all unvisited states.
-N_NEW = 8
-
 
 class Extended(NamedTuple):
     theta: np.ndarray  # by parameter and state
     initial: np.ndarray
     transition: np.ndarray
     slopes: np.ndarray | None  # on whitened terms, if the transitions have covariates
+    emitting: np.ndarray  # the state of each inner state
 
 
 def extended_draws(
@@ -30,12 +28,10 @@ def extended_draws(
     stored: Stored,
     indices: np.ndarray,
     slots: np.ndarray | None = None,
-    n_new: int = N_NEW,
+    *,
+    has_new: bool = True,
 ) -> Iterator[Extended]:
-    """For each draw, its visited states in the order of `slots`, then new ones from the prior.
-
-    With none of those, a move to a new state goes to a visited one instead, by its weight.
-    """
+    """For each draw, its visited states in the order of `slots`, then new ones from the prior."""
     emission, dynamics, ends = stored.emission, stored.dynamics, sequence_ends(stored.data)
     beta, transition = stored.draws("beta"), stored.draws("transition")
     scalars = np.transpose(
@@ -43,7 +39,7 @@ def extended_draws(
     )
     paths = stored.draws(layout.PATH if layout.PATH in stored else "states")
     by_slot = [stored.draws(each.name) for each in emission.parameters]
-    n_new, is_move = 0 if dynamics.is_finite else n_new, ~start_flags(ends)[1:-1]
+    n_new, is_move = has_new * dynamics.n_unvisited, ~start_flags(ends)[1:-1]
     new_emissions = _draw_new_emissions(rng, stored, indices, n_new)
     design = None if stored.design is None else stored.design.on_steps(stored.data)
     for position, index in enumerate(indices):
@@ -60,17 +56,13 @@ def extended_draws(
             new = rng.normal(prior.first, prior.second, (n_new, *fitted.shape[1:]))
             slopes = np.concatenate([dynamics.slopes.among(fitted, seen), new])
         initial, matrix = beta[index, seen], transition[index][among]
-        if n_new:
-            counts = len(ends), _count_moves(path, is_drawn, stored.n_slots)[among]
-            initial, matrix = dynamics.with_new_states(
-                rng, scalars[index], initial, matrix, counts, n_new
-            )
-        elif not dynamics.is_finite:
-            matrix = (
-                matrix + (1 - matrix.sum(axis=1, keepdims=True)).clip(0) * initial / initial.sum()
-            )
+        moves = _count_moves(path, is_drawn, stored.n_slots)[among] if n_new else np.zeros((0, 0))
+        counts = len(ends), moves
+        initial, matrix = dynamics.with_new_states(
+            rng, scalars[index], initial, matrix, counts, n_new
+        )
         theta = np.hstack([[values[index, seen] for values in by_slot], new_emissions[position].T])
-        yield Extended(theta, initial, matrix, slopes)
+        yield Extended(theta, initial, matrix, slopes, dynamics.emitting(len(initial)))
 
 
 def _count_moves(path: np.ndarray, is_counted: np.ndarray, n_slots: int) -> np.ndarray:

@@ -15,9 +15,8 @@ from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.known_states import NEW_STATE
 from pymc_cylihmm.data.record import future_times
 from pymc_cylihmm.data.report import listing
-from pymc_cylihmm.data.steps import follows_previous, step_of_row
+from pymc_cylihmm.data.steps import follows_previous, sequence_ends, start_flags, step_of_row
 from pymc_cylihmm.data.timing.timeline import last_of_each
-from pymc_cylihmm.dynamics.forward_backward import predict
 from pymc_cylihmm.dynamics.markov import LAST, draw_columns
 from pymc_cylihmm.emissions.stream_values import with_labels
 from pymc_cylihmm.formulas.columns_read import covariates_of
@@ -25,10 +24,11 @@ from pymc_cylihmm.results.labels.angles import conventional, in_user_units
 from pymc_cylihmm.results.labels.labelled import Labelled
 from pymc_cylihmm.results.labels.matching import overlaps
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
-from pymc_cylihmm.results.prediction.extension import N_NEW, Extended, effect_draws, extended_draws
+from pymc_cylihmm.results.prediction.extension import Extended, effect_draws, extended_draws
 from pymc_cylihmm.results.prediction.free_runs import Past, Runner, Series, Values
 from pymc_cylihmm.results.prediction.passes import Passes
 from pymc_cylihmm.results.tables.covariate_rows import future_rows
+from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Result
 
 
@@ -39,7 +39,7 @@ class _Run(NamedTuple):
     number: int  # of the draw
     draw: Extended
     tracks: np.ndarray
-    states: np.ndarray  # of their last rows
+    states: np.ndarray  # the inner ones of their last rows
 
 
 def forecast(
@@ -115,7 +115,7 @@ def forecast(
     labels = {number: labels_of(aligned, number) for number in {run.number for run in runs}}
     for run, future in zip(runs, futures, strict=True):
         place = run.future, run.tracks
-        states[place] = labels[run.number][future.states].reshape(-1, horizon)
+        states[place] = labels[run.number][run.draw.emitting[future.states]].reshape(-1, horizon)
         for name, values in future.values.items():
             series[name][place] = values.reshape(-1, horizon)
     dims, variables = ("draw", "track", "horizon"), dict[str, Any]()
@@ -137,9 +137,12 @@ def forecast(
 def _from_the_fit(rng: Generator, passes: Passes, rows: np.ndarray, count: int) -> Iterator[_Run]:
     stored, tracks = passes.stored, np.arange(len(rows))
     indices = np.linspace(0, len(stored.visited) - 1, count).round().astype(int)
-    draws = zip(indices, stored.paths(indices), extended_draws(rng, stored, indices), strict=True)
-    for future, (index, path, draw) in enumerate(draws):
-        states = np.searchsorted(np.flatnonzero(stored.visited[index]), path[rows])
+    paths = stored.draws(layout.PATH if layout.PATH in stored else "states")
+    steps, is_start = step_of_row(stored.data)[rows], start_flags(sequence_ends(stored.data))
+    for future, draw in enumerate(extended_draws(rng, stored, indices)):
+        index = indices[future]
+        path = (np.cumsum(stored.visited[index], dtype=np.int8) - 1).take(paths[index])
+        states = stored.dynamics.inner_path(path, is_start)[steps].astype(int)
         yield _Run(future, index, draw, tracks, states)
 
 
@@ -147,7 +150,7 @@ def _from_new_rows(rng: Generator, passes: Passes, rows: np.ndarray, count: int)
     """Each new individual takes the draws whose effect suits it, in an order of its own."""
     steps, found, weights = step_of_row(passes.data)[rows], [], []
     for each in passes():
-        found.append((each.number, each.draw, (predict(*each.problem)[0] + each.problem[0])[steps]))
+        found.append((each.number, each.draw, each.inference.inner_log_filtered[steps]))
         weights.append(passes.log_weights(each, is_ahead=False)[steps])
     owners = np.zeros(len(rows)) if passes.newcomers is None else passes.newcomers[steps]
     for tracks in (np.flatnonzero(owners == each) for each in np.unique(owners)):
@@ -213,7 +216,8 @@ def labels_of(aligned: Labelled, index: int) -> np.ndarray:
     held = next(overlaps(stored.paths(np.array([index])), aligned.decoded, shape))[
         :, stored.visited[index]
     ]
-    return np.r_[np.where(held.any(axis=0), held.argmax(axis=0), NEW_STATE), [NEW_STATE] * N_NEW]
+    new = np.full(stored.dynamics.n_unvisited, NEW_STATE)
+    return np.r_[np.where(held.any(axis=0), held.argmax(axis=0), NEW_STATE), new]
 
 
 def _time_coordinate(data: CylindricalData, horizon: int) -> dict[str, Any]:

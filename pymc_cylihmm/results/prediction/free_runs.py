@@ -11,7 +11,7 @@ from numpy.random import Generator
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import on_steps
 from pymc_cylihmm.data.tracks.positions import Positions
-from pymc_cylihmm.dynamics.markov import LAST, START, draw_runs
+from pymc_cylihmm.dynamics.markov import LAST, START
 from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.emissions.wrappers.wrapper import Context
 from pymc_cylihmm.formulas.columns_read import LONGITUDE
@@ -33,7 +33,7 @@ class Inputs(NamedTuple):
 
 
 class Series(NamedTuple):
-    states: np.ndarray
+    states: np.ndarray  # inner ones, as everywhere here
     values: Values  # without labels, and in radians
 
 
@@ -85,8 +85,8 @@ class Runner:
         """
         low, high = at.min(), at.max() + 1
         design = None if inputs.design is None else inputs.design[low:high]
-        matrices = self.stored.dynamics.matrices(draw.transition, draw.slopes, design)
-        states = draw_runs(self.rng, draw.initial, matrices, at - low, before)
+        chain = self.stored.dynamics.chain(draw.initial, draw.transition, draw.slopes, design)
+        states = chain.draw_runs(self.rng, at - low, before)
         return Series(
             states, self.emit(draw, inputs, at, states, before == LAST, last or {}, effects or {})
         )
@@ -112,7 +112,9 @@ class Runner:
             )
             for name, each in self._recordings.items()
         }
-        values = self.stored.emission.draw(self.rng, draw.theta[:, states], recordings, follows)
+        values = self.stored.emission.draw(
+            self.rng, draw.theta[:, draw.emitting[states]], recordings, follows
+        )
         values[ANGLE][(values[MAGNITUDE] == 0) & has_calms] = np.nan
         return values
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pymc_cylihmm.data.steps import sequence_ends, start_flags, step_of_row
-from pymc_cylihmm.dynamics.markov import most_probable_path
 from pymc_cylihmm.given.likelihood import Densities
 from pymc_cylihmm.numerics.prior_distributions import DirectionPrior
 from pymc_cylihmm.results.labels.alignment import Aligned
@@ -26,10 +25,10 @@ def path_at_the_medians(labelled: Labelled, passes: Passes) -> np.ndarray:
     transition = np.median(aligned.stored_transition()[..., :-1], axis=0) + 1e-300
     slopes = None if stored.design is None else np.median(aligned.slopes(), axis=0)
     transition /= transition.sum(axis=1, keepdims=True)
-    matrices = stored.dynamics.matrices(transition, slopes, passes.design)
     initial = np.median(aligned.by_column("beta"), axis=0)
     is_start = start_flags(sequence_ends(data))
     label = np.arange(aligned.n_states)
     for regime, states in enumerate(pooling["states"] if pooling else ()):
         label[states] = regime
-    return label[most_probable_path(table, initial, matrices, is_start)[step_of_row(data)]]
+    chain = stored.dynamics.chain(initial, transition, slopes, passes.design)
+    return label[chain.given(table, is_start).viterbi()[step_of_row(data)]]

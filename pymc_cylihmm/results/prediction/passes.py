@@ -13,7 +13,7 @@ from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.record import from_record, to_record
 from pymc_cylihmm.data.report import listing, warn_caller
 from pymc_cylihmm.data.steps import check_same_step, sequence_ends, start_flags
-from pymc_cylihmm.dynamics.forward_backward import predict
+from pymc_cylihmm.dynamics.inference import Inference
 from pymc_cylihmm.emissions.stream import EFFECTS, OWN_STREAMS
 from pymc_cylihmm.given.likelihood import Densities
 from pymc_cylihmm.results.labels.alignment import Aligned
@@ -35,7 +35,7 @@ class Pass(NamedTuple):
     number: int  # among all draws
     draw: Extended
     densities: Densities
-    problem: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # for `predict` and `smooth`
+    inference: Inference
     new_effects: np.ndarray  # those of a new individual
     log_ratio: float  # their weight before any of its rows
 
@@ -78,8 +78,8 @@ class Passes:
         rows: all of them, or if `is_ahead` only the earlier ones.
         """
         if self.newcomers is None:
-            return np.zeros(len(each.problem[0]))
-        densities = pd.Series(np.maximum(predict(*each.problem)[1], LOG_IMPOSSIBLE))
+            return np.zeros(len(each.inference.table))
+        densities = pd.Series(np.maximum(each.inference.log_density, LOG_IMPOSSIBLE))
         grouped = densities.groupby(self.newcomers)
         sums = grouped.cumsum() - densities if is_ahead else grouped.transform("sum")
         return np.where(self.newcomers < 0, 0.0, sums + each.log_ratio)
@@ -149,9 +149,9 @@ class Passes:
             densities = (
                 Densities(stored.emission, self.data, effects) if effects else self.densities
             )
-            matrices = stored.dynamics.matrices(draw.transition, draw.slopes, self.design)
-            problem = densities.by_step(draw.theta), draw.initial, matrices, is_start
-            yield Pass(position, index, draw, densities, problem, new, log_ratio)
+            chain = stored.dynamics.chain(draw.initial, draw.transition, draw.slopes, self.design)
+            inference = chain.given(densities.by_step(draw.theta), is_start)
+            yield Pass(position, index, draw, densities, inference, new, log_ratio)
 
 
 class Mean:

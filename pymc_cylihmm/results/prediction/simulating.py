@@ -18,7 +18,7 @@ from pymc_cylihmm.given.parameters import Parameters
 from pymc_cylihmm.given.simulation import EXACT, simulate_from, with_streams
 from pymc_cylihmm.results.labels.angles import in_user_units
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
-from pymc_cylihmm.results.prediction.extension import N_NEW, extended_draws
+from pymc_cylihmm.results.prediction.extension import extended_draws
 from pymc_cylihmm.results.prediction.forecasting import labels_of
 from pymc_cylihmm.results.prediction.free_runs import Runner, Series, joined
 from pymc_cylihmm.stored.result import Result, Stored
@@ -74,13 +74,13 @@ def simulate(
             "A model with angle_shift or magnitude_scale cannot be simulated from its result. Use "
             "emission_formulas instead, or pm.sample_posterior_predictive in its model block."
         )
-    if not (stored.dynamics.is_finite or new_states):
+    if stored.learns_count and not new_states:
         Report().hint(
             "The series stays among the states that the fit saw. For others, pass new_states=True."
         )
     rows = _blank_rows(stored.data, length, time, track, covariates)
     index = rng.integers(len(stored.visited), size=1)
-    draw = next(extended_draws(rng, stored, index, None, N_NEW * new_states))
+    draw = next(extended_draws(rng, stored, index, has_new=bool(new_states)))
     ends, steps = sequence_ends(rows), step_of_row(rows)
     frame = frame_by_step(rows, runner)
     runs = [(runner.with_new_individual(draw), np.array([i])) for i in range(len(ends))]
@@ -99,7 +99,7 @@ def simulate(
     if is_track(stored.data):
         xy = (np.concatenate(places) if runner.steering else _walk(rng, series, ends, start))[steps]
     data = _as_data(stored, rows, {name: x[steps] for name, x in values.items()}, xy)
-    return data, aligned.named(labels_of(aligned, index[0])[states[steps]])
+    return data, aligned.named(labels_of(aligned, index[0])[draw.emitting[states[steps]]])
 
 
 def is_track(data: CylindricalData) -> bool:

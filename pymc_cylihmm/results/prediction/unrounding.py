@@ -6,7 +6,6 @@ from scipy.special import logsumexp
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import step_of_row
-from pymc_cylihmm.dynamics.forward_backward import predict
 from pymc_cylihmm.dynamics.markov import draw_columns
 from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.given.likelihood import Densities
@@ -16,7 +15,7 @@ from pymc_cylihmm.results.prediction.passes import Pass
 def with_plausible_steps(rng: Generator, draw: Pass) -> Densities:
     """Each row takes one of its nodes, by its chance under a draw and given the earlier rows."""
     densities = draw.densities
-    by_state = predict(*draw.problem)[0][step_of_row(densities.data)].T
+    by_state = draw.inference.log_predicted()[step_of_row(densities.data)].T
     joint = [
         densities.by_node(theta) + x[:, None]
         for theta, x in zip(draw.theta.T, by_state, strict=True)

@@ -148,8 +148,8 @@ def pool_to_level(levels: Levels, count: int | None) -> Result:
     counts = stored.n_states.ravel()[grouping.indices]
     aligned = Aligned(stored, int(np.bincount(counts[counts >= count]).argmax()))
     of_state = grouping.of_states(aligned)
-    # A fixed state may be empty in a draw, and then has no rows to go by.
-    if stored.dynamics.is_finite:
+    # If all draws have the same states, one that is empty in a draw goes by the others.
+    if len(aligned.indices) == len(stored.visited):
         regime = _from_states(aligned, of_state)
     else:
         regime = grouping.of_draws(np.arange(len(stored.visited)))

@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.special import entr
 
 from pymc_cylihmm.data.report import counted
-from pymc_cylihmm.dynamics.forward_backward import predict, smooth
 from pymc_cylihmm.formulas.design import PLAIN, SPREAD
 from pymc_cylihmm.results.labels.alignment import Aligned
 from pymc_cylihmm.results.prediction.passes import Passes
@@ -67,8 +66,8 @@ class Scan(Mapping[int, Result]):
 def _describe(aligned: Aligned) -> dict[str, float | bool]:
     stored, fits, entropies = aligned.stored, [], []
     for each in Passes(stored, None, (None, None))(most=_DRAWS):
-        fits.append(predict(*each.problem)[1].sum())
-        entropies.append(entr(smooth(*each.problem)).sum())
+        fits.append(each.inference.log_density.sum())
+        entropies.append(entr(each.inference.smoothed()).sum())
     count, n_rows = _count_parameters(stored), stored.emission.is_observed(stored.data).sum()
     # A draw's log-likelihood lies below the highest by half a unit for each parameter.
     loglik = float(np.mean(fits)) + count / 2

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.known_states import NEW_NAME
 from pymc_cylihmm.results.labels.labelled import Labelled, long_run_shares
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.tables.covariate_rows import as_frame, design_of
@@ -124,9 +123,7 @@ def transitions_at(
 
 def of_transitions(aligned: Labelled, matrix: np.ndarray) -> dict[str, np.ndarray]:
     """The quantities of `transitions`, as (draws, states)."""
-    quantities = {f"to {name}": matrix[..., k] for k, name in enumerate(aligned.names)}
-    if not aligned.stored.dynamics.is_finite:
-        quantities[f"to {NEW_NAME}"] = matrix[..., -1]
+    quantities = {f"to {name}": matrix[..., k] for k, name in enumerate(aligned.destinations)}
     quantities["stationary"] = long_run_shares(aligned.weights(), matrix)
     return quantities | {"dwell": aligned.dwell(matrix)}
 
