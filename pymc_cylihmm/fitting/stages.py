@@ -17,7 +17,7 @@ from pymc_cylihmm.model.running.models import Model
 from pymc_cylihmm.model.running.traces import Batch, as_result, user_variables
 from pymc_cylihmm.numerics.interrupts import deferring_ctrl_c
 from pymc_cylihmm.stored import layout
-from pymc_cylihmm.stored.messages import HOPELESS_R_HAT, explain_failed_check
+from pymc_cylihmm.stored.messages import HOPELESS_R_HAT, SHORT_TRIAL, explain_failed_check
 from pymc_cylihmm.stored.result import Result
 from pymc_cylihmm.stored.rhat_and_ess import FEWEST_DRAWS
 
@@ -205,8 +205,9 @@ class Run:
 
     def _make_do(self, reason: str, status: str) -> str:
         """With the regimes, or a coarser level of them, where the states have not converged."""
-        is_learnt = any(each.learns_count for each in self._chains.blueprints)
-        may = self._plan.until == layout.REGIMES or (self._plan.until is None and is_learnt)
+        plan, is_learnt = self._plan, any(each.learns_count for each in self._chains.blueprints)
+        has_tried = plan.max_work < math.inf or self._work.sum() >= SHORT_TRIAL
+        may = plan.until == layout.REGIMES or (plan.until is None and is_learnt and has_tried)
         if may and all(settled for _, settled in self._judge_regimes()):
             reason, status = layout.REGIMES, _SETTLED
         self._bar.expect(self._sweeps, status)

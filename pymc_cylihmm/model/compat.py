@@ -35,7 +35,7 @@ def runs_in_python(op_class: type) -> type:
 
 
 def begin_chain(step: Any, rng: Any, tune: int, draws: int) -> None:
-    if IS_PYMC_6:
+    if hasattr(step, "setup_chain"):  # from 6.3
         step.setup_chain(rng, tune, draws)
     else:
         step.set_rng(rng)

@@ -15,7 +15,8 @@ from pymc_cylihmm.stored.rhat_and_ess import ess, r_hat
 HIGHEST_R_HAT, HOPELESS_R_HAT = 1.05, 1.15
 _LOWEST_ESS, _COMFORTABLE_ESS = 100, 250
 _MOST_LENGTHENING = 10
-_SHORT_TRIAL, _FAIR_TRIAL, _LONG_TRIAL = 2.5e5, 1e6, 4e6  # in passes
+# In passes. A run with less than the first does not show whether its states would take long.
+SHORT_TRIAL, _FAIR_TRIAL, _LONG_TRIAL = 1e5, 1e6, 4e6
 _MOST_DIVERGENT = 0.05
 # A series that fills this many slots is more likely smooth than rich in regimes.
 _MANY_SLOTS = 32
@@ -148,7 +149,7 @@ def _is_stuck(stored: Stored, highest: float) -> bool:
         HIGHEST_R_HAT if work > _LONG_TRIAL else HOPELESS_R_HAT if work > _FAIR_TRIAL else np.inf
     )
     # A run that has spent its work without settled regimes has had a fair trial too.
-    is_spent = judged_regimes(stored) is not None and work > _SHORT_TRIAL
+    is_spent = judged_regimes(stored) is not None and work > SHORT_TRIAL
     return _stopped(stored) == layout.UNSETTLED or highest > (
         min(bound, HOPELESS_R_HAT) if is_spent else bound
     )

@@ -84,7 +84,8 @@ def test_earlier_output_survives_a_rerun_and_the_result_a_failure(
     monkeypatch.setitem(output._OF_STATES, "overview.png", full_disk)
     assert main([*command, "--overwrite"]) == 1
     assert len(cy.decode(az.from_netcdf(tmp_path / "out" / "result.nc"))) == 80
-    assert not [path for path in (tmp_path / "out").iterdir() if path.suffix == ".png"]
+    left = {path.name for path in (tmp_path / "out").iterdir()}
+    assert left <= set(output.OUTPUT_NAMES["fit"]) - {"overview.png"} and "regimes.png" in left
 
 
 @pytest.mark.slow

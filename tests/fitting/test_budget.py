@@ -101,7 +101,10 @@ def test_until_the_regimes_in_a_model_block_and_then_on():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"until": "regime"}, "until.*'regimes'"), ({"until": "states", "thin": 2}, "only one")],
+    [
+        ({"until": "regime"}, 'until must be "regimes" or "states"'),
+        ({"until": "states", "thin": 2}, "only one"),
+    ],
 )
 def test_until_is_checked_before_sampling(options, message):
     with pytest.raises(ValueError, match=message):
