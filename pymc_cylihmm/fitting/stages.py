@@ -111,9 +111,8 @@ class Run:
         """Until the stage is done, or the work of the whole run has passed a bound."""
         done = 0
         while done < stage.n_draws and (done < FEWEST_DRAWS or self._work.sum() < most_work):
-            affordable = (
-                _WORK_PER_BATCH * len(self._work) / (self._per_sweep * stage.thin or math.inf)
-            )
+            work = min(_WORK_PER_BATCH * len(self._work), most_work - self._work.sum())
+            affordable = work / (self._per_sweep * stage.thin or math.inf)
             count = min(max(int(affordable), 1), _BATCH, stage.n_draws - done)
             batch = self._chains.draw(count, stage.thin)
             done, self._sweeps = done + count, self._sweeps + count * stage.thin

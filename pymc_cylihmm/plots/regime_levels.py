@@ -47,7 +47,9 @@ def draw_levels(levels: Levels, up_to: int | None = None, axes: Any = None) -> n
         axes = figure.subplots(1, 3, sharey=True, width_ratios=[5, 1, 1])
     bars, effects, agreements = axes = given_axes(axes, 3, "the regimes, effects and agreements")
     groupings = [levels[count].grouping for count in table.index]
-    draw_splits(bars, [each.chances for each in groupings], list(map(_captions, groupings)))
+    # Products of chances would draw ribbons between regimes that share no row in any draw.
+    decoded = [np.eye(each.count)[each.chances.argmax(axis=1)] for each in groupings]
+    draw_splits(bars, decoded, list(map(_captions, groupings)))
     bars.set_ylabel("number of regimes")
     bars.set_title(f"most probable number: {levels.most_probable}", fontsize="medium")
     splits = table.drop(1)

@@ -226,6 +226,7 @@ def test_a_dask_cluster_survives_a_killed_worker(expected, tmp_path):
     np.testing.assert_array_equal(kappas(fits), expected)
 
 
+@pytest.mark.slow
 def test_a_folder_tells_formulas_by_move_and_orders_of_states_apart(tmp_path):
     def submitted(*names):
         options = {

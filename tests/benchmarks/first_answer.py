@@ -1,8 +1,6 @@
 """The first ten minutes on real series: python -m tests.benchmarks.first_answer --help"""
 
 import itertools
-import re
-import warnings
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
@@ -11,57 +9,11 @@ import pymc_cylihmm as cy
 from pymc_cylihmm.data.tracks.smoothness import coarser_step
 from pymc_cylihmm.stored.modes import describe_modes
 from pymc_cylihmm.stored.result import Stored
-from tests import designs, misfits, outside
+from tests import misfits, outside
 from tests.benchmarks import run
-from tests.benchmarks.peers import processor_time, seconds_per_pass, timed_fit
+from tests.benchmarks.peers import timed_fit
 
 QUIET = {"cores": 1, "progressbar": False}
-
-
-def real_series():
-    yield from ((name, cy.load_example(name)) for name in ("wind", "larvae"))
-    for name in ("asos", "haggis", "knmi_window", "elk", "creel"):
-        yield name, getattr(outside, name)()
-    yield from ((name, outside.tern(name)[0]) for name in outside.TERNS)
-    yield from ((name, getattr(outside, name)()[0]) for name in ("whales", "seals"))
-    yield from ((name, getattr(outside, name)()) for name in ("elephant", "ndbc", "dwd_hourly"))
-
-
-def advice(names=()):
-    """A default fit, and then the first call that its message gives."""
-    for name, data in real_series():
-        if names and name not in names:
-            continue
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            idata, seconds = timed_fit(data)
-        work, counts = idata.posterior.attrs["total_work"], cy.n_states(idata)
-        print(
-            f"{name}: {idata.posterior.attrs['stopped']} after {seconds:.0f} s,",
-            f"{seconds / seconds_per_pass() / 1e6:.2f} million passes",
-            f"({work.sum() / 1e6:.2f} counted;",
-            f"chains within {work.max() / work.min():.1f} x), K {counts.idxmax()}",
-            *(f"\n  {each.message}" for each in caught),
-            flush=True,
-        )
-        if call := re.search(
-            r"cy\.(fit|scan_n_states)\(data.*?\)(?=\.( |$))",
-            " ".join(str(x.message) for x in caught),
-        ):
-            with (
-                warnings.catch_warnings(record=True, action="always") as later,
-                processor_time() as seconds,
-            ):
-                found = eval(call[0][:-1] + ", random_seed=0, **QUIET)", globals(), {"data": data})
-            outcome = (
-                found.verdict
-                if call[1] != "fit"
-                else cy.n_states(found).round(2).nlargest(3).to_dict()
-            )
-            print(
-                f"  then {seconds[0]:.0f} s: {outcome}",
-                *(f"\n    {x.message}" for x in later),
-                flush=True,
-            )
 
 
 def modes(names=()):
@@ -118,23 +70,6 @@ def rounding():
         print(f"cell {cell}: K {counts}; intervals that cover\n{sum(covers)}", flush=True)
 
 
-def scans():
-    """Short scans to six states."""
-    cases = {kind: (lambda seed, x=kind: misfits.misfit(x, seed)[0], 2) for kind in misfits.KINDS}
-    cases |= {
-        f"paper {k}": (lambda seed, x=k: designs.simulated(x, 1000, seed=seed)[0], k)
-        for k in (2, 4)
-    }
-    for name, (make, truth) in cases.items():
-        found = [
-            cy.scan_n_states(
-                make(seed), random_seed=seed, chains=1, draws=40, tune=40, **QUIET
-            ).suggested
-            for seed in range(10)
-        ]
-        print(f"{name}: right in {found.count(truth)} of 10: {found}", flush=True)
-
-
 def terns():
     """Two states against the observers, with the states matched to their labels."""
     rows = []
@@ -151,4 +86,4 @@ def terns():
 
 
 if __name__ == "__main__":
-    run(__doc__, advice, modes, rounding, scans, terns)
+    run(__doc__, modes, rounding, terns)

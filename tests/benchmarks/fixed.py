@@ -46,7 +46,7 @@ def scan():
 
 def whales():
     data, streams = outside.whales()
-    for options in ({"n_states": 4}, {}):
+    for options in ({"n_states": 4}, {"until": "states"}):
         compile_for(data, streams=streams, **options)
         idata, seconds = timed_fit(data, streams=streams, **options)
         counts = cy.n_states(idata).round(2).to_dict()

@@ -57,7 +57,7 @@ def main():
         best, fitted = max((baum_welch(training, count, rng) for _ in range(8)), key=lambda x: x[0])
         bic = -2 * best + count * (count + 3) * np.log(cut)
         print(f"K={count}: BIC {bic:.1f}, score {cy.loglik(fitted, held_out) / len(held_out):.4f}")
-    idata = cy.fit(training, random_seed=0, progressbar=False)
+    idata = cy.fit(training, until="states", random_seed=0, progressbar=False)
     print(f"default fit: K={cy.n_states(idata).idxmax()}, score {cy.score(idata, held_out):.4f}")
 
 

@@ -75,10 +75,10 @@ def held_out():
 
 
 def agreement():
-    """The whole records, by a default fit on two cores."""
+    """The whole records, by a fit that waits for its states, on two cores."""
     for data in (cy.load_example("wind_hourly"), outside.dwd_hourly()):
         start = time.perf_counter()
-        idata = cy.fit(data, memory=True, cores=2, random_seed=1, progressbar=False)
+        idata = cy.fit(data, memory=True, until="states", cores=2, random_seed=1, progressbar=False)
         counts, seconds = idata.posterior["n_states"].values, time.perf_counter() - start
         modes = [int(np.bincount(x).argmax()) for x in counts]
         print(f"{len(data)} rows, {seconds:.0f} s: K = {modes}, at most {counts.max()};", end=" ")

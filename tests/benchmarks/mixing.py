@@ -49,10 +49,16 @@ def dwd_daily():
 
 
 def converge(name, args):
-    """A default fit."""
+    """A fit that waits for its states."""
     for seed in range(args.seeds or 1):
         begun = time.process_time()
-        idata = cy.fit(SERIES[name](seed), random_seed=seed, cores=args.cores, progressbar=False)
+        idata = cy.fit(
+            SERIES[name](seed),
+            until="states",
+            random_seed=seed,
+            cores=args.cores,
+            progressbar=False,
+        )
         seconds, counts = time.process_time() - begun, idata.posterior["n_states"].values
         print(
             f"{name} seed {seed}: {idata.posterior.attrs['stopped']} after",

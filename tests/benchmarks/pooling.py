@@ -89,16 +89,14 @@ def share_right(states, labels):
 def real():
     """Default fits on one core, from three seeds. And beside the labels, fixed numbers."""
     for name, data, labels in real_series():
-        compile_for(data)
         rows, in_two = [], []
         for seed in range(3):
-            idata, seconds = timed_fit(data, seed)
+            idata = timed_fit(data, seed)[0]
             attributes, count = idata.posterior.attrs, int(cy.n_regimes(idata).idxmax())
             in_two.append(cy.decode(cy.pool(idata, 2))["state"])
             rows.append(
                 {
                     "stopped": attributes["stopped"],
-                    "passes": round(seconds / seconds_per_pass(), -3),
                     "K": cy.n_states(idata).idxmax(),
                     "regimes": count,
                     "settled": attributes.get("regimes", [count] * 2)[1],
@@ -110,6 +108,15 @@ def real():
         lowest = min(itertools.starmap(agreement, itertools.combinations(in_two, 2)))
         print(f"{name}, {len(data)} rows: two regimes agree in {lowest:.3f}", end="; ")
         print(pd.DataFrame(rows).to_dict("list"), flush=True)
+
+
+def cost():
+    """One default fit of each, on a machine that does nothing else."""
+    for name, data, _ in real_series():
+        compile_for(data)
+        before, (idata, seconds) = seconds_per_pass(), timed_fit(data)
+        passes = 2 * seconds / (before + seconds_per_pass())
+        print(name, idata.posterior.attrs["stopped"], f"{seconds:.0f} s, {passes:,.0f}", flush=True)
 
 
 def fixed():
@@ -141,4 +148,4 @@ def labels():
 
 
 if __name__ == "__main__":
-    run(__doc__, designs, scans, real, fixed, labels)
+    run(__doc__, designs, scans, real, cost, fixed, labels)

@@ -17,7 +17,9 @@ from tests.benchmarks.study_page import DESIGN, read
 
 def score(key, replication):
     truth, data, states = study_series(key, replication)
-    idata = cy.fit(data, max_states=12, random_seed=replication, cores=1, progressbar=False)
+    idata = cy.fit(
+        data, max_states=12, until="states", random_seed=replication, cores=1, progressbar=False
+    )
     row = pd.Series(score_fit(idata, truth, states))
     scores = row[["selected", "ari"]].to_dict() | {"coverage": row.filter(like="covered").mean()}
     run = {name: idata.posterior.attrs[name] for name in ("stopped", "total_sweeps")}

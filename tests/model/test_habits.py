@@ -21,7 +21,7 @@ from pymc_cylihmm.stored import messages
 from tests.designs import simulated
 from tests.fits import exact_data, quick_fit, quick_sample, values
 
-DATA, STATES = simulated(2, 60)
+DATA, STATES = simulated(2, 60, stay=0.8)  # with longer stays, a state may never come
 PAIRS = np.column_stack([DATA.angle, DATA.magnitude])
 INTERPRETED = {"mode": "FAST_COMPILE"}
 

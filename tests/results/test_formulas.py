@@ -53,6 +53,7 @@ def test_slopes_spreads_and_individuals(herd, tmp_path):
         cy.coefficients(herd)
 
 
+@pytest.mark.slow
 def test_a_new_individual_is_integrated_over(herd):
     large, _ = new_animals(300, large=1.6)
     table = cy.coefficients(herd, of="magnitude", individuals=True).filter(like="track[", axis=0)
@@ -79,6 +80,7 @@ def test_each_new_individual_is_forecast_with_its_own_effect(herd):
     assert_allclose(np.log(found), np.log(own), atol=0.15)
 
 
+@pytest.mark.slow
 def test_a_new_individuals_effects_follow_their_exact_posterior(herd):
     """Under one draw of all else, by quadrature over the effects of the two states."""
     stored, (large, _) = Stored(herd.isel(chain=[0], draw=[-1])), new_animals(150, large=1.4)

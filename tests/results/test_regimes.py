@@ -132,6 +132,7 @@ def test_the_levels_show_what_splits_into_what(nested):
     )
 
 
+@pytest.mark.slow
 def test_an_exact_tie_is_broken_the_same_way_by_every_seed(caplog):
     """The series is the same when turned by a third of the circle, so no two states are closest."""
     one, _ = designs.simulated(

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import entr, softmax
 
 from pymc_cylihmm.numerics.jit import EntryPoint, Flags, Ints, Matrix
+from pymc_cylihmm.numerics.jit.lanes import LANES, load, load_splat, padded, splat, store
 
 # In nats a row. It is a size of effect, so the number of regimes does not grow with the series.
 MIN_EFFECT = 0.033
@@ -88,9 +89,10 @@ class Lumping:
             group_of = positions_in(groups)
             members = np.eye(len(groups))[group_of]
             shares = self._shares @ members
-            gains = members.T @ self._flow @ members / np.outer(shares, shares)
+            gains = np.zeros((len(groups), padded(len(groups))))
+            gains[:, : len(groups)] = members.T @ self._flow @ members / np.outer(shares, shares)
             self._of_grouping[key] = _forward(
-                self._given_the_row, group_of, gains, self._is_start, np.zeros((2, len(groups)))
+                self._given_the_row, group_of, gains, self._is_start, np.zeros((2, gains.shape[1]))
             )
         return self._of_grouping[key]
 
@@ -109,25 +111,27 @@ def _forward(
     given: Matrix, group_of: Ints, gains: Matrix, is_start: Flags, scratch: Matrix
 ) -> float:
     """`gains` is how many times as likely a move is as it would be by chance."""
-    filtered, predicted, total = scratch[0], scratch[1], 0.0
+    filtered, predicted, width = scratch[0], scratch[1], gains.shape[1]
+    total, product, mass = 0.0, 1.0, 1.0
     for t in range(len(given)):
-        for k in range(len(predicted)):
-            predicted[k] = 1.0 if is_start[t] else 0.0
-        for j in range(0 if is_start[t] else len(predicted)):
-            weight = filtered[j]
-            for k in range(len(predicted)):
-                predicted[k] += weight * gains[j, k]
-        for k in range(len(predicted)):
-            filtered[k] = 0.0
+        scale = 1.0 / mass
+        for block in range(0, width, LANES):
+            sums = splat(0.0)
+            for j in range(len(gains)):
+                sums = sums + load_splat(filtered, j) * load(gains, j * width + block)
+            store(predicted, block, splat(1.0) if is_start[t] else sums * scale)
+        for block in range(0, width, LANES):
+            store(filtered, block, splat(0.0))
         mass = 0.0
         for state in range(len(group_of)):
-            joint = given[t, state] * predicted[group_of[state]]
-            filtered[group_of[state]] += joint
+            group = np.uint64(group_of[state])
+            joint = given[t, state] * predicted[group]
+            filtered[group] += joint
             mass += joint
-        for k in range(len(predicted)):
-            filtered[k] /= mass
-        total += math.log(mass)
-    return total / len(given)
+        product *= mass
+        if not 1e-100 < product < 1e100:
+            total, product = total + math.log(product), 1.0
+    return (total + math.log(product)) / len(given)
 
 
 class Tree(NamedTuple):
