@@ -59,9 +59,9 @@ def test_positions_from_a_file(write):
         read_positions(path, x="x", y="y", lonlat=True)
 
 
+@pytest.mark.filterwarnings("ignore:Many values")  # whole cells taken as exact may well tie
 @pytest.mark.parametrize(("given", "kept"), [(0, 0), (2.5, 2.5), (0.001, 0)])
 def test_fewer_positions_keep_their_cell_while_it_matters(given, kept):
     xy = np.random.default_rng(0).normal(size=(2, 400)).cumsum(axis=1)
-    exact = {"angle_resolution": 0, "magnitude_resolution": 0}  # whole cells make many steps equal
-    data = from_positions(*xy if given == 0.001 else xy.round(), position_resolution=given, **exact)
+    data = from_positions(*xy if given == 0.001 else xy.round(), position_resolution=given)
     assert data.resample(2).position_resolution == (kept, kept)

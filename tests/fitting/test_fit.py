@@ -131,9 +131,9 @@ def test_warnings_in_plain_words():
         assert cy.n_states(quick_fit(data, max_states=2)).index.max() == 2
     with pytest.warns(UserWarning, match="effective sample size.*too few draws"):
         cy.fit(S2, **options | {"draws": 6, "tune": 200, "chains": 1})
-    # So few draws may disagree by chance. Two halves that are the same cannot.
-    twice = quick_fit(S2, draws=10, chains=1).isel(draw=[*range(10)] * 2)
-    assert re.search(r"effective sample size .* is low \(\d+\)", *check_result(twice))
+    # So few draws may disagree by chance. Parts that are the same cannot.
+    repeated = quick_fit(S2, draws=10, chains=1).isel(draw=[*range(5)] * 4)
+    assert re.search(r"effective sample size .* is low \(\d+\)", *check_result(repeated))
 
 
 @pytest.mark.parametrize(("factor", "turn"), [(1000, 0), (1e-3, 0), (1, 2)])
@@ -227,7 +227,7 @@ def test_requests_that_cannot_work_are_refused():
 INTERRUPTED = """
 import signal, sys, pymc_cylihmm as cy
 signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs inherit "ignore"
-from pymc_cylihmm.model.beam_step import BeamStep
+from pymc_cylihmm.model.steps.beam_step import BeamStep
 step, count = BeamStep.step, [0]
 def announce(self, point):
     count[0] += 1

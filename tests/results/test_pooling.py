@@ -9,6 +9,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import pymc_cylihmm as cy
+from pymc_cylihmm.stored.result import Stored
 from tests.designs import simulated
 from tests.fits import quick_fit, values
 from tests.misfits import misfit
@@ -35,7 +36,11 @@ def test_misfit_is_pooled_away_in_every_draw(misfitted):
     assert cy.relabel(pooled).posterior.sizes["draw"] == 200
     assert adjusted_rand_score(regimes, cy.decode(pooled)["state"]) > 0.87
     medians = cy.summary(pooled)["median"].unstack()
-    truth = {"mean": [0.5, 4], "concentration": [0.25, 0.8], "share": [0.5, 0.5], "dwell": [10, 10]}
+    # So few stays may be far from their expected length, so these are the series' own.
+    sizes, stays = np.bincount(regimes), np.bincount(regimes[np.diff(regimes, prepend=-1) != 0])
+    truth = {"mean": [0.5, 4], "share": sizes / len(regimes), "dwell": sizes / stays}
+    angles = np.exp(1j * Stored(idata).data.angle)
+    truth["concentration"] = [abs(angles[regimes == k].mean()) for k in (0, 1)]
     for name, expected in truth.items():
         np.testing.assert_allclose(medians[name], expected, rtol=0.25)
     np.testing.assert_allclose(np.cos(medians["mu"]), [-1, 1], atol=0.05)

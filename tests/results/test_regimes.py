@@ -171,7 +171,7 @@ def test_a_state_without_labels_takes_those_of_the_rows_most_like_it(nested, cap
 
 def test_labels_that_cannot_be_used(nested):
     labels = np.where(np.arange(1500) % 20 == 0, "odd", WORDS[STATES // 2])
-    with pytest.warns(UserWarning, match="In no state is 'odd' the commonest"):
+    with pytest.warns(UserWarning, match="No row is classified as 'odd'"):
         pooled = cy.pool(quick_fit(DATA, n_states=2, draws=20, tune=20), labels=labels)
     assert cy.summary(pooled).index.unique("state").tolist() == ["rest", "=go $x$"]
     for options, message in (

@@ -35,13 +35,14 @@ def classify(stored: Stored, given: Any) -> tuple[list[Name], np.ndarray]:
             "the label of the rows that look most like it."
         )
     taken, regime[stored.visited] = np.unique(regime[stored.visited], return_inverse=True)
-    if lost := [x for k, x in enumerate(labels) if k not in taken]:
-        warn_caller(
-            f"In no state is {listing(lost)} the commonest label, so no row is classified as that. "
-            "Add a stream that tells it apart, or give the labels to fit as known_states."
-        )
     regime = np.where(stored.visited, regime, NO_STATE).astype(np.int8)
     grouping, order = Grouping(stored, everything, regime).in_order()
+    found = taken[order][grouping.chances.argmax(axis=1)]
+    if lost := [x for k, x in enumerate(labels) if k not in found]:
+        warn_caller(
+            f"No row is classified as {listing(lost)}, since other labels are commoner in its "
+            "states. Add a stream that tells it apart, or give the labels to fit as known_states."
+        )
     return [labels[k] for k in taken[order]], grouping.regime
 
 
