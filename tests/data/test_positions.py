@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,9 +61,9 @@ def test_positions_from_a_file(write):
         read_positions(path, x="x", y="y", lonlat=True)
 
 
-@pytest.mark.filterwarnings("ignore:Many values")  # whole cells taken as exact may well tie
 @pytest.mark.parametrize(("given", "kept"), [(0, 0), (2.5, 2.5), (0.001, 0)])
 def test_fewer_positions_keep_their_cell_while_it_matters(given, kept):
+    warnings.filterwarnings("ignore", "Many values")  # whole cells taken as exact may well tie
     xy = np.random.default_rng(0).normal(size=(2, 400)).cumsum(axis=1)
     data = from_positions(*xy if given == 0.001 else xy.round(), position_resolution=given)
     assert data.resample(2).position_resolution == (kept, kept)
