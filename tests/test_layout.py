@@ -17,8 +17,8 @@ from pymc_cylihmm.numerics.jit.compilation import sources_of
 PACKAGE = Path(pymc_cylihmm.__file__).parent
 ORDER = [
     "data",
-    "formulas",
     "numerics",
+    "formulas",
     "emissions",
     "dynamics",
     "given",

@@ -19,13 +19,19 @@ from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.emissions.choosing import choose_emission
 from pymc_cylihmm.emissions.wrappers.regression import EFFECTS, SPREADS
 from pymc_cylihmm.fitting.sample import lengths_of
+from pymc_cylihmm.given.parameters import Parameters
 from pymc_cylihmm.numerics.prior_distributions import hyperparameter_names
 from pymc_cylihmm.spec.priors import DEFAULTS, Priors
 from pymc_cylihmm.stored.files import atomically
+from pymc_cylihmm.stored.result import Stored
 
 _SEED_FILE = "random_seed.txt"
 _RELEASE_OF_FORMAT_1, _RELEASE_OF_FORMAT_2, _RELEASE_OF_FORMAT_3 = "0.2.0", "0.3.0", "0.4.0"
-_SINCE_FORMAT_3 = ("until",)
+_SINCE_FORMAT_3 = (
+    *("until", "start", "memory_span", "max_stay"),
+    *("state_names", "fixed", "shared", "ordered"),
+)
+_PRIORS_SINCE_FORMAT_3 = "mean_", "sd_", "magnitude_slow_memory_"
 _SINCE_FORMAT_2 = "streams", "emission_formulas", "allowed_moves"
 
 
@@ -61,11 +67,13 @@ def result_path(
     readable = re.sub(r"[^\w-]", "_", str(name))[:50]
     description, rows = to_record(data)
     del description["origin"]["index_digest"]
+    options = options | {"start": _of_start(options["start"])}
     versions = [(description, _as_pairs(options), version("pymc_cylihmm"), rows)]
     is_new = any(options[name] for name in _SINCE_FORMAT_3)
     options = {key: value for key, value in options.items() if key not in _SINCE_FORMAT_3}
     if not is_new:
-        versions += [(description, _as_pairs(options), _RELEASE_OF_FORMAT_3, rows)]
+        pairs = [[k, _as_in_format_3(x)] for k, x in _as_pairs(options)]
+        versions += [(description, pairs, _RELEASE_OF_FORMAT_3, rows)]
     is_new |= any(options[name] for name in _SINCE_FORMAT_2) or any(data.position_resolution)
     if not (is_new or isinstance(options["transition_formula"], Mapping)):
         second, without = to_record(
@@ -100,6 +108,22 @@ def _digest(facts: list[Any], rows: np.ndarray, data: CylindricalData) -> str:
     return digest.hexdigest()[:16]
 
 
+def _of_start(start: Any) -> Any:
+    if start is None or isinstance(start, Parameters):
+        return start and vars(start)
+    return hashlib.sha256(Stored(start).draws("beta").tobytes()).hexdigest()
+
+
+def _as_in_format_3(value: Any) -> Any:
+    if not isinstance(value, Priors):
+        return value
+    return {
+        k: x
+        for k, x in dataclasses.asdict(value).items()
+        if not k.startswith(_PRIORS_SINCE_FORMAT_3)
+    }
+
+
 def _as_in_format_2(options: dict[str, Any]) -> dict[str, Any]:
     kept = {key: value for key, value in options.items() if key not in _SINCE_FORMAT_2}
     if isinstance(priors := options["priors"], Priors):
@@ -107,6 +131,7 @@ def _as_in_format_2(options: dict[str, Any]) -> dict[str, Any]:
             name: getattr(priors, name)
             for name in DEFAULTS
             if name not in hyperparameter_names(EFFECTS, SPREADS)
+            and not name.startswith(_PRIORS_SINCE_FORMAT_3)
         }
     return kept
 

@@ -80,10 +80,14 @@ def _notes_with_flags() -> Iterator[None]:
 def _fit(given: dict[str, Any], output: Output) -> None:
     print(data := read(given), flush=True)
     shown_regimes.check_flags(given, data)
-    fit, may_go_on = partial(cy.fit, **pick(given, _FIT_OPTIONS)), given.get("scan", True)
+    start = open_result(given["start"]) if "start" in given else None
+    fit, may_go_on = (
+        partial(cy.fit, **pick(given, _FIT_OPTIONS), start=start),
+        given.get("scan", True),
+    )
     idata = _run(partial(fit, data), given, output)
     step = None if {"step", "resample"} & set(given) else coarser_step(data)
-    if may_go_on and step is not None and _lacks_states(idata):
+    if may_go_on and step is not None and start is None and _lacks_states(idata):
         step = step.strip('"')
         print(f"\nSo the track is now fitted again, with one fix for each step of {step}.")
         output.set_aside()

@@ -119,6 +119,12 @@ def _add_model_flags(fit: argparse.ArgumentParser, *, is_scan: bool) -> None:
         add(f"--{name}-family", choices=list(families_of(name)), help="default: the first")
     add("--memory", action="store_true", help="values depend on the last ones: for smooth series")
     add("--memory-of", dest="memory", choices=("angle", "magnitude"), help="for that one alone")
+    add(
+        "--memory-span",
+        metavar="SPAN",
+        type=values.span,
+        help="of a running mean: steps, or like 12h",
+    )
     add("--coupled", action="store_true", help="the angle's concentration depends on the magnitude")
     add(
         "--stream",
@@ -127,8 +133,8 @@ def _add_model_flags(fit: argparse.ArgumentParser, *, is_scan: bool) -> None:
         metavar="COL=FAMILY",
         nargs="+",
         action=values.Pairs,
-        type=values.pair,
-        help="other columns that states emit, such as depth=gamma",
+        type=values.stream,
+        help="other columns that states emit, such as depth=gamma or hits=binomial:tries",
     )
     add(
         "--transition-formula",
@@ -143,6 +149,20 @@ def _add_model_flags(fit: argparse.ArgumentParser, *, is_scan: bool) -> None:
         action=values.Formulas,
         help='such as "magnitude=temp + (1 | track)"; or "angle=STATE: TERMS"',
     )
+    add("--max-stay", metavar="N", type=int, help="with stay(): where its effect ends")
+    for option, metavar, examples in (
+        ("fixed", "NAME=VALUE", "known values, such as mu=0, kappa=forage:0 or initial=out:1"),
+        ("shared", "NAME[=STATES]", "one value for states, such as shape or shape=out,home"),
+        ("ordered", "NAME=STATES", "rising along states, such as mean=rest,forage,travel"),
+    ):
+        add(
+            f"--{option}",
+            metavar=metavar,
+            nargs="+",
+            action=values.Pairs,
+            type=getattr(values, option),
+            help=examples,
+        )
     add("--known-states", metavar="COL", help="labels of the rows whose state is known")
     add("--priors", choices=("auto", "paper"))
     add("--sticky", action="store_true", help="learn an extra weight on staying in a state")
@@ -150,6 +170,8 @@ def _add_model_flags(fit: argparse.ArgumentParser, *, is_scan: bool) -> None:
         add("--up-to", metavar="K", type=int, help="the most states to try; default: 6")
         return
     add("--n-states", metavar="K", type=int, help="a fixed number of states; default: learnt")
+    add("--state-names", metavar="NAMES", type=values.names, help="such as rest,forage,travel")
+    add("--start", metavar="RESULT", help="begin with the states of a saved result")
     add(
         "--allowed-moves",
         metavar="MOVES",

@@ -40,7 +40,12 @@ def _columns_of_the_model(given: dict[str, Any]) -> list[str]:
     made = [f"{name}_{kind}" for name in given.get("centres", ()) for kind in ("distance", "angle")]
     own = (*pick(given, ("time", "track")), ELAPSED, *made)
     others = *given.get("streams", ()), *pick(given, ["known_states", "labels"]).values()
-    return [*(x for x in columns if x not in own), *others]
+    trials = [x["trials"] for x in given.get("streams", {}).values() if isinstance(x, dict)]
+    return [
+        *(x for x in columns if x not in own),
+        *others,
+        *(x for x in trials if isinstance(x, str)),
+    ]
 
 
 def _read_rows(given: dict[str, Any]) -> cy.CylindricalData:
@@ -61,6 +66,8 @@ def _read_rows(given: dict[str, Any]) -> cy.CylindricalData:
         return cy.load_example(given["example"])
     if kinds == 1 and ({"angle", "magnitude"} & set(series) or {"u", "v"} <= set(components)):
         return cy.read_csv(given["file"], **series, **components, **options)
+    if "streams" in given and not (components or positions):
+        return cy.read_csv(given["file"], **series, **options)
     if kinds == 1 and {"x", "y"} <= set(positions):
         return cy.read_positions(given["file"], **positions, **options)
     raise ValueError(

@@ -4,6 +4,8 @@ import argparse
 import re
 from typing import Any
 
+from pymc_cylihmm.data.values.numbers import is_number
+
 
 def pair(text: str) -> tuple[str, str]:
     """The name may have an "=" of its own."""
@@ -18,11 +20,44 @@ def centre(text: str) -> tuple[str, tuple[float, ...]]:
     return name, tuple(map(float, place.split(",")))
 
 
+def names(text: str) -> list[str]:
+    return [each.strip() for each in text.split(",") if each.strip()]
+
+
+def span(text: str) -> float | str:
+    return float(text) if is_number(text) else text
+
+
+def stream(text: str) -> tuple[str, Any]:
+    name, family = pair(text)
+    family, _, trials = family.partition(":")
+    return name, {
+        "family": family,
+        "trials": int(trials) if trials.isdecimal() else trials,
+    } if trials else family
+
+
+def fixed(text: str) -> tuple[str, Any]:
+    name, given = pair(text)
+    if ":" not in given:
+        return name, float(given)
+    return name, {x.rpartition(":")[0].strip(): float(x.rpartition(":")[2]) for x in names(given)}
+
+
+def ordered(text: str) -> tuple[str, list[str]]:
+    name, states = pair(text)
+    return name, names(states)
+
+
+def shared(text: str) -> tuple[str, Any]:
+    return ordered(text) if "=" in text else (text, True)
+
+
 def groups(text: str) -> dict[str, list[str]]:
     pairs = [pair(part) for part in text.split(";")]
     if len(dict(pairs)) < len(pairs):
         raise argparse.ArgumentTypeError(f"{text!r} has a name twice")
-    return {name: [x.strip() for x in states.split(",") if x.strip()] for name, states in pairs}
+    return {name: names(states) for name, states in pairs}
 
 
 def regimes(text: str) -> int | dict[str, list[str]] | None:

@@ -39,8 +39,8 @@ def known_among(
         return Known(names, np.full(len(data), UNKNOWN))
     if others := [label for label in known.labels if label not in names]:
         raise ValueError(
-            f"known_states has {listing(others)}, but allowed_moves has only {listing(names, 20)}. "
-            "Use the same names in both."
+            f"known_states has {listing(others)}, but the states are only {listing(names, 20)}. "
+            "Use the same names as in allowed_moves or state_names."
         )
     codes = np.array([*map(names.index, known.labels), UNKNOWN])[known.codes]
     timeline, at = data._contents.timeline, np.flatnonzero(codes != UNKNOWN)
@@ -66,7 +66,7 @@ def check_keys(given: Any, names: list[Name], is_allowed: np.ndarray | None, arg
         if not all(each in names for each in (key if is_move else [key])):
             raise ValueError(
                 f"{argument} has a formula for {key!r}, but the named states are "
-                f"{listing(names, 20) or 'none'}. Name states with allowed_moves or known_states."
+                f"{listing(names, 20) or 'none'}. Name states with state_names or allowed_moves."
             )
         if is_move and (key[0] == key[1] or not is_allowed[tuple(map(names.index, key))]):  # type: ignore[index]
             raise ValueError(

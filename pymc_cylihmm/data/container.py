@@ -18,7 +18,7 @@ from pymc_cylihmm.data.timing.row_selection import Spacing
 from pymc_cylihmm.data.timing.timeline import StepLayout, arrange
 from pymc_cylihmm.data.tracks.identifiers import Label, find_track
 from pymc_cylihmm.data.tracks.steps_and_turns import keep_positions
-from pymc_cylihmm.data.values.columns import as_table
+from pymc_cylihmm.data.values.columns import as_table, no_values_for
 
 
 class CylindricalData:
@@ -33,7 +33,8 @@ class CylindricalData:
         Directions, as numbers or as compass points ("N", "NNE", ...). NaN is missing. None is a
         series without angles, such as dive depths.
     magnitude : array_like or None
-        Speeds or step lengths, zero or more. NaN is missing. None is a series without them.
+        Speeds or step lengths, zero or more. NaN is missing. None is a series without them. If
+        both are None, the data hold only covariates, which `streams` can name.
     units : {"radians", "degrees", "tens_of_degrees"}
         The units of `angle`, in which results are also reported; tens become degrees.
     convention : {"math", "compass", "turning"}, optional
@@ -93,7 +94,7 @@ class CylindricalData:
     ) -> None:
         given = {"angle": angle, "magnitude": magnitude}
         if not (values := {role: each for role, each in given.items() if each is not None}):
-            raise ValueError("angle and magnitude are both None. Give at least one of them.")
+            values = {"magnitude": no_values_for(covariates)}
         report = Report()
         table = as_table(report, covariates, **values, time=time, track=track)
         options = ValueOptions(

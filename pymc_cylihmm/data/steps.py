@@ -1,11 +1,14 @@
 """From the rows of the data to the regular steps on which the model runs."""
 
+import numbers
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.timing.durations import as_argument
+from pymc_cylihmm.data.timing.durations import as_argument, as_seconds
 
 # Jitter moves the step that is found in a few rows by this share.
 _MOST_DIFFERENCE = 0.1
@@ -38,6 +41,23 @@ def start_flags(ends: np.ndarray) -> np.ndarray:
     flags = np.zeros(ends[-1] + 1, bool)
     flags[0] = flags[ends] = True
     return flags
+
+
+def starts_sequence(data: CylindricalData) -> np.ndarray:
+    """Whether each row is the first of one."""
+    return start_flags(sequence_ends(data))[step_of_row(data)]
+
+
+def steps_in(given: Any, option: str, data: CylindricalData) -> float:
+    """A number of steps, or a duration as one."""
+    if isinstance(given, numbers.Real) and not isinstance(given, np.timedelta64):
+        return float(given)
+    timeline, seconds = data._contents.timeline, as_seconds(given, option)
+    if timeline.time_step is None or not isinstance(timeline.time, pd.DatetimeIndex):
+        raise ValueError(
+            f"The data have no dates, so {option} must be a number of steps, not {given!r}."
+        )
+    return seconds / timeline.time_step.length(timeline.time)
 
 
 def follows_previous(data: CylindricalData) -> np.ndarray:

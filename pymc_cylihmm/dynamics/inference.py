@@ -10,14 +10,24 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import logsumexp
 
-from pymc_cylihmm.dynamics.forward_backward import predict, smooth_predicted
+from pymc_cylihmm.dynamics.forward_backward import dense_targets, predict, smooth_predicted
 from pymc_cylihmm.dynamics.markov import LAST, START, draw_runs, most_probable_path
 
 
 class MarkovChain:
-    def __init__(self, initial: np.ndarray, matrices: np.ndarray, emitting: np.ndarray) -> None:
-        """`matrices` has the transitions into each step, or one matrix for all."""
+    def __init__(
+        self,
+        initial: np.ndarray,
+        matrices: np.ndarray,
+        emitting: np.ndarray,
+        targets: np.ndarray | None = None,
+    ) -> None:
+        """`matrices` has the transitions into each step, or one matrix for all.
+
+        They may be sparse: `targets` then has the inner state to which each entry leads.
+        """
         self.initial, self.matrices, self.emitting = initial, matrices, emitting
+        self.targets = dense_targets(len(initial)) if targets is None else targets
 
     def given(self, table: np.ndarray, is_start: np.ndarray) -> "Inference":
         """`table` has the log densities by step and emitting state."""
@@ -25,7 +35,7 @@ class MarkovChain:
 
     def draw_runs(self, rng: Generator, at: np.ndarray, before: np.ndarray) -> np.ndarray:
         """Inner states, entered by the matrices `at` from those `before`, or `START` or `LAST`."""
-        return draw_runs(rng, self.initial, self.matrices, at, before)
+        return draw_runs(rng, self.initial, self.matrices, self.targets, at, before)
 
     def draw_path(self, rng: Generator, is_start: np.ndarray) -> np.ndarray:
         """The emitting state of each step."""
@@ -43,7 +53,10 @@ class Inference:
 
     @cached_property
     def _forward(self) -> tuple[np.ndarray, np.ndarray]:
-        return predict(self._inner_table, self.chain.initial, self.chain.matrices, self.is_start)
+        chain = self.chain
+        return predict(
+            self._inner_table, chain.initial, chain.matrices, self.is_start, chain.targets
+        )
 
     @property
     def log_density(self) -> np.ndarray:
@@ -68,7 +81,11 @@ class Inference:
     def smoothed(self) -> np.ndarray:
         """Given all steps."""
         inner = smooth_predicted(
-            self._inner_table, self.chain.matrices, self.is_start, *self._forward
+            self._inner_table,
+            self.chain.matrices,
+            self.is_start,
+            *self._forward,
+            self.chain.targets,
         )
         return inner if self._is_plain else inner @ self._members()
 
@@ -76,7 +93,9 @@ class Inference:
         """The emitting states of the most probable inner path."""
         chain = self.chain
         return chain.emitting[
-            most_probable_path(self._inner_table, chain.initial, chain.matrices, self.is_start)
+            most_probable_path(
+                self._inner_table, chain.initial, chain.matrices, chain.targets, self.is_start
+            )
         ]
 
     def _members(self) -> np.ndarray:

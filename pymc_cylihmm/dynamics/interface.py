@@ -4,16 +4,20 @@ Its arrays are by slot, with all unvisited states last. `Rules` is its compiled 
 for a `MarkovChain`, and never which kind it is.
 """
 
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.data.known_states import Name
+from pymc_cylihmm.dynamics import semi_markov
 from pymc_cylihmm.dynamics.finite.slope_layout import SlopeLayout
 from pymc_cylihmm.dynamics.inference import MarkovChain
 from pymc_cylihmm.formulas.design import Design
-from pymc_cylihmm.numerics.maths import Value
+from pymc_cylihmm.formulas.predictor import Predictor
+from pymc_cylihmm.formulas.stays import time_spent
+from pymc_cylihmm.numerics.jit import EntryPoint
+from pymc_cylihmm.numerics.maths import Value, backend
 from pymc_cylihmm.numerics.prior_distributions import (
     BetaPrior,
     GammaPrior,
@@ -53,8 +57,8 @@ class Slopes:
         """A draw's slopes, with these slots as the states."""
         return slopes[slots]
 
-    def rows_from(self, sources: Value, transition: Value, slopes: Value, design: Value) -> Value:
-        """The chances of all moves from a state for each row of the design; also for graphs."""
+    def chances(self, sources: Value, transition: Value, logits: Value) -> Value:
+        """Of all moves from each of these states, given its outcomes' log odds; also for graphs."""
         raise NotImplementedError
 
     def reported(
@@ -75,9 +79,31 @@ class Slopes:
         return np.ones(len(path) - 1, bool)
 
 
+class _NoSlopes(Slopes):
+    def __bool__(self) -> bool:
+        return False
+
+
+NO_SLOPES: Slopes = _NoSlopes()
+
+
+class Updates(NamedTuple):
+    """The fields of `Rules` that say how it is sampled, where they are described."""
+
+    update: EntryPoint[..., None]
+    holds: bool = False
+    fill_chances: EntryPoint[..., None] | None = None
+    add_state: EntryPoint[..., None] | None = None
+    divide_weight: EntryPoint[..., None] | None = None
+    log_split_ratio: EntryPoint[..., float] | None = None
+    weigh_slopes: EntryPoint[..., float] | None = None
+
+
 class _Options(NamedTuple):
     sticky: bool = False
     layout: SlopeLayout | None = None  # for a finite chain with slopes
+    predictor: Predictor | None = None  # by default every column of a design is a plain term
+    initial: tuple[float, ...] = ()  # the chances of a sequence's first slot, if they are fixed
 
 
 class Dynamics(_Options):
@@ -89,8 +115,24 @@ class Dynamics(_Options):
     # How many draws from the prior stand for those that it does not keep. With any, the number of
     # states is an unknown, and new rows may enter a state that no fitted row is in.
     n_unvisited: ClassVar[int] = 0
-    slopes: ClassVar[Any] = None  # a `Slopes`, if transitions depend on covariates
-    parts: ClassVar[dict[str, Any]]  # its fields of `Rules`
+    slopes: ClassVar[Slopes] = NO_SLOPES
+    parts: ClassVar[Updates]
+
+    @property
+    def learns_count(self) -> bool:
+        """Whether the number of states is an unknown."""
+        return self.n_unvisited > 0
+
+    @property
+    def by_stay(self) -> np.ndarray:
+        """As in `Predictor`, or one row of no terms."""
+        by_stay = self.predictor.by_stay if self.predictor else None
+        return np.zeros((1, 0)) if by_stay is None else by_stay
+
+    @property
+    def max_stay(self) -> int:
+        """From this many steps in a state on, the chances of leaving it are the same."""
+        return len(self.by_stay)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -139,14 +181,54 @@ class Dynamics(_Options):
 
     def for_states(self, design: Design, labels: list[Name], is_allowed: np.ndarray) -> Self:
         """With the formula's terms laid out over states of which the first have these labels."""
-        return self
+        return self._replace(predictor=design.predictor)
+
+    def first_chances(self, weights: Value) -> Value:
+        """Those of a sequence's first slot. Any first axes are batches."""
+        return 0.0 * weights + backend(weights).asarray(self.initial) if self.initial else weights
 
     def emitting(self, n_states: int) -> np.ndarray:
         """For each inner state, the state as which it emits."""
-        return np.arange(n_states)
+        return np.repeat(np.arange(n_states), self.max_stay)
 
     def inner_path(self, path: np.ndarray, is_start: np.ndarray) -> np.ndarray:
-        return path
+        if self.max_stay == 1:
+            return path
+        spent = np.minimum(time_spent(path, is_start[:-1]), self.max_stay)
+        return path.astype(int) * self.max_stay + spent - 1
+
+    def along(self, design: Value, path: Value, is_start: Value) -> Value:
+        """The design, with the time that this path had spent in its state before each move."""
+        if self.predictor is None or self.max_stay == 1:
+            return design
+        return self.predictor.after(design, backend(path).roll(time_spent(path, is_start[:-1]), 1))
+
+    def rows_from(self, sources: Value, transition: Value, slopes: Value, design: Value) -> Value:
+        """The chances of all moves from a state for each row of the design; also for graphs."""
+        if self.predictor is None:
+            logits = (slopes[sources] * design[:, None]).sum(axis=-1)
+        else:
+            logits = self.predictor(slopes, sources, design)
+        return self.slopes.chances(sources, transition, logits)
+
+    def moves_by_stay(
+        self, sources: np.ndarray, transition: np.ndarray, slopes: np.ndarray, design: np.ndarray
+    ) -> np.ndarray:
+        """The same after 1, 2, ... steps in that state: (rows, steps, destinations)."""
+        if self.predictor is None or (count := self.max_stay) == 1:
+            return self.rows_from(sources, transition, slopes, design)[:, None]
+        rows = self.predictor.after(design[:, None], np.arange(1, count + 1))
+        sources = np.repeat(np.broadcast_to(sources, len(design)), count)
+        found = self.rows_from(sources, transition, slopes, rows.reshape(len(sources), -1))
+        return found.reshape(len(design), count, -1)
+
+    def mean_moves(
+        self, sources: np.ndarray, transition: np.ndarray, slopes: np.ndarray, design: np.ndarray
+    ) -> np.ndarray:
+        """The same over all steps of a stay, if the row's covariates held throughout."""
+        return semi_markov.over_a_stay(
+            self.moves_by_stay(sources, transition, slopes, design), sources
+        )
 
     def chain(
         self,
@@ -156,24 +238,31 @@ class Dynamics(_Options):
         design: np.ndarray | None,
     ) -> MarkovChain:
         """That of one draw, on the steps of the design."""
-        matrices = self.matrices(transition, slopes, design)
-        return MarkovChain(initial, matrices, self.emitting(len(initial)))
+        if self.max_stay == 1 or slopes is None or design is None:
+            matrices = self.matrices(transition, slopes, design)
+            return MarkovChain(initial, matrices, self.emitting(len(initial)))
+        is_steady = design.shape[1] == 1 + self.by_stay.any(axis=0).sum()
+        rows, states = np.eye(1, design.shape[1]) if is_steady else design, np.arange(len(initial))
+        moves = np.stack(
+            [self.moves_by_stay(k, transition, slopes, rows) for k in states[:, None]], 1
+        )
+        return semi_markov.chain(initial, moves)
 
     def staying(self, entering: np.ndarray, within: np.ndarray, n_steps: int) -> np.ndarray:
         """The chance that a stay in some states lasts at least 1, 2, ... steps: (steps, draws).
 
-        The arguments are each draw's chances of entering by each, and of moving among them.
+        The arguments are each draw's chances of entering by each, and of moving among them. Those
+        may have an axis for the time spent, before their last.
         """
-        mass, chances = entering[:, None], np.empty((n_steps, len(entering)))
-        for row in chances:
-            row[:], mass = mass.sum(axis=(1, 2)), mass @ within
-        return chances
+        return semi_markov.lasting(
+            entering, within.reshape(*entering.shape, -1, within.shape[-1]), n_steps
+        )
 
     def matrices(
         self, transition: np.ndarray, slopes: np.ndarray | None, design: np.ndarray | None
     ) -> np.ndarray:
         """A transition matrix for each row of the design, or one for all."""
-        if not self.slopes:
+        if slopes is None or design is None or not self.slopes:
             return transition[None]
         states = np.arange(len(transition))[:, None]
-        return np.stack([self.slopes.rows_from(k, transition, slopes, design) for k in states], 1)
+        return np.stack([self.mean_moves(k, transition, slopes, design) for k in states], 1)

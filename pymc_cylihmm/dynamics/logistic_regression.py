@@ -29,7 +29,7 @@ from pymc_cylihmm.numerics.jit.lanes import (
 from pymc_cylihmm.numerics.prior_distributions import Prior
 
 # The rows of `LogisticRegression.columns`. The design's terms follow.
-_SUCCESS, _FAILURE, _OFFSET, _SCORE, _INFORMATION, _TERMS = range(6)
+_SUCCESS, _FAILURE, OFFSET, _SCORE, _INFORMATION, LOG_CHANCE, _TERMS = range(7)
 _MOST_NEWTON_STEPS = 20
 
 
@@ -65,7 +65,7 @@ def add_step(
 ) -> None:
     columns, at = regression.columns, regression.size
     columns[_SUCCESS, at], columns[_FAILURE, at] = is_success, not is_success
-    columns[_OFFSET, at] = offset
+    columns[OFFSET, at] = offset
     for term in range(len(design)):
         columns[_TERMS + term, at] = design[term, t]
     regression.size = at + 1
@@ -121,7 +121,7 @@ def _draw_step(rng: Generator, regression: LogisticRegression) -> None:
 
 @compiled
 def _log_weight(regression: LogisticRegression, slopes: Floats) -> float:
-    weight = _log_density(regression, slopes)
+    weight = log_posterior(regression, slopes)
     for i in range(len(slopes)):
         whitened = 0.0
         for j in range(i, len(slopes)):
@@ -133,20 +133,22 @@ def _log_weight(regression: LogisticRegression, slopes: Floats) -> float:
 
 
 @compiled
-def _log_density(regression: LogisticRegression, slopes: Floats) -> float:
-    """Prior times likelihood. It leaves each step's score and information in the columns."""
+def log_posterior(regression: LogisticRegression, slopes: Floats) -> float:
+    """Prior times likelihood. It leaves each step's terms of that in the columns."""
     columns, floor, sums = regression.columns, regression.floor, splat(0.0)
     stride = columns.shape[1]
     regression.work += regression.size * (len(slopes) + 8)
     for at in range(0, regression.size, LANES):
-        logit = load(columns, _OFFSET * stride + at)
+        logit = load(columns, OFFSET * stride + at)
         for term in range(len(slopes)):
             logit = logit + slopes[term] * load(columns, (_TERMS + term) * stride + at)
         up, down = logistic(logit)
         success = load(columns, _SUCCESS * stride + at)
         failure = load(columns, _FAILURE * stride + at)
         chance = floor + (1.0 - floor) * up
-        sums = sums + log(success * chance + failure * down + (1.0 - success - failure))
+        log_chance = log(success * chance + failure * down + (1.0 - success - failure))
+        sums = sums + log_chance
+        store(columns, LOG_CHANCE * stride + at, log_chance)
         # Only the approximation reads these, so a chance that underflowed may be nudged.
         gain = (1.0 - floor) * up * down / (chance + 1e-300)
         store(columns, _SCORE * stride + at, success * gain - failure * up)
@@ -173,7 +175,7 @@ def _find_mode(regression: LogisticRegression) -> None:
         point[i] = regression.centre[i] = 0.0
     point[0] = math.log(successes / (regression.size + 1.0 - successes))
     for turn in range(_MOST_NEWTON_STEPS):
-        log_density = _log_density(regression, point)
+        log_density = log_posterior(regression, point)
         if turn > 0 and not log_density > best:
             for i in range(len(point)):
                 point[i] = 0.5 * (point[i] + regression.centre[i])

@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.numerics.jit import Flags, Floats, Ints, Matrix, Path, Struct, inlined
-from pymc_cylihmm.numerics.jit.lanes import LANES, aligned_zeros, load, splat
+from pymc_cylihmm.numerics.jit import Flags, Floats, Ints, Matrix, Path, Struct, compiled, inlined
+from pymc_cylihmm.numerics.jit.lanes import LANES, aligned_zeros, load, splat, store
+from pymc_cylihmm.numerics.random_effects import LevelMoves, mean_of
 
 # Paths are stored as int8.
 MOST_SLOTS = 127
@@ -76,9 +77,23 @@ class Rules(Struct):
     keeps_all: bool  # whether states stay when the path does not visit them
     holds: bool  # whether covariates act on holding on, and not on every move
     is_start: Flags  # true where a sequence starts, and past the end
-    design: Matrix  # by term and step, for the move into that step
-    is_free: Matrix  # as in `SlopeLayout`, with the shape of the slopes
+    initial: Floats  # the chances of a sequence's first state if they are fixed, and else empty
+
+    # The predictor of the move into each step, as in `Predictor`.
+    n_terms: int
+    design: Matrix  # by dense term and step
+    dense: Ints
+    level_index: Matrix  # by group and step
+    first_level: Ints
+    n_levels: Ints
     spread_of: Ints
+    is_free: Matrix  # as in `SlopeLayout`, with the shape of the slopes
+    by_stay: Matrix  # by dense term and time spent; no rows if no term depends on that
+    stay_terms: Ints  # those that do
+    max_stay: int
+    steps: Ints  # behind the rows of `regression`
+    level_moves: LevelMoves
+
     # By step: for each candidate, of holding on and of not; or else for each move between two.
     chances: Matrix
     regression: LogisticRegression
@@ -99,17 +114,42 @@ class Rules(Struct):
 
 @inlined
 def logit_of(states: States, state: int, outcome: int, design: Matrix, t: int) -> float:
+    """For a predictor whose terms are all dense."""
     logit = 0.0
     for term in range(len(design)):
         logit += states.slopes[state, np.uint64(outcome * len(design) + term)] * design[term, t]
     return logit
 
 
+@compiled
+def fill_logits(rules: Rules, slopes: Floats, logits: Floats) -> None:
+    """At every step, for the slopes of one outcome."""
+    design, width = rules.design, rules.design.shape[1]
+    for t in range(0, width, LANES):
+        total = splat(0.0)
+        for column in range(len(design)):
+            total = total + slopes[np.uint64(rules.dense[column])] * load(
+                design, column * width + t
+            )
+        store(logits, t, total)
+    for group in range(len(rules.first_level)):
+        levels, index = slopes[rules.first_level[group] :], rules.level_index[group]
+        mean = mean_of(levels, rules.n_levels[group])
+        for t in range(width):
+            logits[t] += levels[np.uint64(index[t])] - mean
+
+
+@compiled
+def set_stays(rules: Rules, path: Path) -> None:
+    """Write the time that this path has spent in each state into the design."""
+    for column in rules.stay_terms:
+        spent = 0
+        for t in range(1, len(path)):
+            is_new = rules.is_start[t - 1] or path[t - 1] != path[t - 2]
+            spent = 0 if is_new else min(spent + 1, rules.max_stay - 1)
+            rules.design[column, t] = rules.by_stay[column, spent]
+
+
 @inlined
-def logits_of(states: States, state: int, outcome: int, design: Matrix, t: int) -> float:
-    """The same, in lanes."""
-    logits = splat(0.0)
-    for term in range(len(design)):
-        slope = states.slopes[state, np.uint64(outcome * len(design) + term)]
-        logits = logits + slope * load(design, term * design.shape[1] + t)
-    return logits
+def start_chance(rules: Rules, states: States, state: int) -> float:
+    return rules.initial[state] if len(rules.initial) else states.weight[state]

@@ -14,11 +14,14 @@ from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.families import (
     bernoulli,
     beta,
+    binomial,
     categorical,
     gamma,
     lognormal,
+    negative_binomial,
     normal,
     poisson,
+    student_t,
     von_mises,
     weibull,
     wrapped_cauchy,
@@ -26,8 +29,9 @@ from pymc_cylihmm.emissions.families import (
 from pymc_cylihmm.emissions.families.family import Family
 from pymc_cylihmm.emissions.families.supports import CATEGORIES, CIRCLE, POSITIVE
 from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE, OWN_STREAMS, Stream
-from pymc_cylihmm.emissions.stream_values import column_of, read_stream
+from pymc_cylihmm.emissions.stream_values import column_of, read_numbers, read_stream
 from pymc_cylihmm.emissions.wrappers.memory import MEMORIES
+from pymc_cylihmm.emissions.wrappers.slow_memory import SlowMemory
 from pymc_cylihmm.emissions.wrappers.wrapper import Coupling
 from pymc_cylihmm.numerics.prior_distributions import AT_LEAST_ZERO, is_in_range
 
@@ -41,8 +45,11 @@ FAMILIES: list[type[Family]] = [
     weibull.Weibull,
     lognormal.LogNormal,
     normal.Normal,
+    student_t.StudentT,
     beta.Beta,
     poisson.Poisson,
+    negative_binomial.NegativeBinomial,
+    binomial.Binomial,
     bernoulli.Bernoulli,
     categorical.Categorical,
 ]
@@ -66,6 +73,7 @@ def choose_emission(
     has_zeros: bool = False,
     *,
     memory: bool | str = False,
+    memory_span: float | None = None,
     coupled: bool = False,
     typical_magnitude: float = 1.0,
     streams: Mapping[str, Any] | None = None,
@@ -81,6 +89,14 @@ def choose_emission(
         MAGNITUDE,
         {"family": magnitude_family, "memory": memory != ANGLE and memory, "zeros": has_zeros},
     )
+    if memory_span is not None:
+        if not (magnitude.remembers and 1 < memory_span < np.inf):
+            raise ValueError(
+                'memory_span needs memory=True or memory="magnitude", and a span of more than one '
+                'step, such as 24 or "12h".'
+            )
+        slow = SlowMemory(float(memory_span), float(typical_magnitude))
+        magnitude = dataclasses.replace(magnitude, wrappers=(slow,))
     others = [_stream(name, given) for name, given in _options(streams).items()]
     emission = Emission((angle, magnitude, *others))
     names = [each.name for each in emission.all_parameters]
@@ -131,6 +147,12 @@ def _stream(name: str, options: dict[str, Any]) -> Stream:
             f"The stream {name!r} has no option {listing(sorted(unknown))}. Give its family, and "
             "perhaps memory or resolution."
         )
+    trials = options.get("trials")
+    if kind is binomial.Binomial and not (isinstance(trials, str | int) and trials):
+        raise ValueError(
+            f"The stream {name!r} needs its trials, as a column or a whole number: "
+            '{"family": "binomial", "trials": "attempts"}.'
+        )
     if remembers and kind.support not in MEMORIES:
         raise ValueError(
             f'The stream {name!r} cannot have memory with the family "{chosen}": only angles and '
@@ -139,7 +161,7 @@ def _stream(name: str, options: dict[str, Any]) -> Stream:
     if not is_in_range(width, AT_LEAST_ZERO) or (width and not kind.support.can_round):
         raise ValueError(
             f"The stream {name!r} cannot have the resolution {width!r}. Give a positive number for "
-            "an angle, a positive value or a normal one, and else leave it out."
+            "an angle, a positive value or a real one, and else leave it out."
         )
     family = kind(**{k: tuple(v) if np.ndim(v) else v for k, v in options.items()})
     wrappers = (MEMORIES[kind.support],) if remembers else ()
@@ -157,7 +179,7 @@ def _suited(name: str, options: dict[str, Any], data: CylindricalData) -> dict[s
             f"takes 2 to {_MOST_LEVELS}. Merge rare ones, or choose a family for numbers."
         )
     if stream.support is not CATEGORIES:
-        read_stream(stream, data)
+        read_numbers(stream, data)
     options = dataclasses.asdict(stream.family.suited_to(column)) | options
     values = read_stream(_stream(name, options), data)[0]
     unit = np.degrees(1.0) if stream.is_circular and data.units == "degrees" else 1.0

@@ -13,9 +13,9 @@ from scipy.stats import qmc
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import follows_previous, on_steps
 from pymc_cylihmm.emissions.emission import Columns, Emission
-from pymc_cylihmm.emissions.families.family import Theta
 from pymc_cylihmm.emissions.kernel.position_updates import Track
 from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE, OWN_STREAMS
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.emissions.wrappers.wrapper import Coupling
 from pymc_cylihmm.numerics.maths import Value, backend, log, where
 

@@ -19,6 +19,7 @@ _REMEDIES = {
     "gamma": supports.POSITIVE,
     "normal": supports.REAL,
 }
+_TRUTHS = {"false": 0, "f": 0, "no": 0, "true": 1, "t": 1, "yes": 1}
 
 
 def column_of(stream: Stream, data: CylindricalData) -> pd.Series:
@@ -48,10 +49,26 @@ def read_stream(stream: Stream, data: CylindricalData) -> tuple[np.ndarray, floa
         problem = f"the model knows only {listing(levels, 20)}. Recode them, or mark them missing."
         _refuse(column, is_given & (codes < 0), data, problem)
         return np.where(is_given, codes, np.nan), 0.0
-    is_plain = column.dtype.kind in "biuf"
-    values = (column if is_plain else pd.to_numeric(column.astype(object), "coerce")).to_numpy(
-        float
-    )
+    values = read_numbers(stream, data)
+    if stream.support is supports.UNIT_INTERVAL:
+        is_new = np.isin(values, list({0, 1} - set(getattr(family, "ends", ()))))
+        problem = (
+            "the model has no chance of that value. Mark it missing, or fit data that have it."
+        )
+        _refuse(column, is_new, data, problem)
+    if (trials := getattr(family, "trials", None)) is not None:
+        _check_trials(column, values, trials, data)
+    return values, stream.width
+
+
+def read_numbers(stream: Stream, data: CylindricalData) -> np.ndarray:
+    column, family = column_of(stream, data), stream.family
+    is_given, numbers = column.notna().to_numpy(), column
+    if column.dtype.kind not in "biuf":
+        numbers = column.astype(object)
+        if stream.support is supports.BINARY:
+            numbers = numbers.map(lambda x: _TRUTHS.get(str(x).strip().lower(), x))
+    values = pd.to_numeric(numbers, "coerce").to_numpy(float)
     given = np.radians(values) if stream.is_circular and data.units == "degrees" else values
     if (is_wrong := is_given & ~stream.support.holds(given)).any():
         serving = [x for x, each in _REMEDIES.items() if each.holds(values[is_given]).all()]
@@ -62,7 +79,24 @@ def read_stream(stream: Stream, data: CylindricalData) -> tuple[np.ndarray, floa
             remedy = f"Give them in the data's units, {data.units}. Or: {remedy}"
         problem = f'the family "{family.name}" takes {stream.support.description}. {remedy}'
         _refuse(column, is_wrong, data, problem)
-    return wrap(given, "radians") if stream.is_circular else given, stream.width
+    return wrap(given, "radians") if stream.is_circular else given
+
+
+def _check_trials(
+    column: pd.Series, values: np.ndarray, trials: Any, data: CylindricalData
+) -> None:
+    counts, covariates = (
+        np.full(len(data), np.nan if isinstance(trials, str) else trials),
+        data.covariates,
+    )
+    if covariates is not None and trials in covariates and isinstance(trials, str):
+        counts = pd.to_numeric(covariates[trials].astype(object), "coerce").to_numpy(float)
+    problem = (
+        f"its trials, {trials!r}, are missing there, or are fewer, or are no whole number. They "
+        "must be among the covariates. Mend them, or mark those values missing."
+    )
+    is_possible = supports.COUNTS.holds(counts) & (values <= counts)
+    _refuse(column, ~np.isnan(values) & ~is_possible, data, problem)
 
 
 def _refuse(column: pd.Series, is_wrong: np.ndarray, data: CylindricalData, problem: str) -> None:

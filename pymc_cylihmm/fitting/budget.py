@@ -28,7 +28,7 @@ def with_budget(
     if max_sweeps is not None:
         return plan._replace(max_sweeps=max_sweeps)
     blocks = blueprints_in(model)
-    is_learnt = any(each.learns_count for each in blocks)
+    is_learnt = any(each.dynamics.learns_count for each in blocks)
     is_short = budget is None and plan.until is None and is_learnt and not user_variables(model)
     budget = budget or (SHORT if is_short else LONG)
     n_steps = sum(count_steps(each.data) for each in blocks)

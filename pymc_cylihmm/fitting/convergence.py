@@ -15,7 +15,7 @@ from pymc_cylihmm.stored.result import Result, Stored, block_names, evenly_space
 from pymc_cylihmm.stored.rhat_and_ess import ess, r_hat
 
 TARGET_R_HAT, LABEL_FREE_ESS, PARAMETER_ESS = 1.02, 200, 400
-_LARGE_SHARE, _MOST_ENTRIES = 0.1, 200
+_LARGE_SHARE, _MOST_ENTRIES, _MOST_LEVELS = 0.1, 200, 24
 
 
 class Convergence(NamedTuple):
@@ -107,7 +107,10 @@ def _of_large_states(aligned: Aligned, per_state: list[str]) -> dict[str, np.nda
         else:
             (draws, is_used), terms = aligned.effects(of), design.terms[1:]
         draws = np.where(is_used, draws, 0.0).reshape(*aligned.sizes.shape, -1)
-        parameters |= {f"{x} ({of}, {i})": draws[..., i] for i, x in enumerate(terms)}
+        is_level = np.resize(design.predictor.is_level[of != TRANSITIONS :], len(terms))
+        levels = np.flatnonzero(is_level & draws.any(axis=(0, 1)))
+        some = *np.flatnonzero(~is_level), *levels[evenly_spaced(len(levels), _MOST_LEVELS)]
+        parameters |= {f"{terms[i]} ({of}, {i})": draws[..., i] for i in some}
     for name, (dims, values) in aligned_variables(aligned, None).items() if per_state else ():
         if name in per_state and "state" in dims:
             by_state = np.moveaxis(values, 1 + dims.index("state"), 1)

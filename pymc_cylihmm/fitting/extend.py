@@ -31,6 +31,7 @@ from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.files import open_result
 from pymc_cylihmm.stored.groups import groups_of
 from pymc_cylihmm.stored.messages import is_of_fit, why_not_extensible
+from pymc_cylihmm.stored.migration import with_level_vectors
 from pymc_cylihmm.stored.result import Result, Stored, block_names
 from pymc_cylihmm.stored.rhat_and_ess import FEWEST_DRAWS
 
@@ -79,6 +80,7 @@ def extend(
     """
     check_until(until)
     idata = open_result(idata) if isinstance(idata, str | os.PathLike) else idata
+    idata = with_level_vectors(idata)
     stored = Stored(idata, next(iter(block_names(idata)), None))
     model = _model_of(stored, model)
     if draws is None:

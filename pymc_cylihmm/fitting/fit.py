@@ -8,6 +8,7 @@ from typing import Any
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
+from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.emissions.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
 from pymc_cylihmm.fitting.sample import check_run, run, warned
 from pymc_cylihmm.formulas.design import Formulas
@@ -24,12 +25,18 @@ def fit(
     magnitude_family: str = DEFAULT_MAGNITUDE,
     streams: Mapping[str, Any] | None = None,
     memory: bool | str = False,
+    memory_span: Duration | None = None,
     coupled: bool = False,
     n_states: int | None = None,
     transition_formula: Formulas | None = None,
     emission_formulas: Mapping[str, Formulas] | None = None,
     allowed_moves: Mapping[Any, Any] | None = None,
     known_states: Any = None,
+    state_names: Sequence[Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    shared: Mapping[str, Any] | None = None,
+    ordered: Mapping[str, Any] | None = None,
+    max_stay: int | None = None,
     priors: Priors | str = "auto",
     sticky: bool = False,
     max_states: int = DEFAULT_SLOTS,
@@ -42,6 +49,7 @@ def fit(
     thin: int | None = None,
     initial_states: int | Sequence[int] | None = None,
     extra_moves: bool = True,
+    start: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     random_seed: Any = None,
     progressbar: bool = True,
@@ -57,11 +65,13 @@ def fit(
     Parameters
     ----------
     data : CylindricalData
-    angle_family, magnitude_family, streams, memory, coupled
+    angle_family, magnitude_family, streams, memory, memory_span, coupled
         What states emit, as in `CylindricalIHMM`.
     n_states, transition_formula, emission_formulas, allowed_moves, known_states
         How many states there are, and what affects them, as there.
-    priors, sticky, max_states
+    state_names, fixed, shared, ordered
+        Names for the states, and constraints on their parameters, as there.
+    priors, sticky, max_states, max_stay, start
         The rest of the model, as there.
     until : {"regimes", "states"}, optional
         What must settle. By default a learnt number of states gets about half a minute of processor

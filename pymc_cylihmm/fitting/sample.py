@@ -40,6 +40,7 @@ def sample(
     thin: int | None = None,
     initial_states: int | Sequence[int] | None = None,
     extra_moves: bool = True,
+    start: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     random_seed: Any = None,
     progressbar: bool = True,
@@ -56,7 +57,7 @@ def sample(
     ----------
     until, max_sweeps, draws, tune, chains, cores, thin, initial_states, extra_moves
         As in `fit`.
-    checkpoint, random_seed, progressbar
+    start, checkpoint, random_seed, progressbar
         The same.
     step, nuts : optional
         Step methods for your own variables, and options for NUTS, as in `pm.sample`.
@@ -86,7 +87,7 @@ def run(
     is_staged |= not has_fixed_length(options)
     check_room(model, draws, draws, n_chains)
     checkpoint = Checkpoint(options["checkpoint"])
-    of_beam = {name: options[name] for name in ("thin", "initial_states", "extra_moves")}
+    of_beam = {name: options[name] for name in ("thin", "initial_states", "extra_moves", "start")}
     of_steps = {"beam": of_beam} | {x: options[x] for x in ("step", "nuts") if options.get(x)}
     seed, cores = as_seed(options["random_seed"]), options["cores"] or available_cores()
     chains = Chains(model, n_chains, [seed], cores, of_steps)

@@ -41,7 +41,15 @@ def scan_n_states(
     Scan
         After Ctrl-C, it has the fits so far.
     """
-    for name in ("n_states", "allowed_moves", "max_states", "initial_states", "checkpoint"):
+    for name in (
+        "n_states",
+        "allowed_moves",
+        "state_names",
+        "start",
+        "max_states",
+        "initial_states",
+        "checkpoint",
+    ):
         if name in fit_options:
             raise TypeError(f"scan_n_states tries several numbers of states. Leave out {name}.")
     options, data = options_of(fit_options | {"n_states": 2}), check_data(data, "data")
@@ -53,7 +61,7 @@ def scan_n_states(
     fits, seed = dict[int, Any](), as_seed(options["random_seed"])
     for count in range(first, check_count(up_to, "up_to", least=first + 1, most=20) + 1):
         own = options | {"n_states": count, "random_seed": [seed, count]}
-        own |= {"transition_formula": None} if count == 1 else {}
+        own |= {"transition_formula": None, "max_stay": None} if count == 1 else {}
         with quietly(count != 2):
             model = model_of(data, own)
         try:

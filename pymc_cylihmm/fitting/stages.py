@@ -204,7 +204,10 @@ class Run:
 
     def _make_do(self, reason: str, status: str) -> str:
         """With the regimes, or a coarser level of them, where the states have not converged."""
-        plan, is_learnt = self._plan, any(each.learns_count for each in self._chains.blueprints)
+        plan, is_learnt = (
+            self._plan,
+            any(each.dynamics.learns_count for each in self._chains.blueprints),
+        )
         has_tried = plan.max_work < math.inf or self._work.sum() >= SHORT_TRIAL
         may = plan.until == layout.REGIMES or (plan.until is None and is_learnt and has_tried)
         if may and all(settled for _, settled in self._judge_regimes()):

@@ -39,6 +39,13 @@ def covariates_of(
     return frame
 
 
+def steering(formula: Formula, data: CylindricalData) -> list[str]:
+    """The columns that it reads which depend on where a track has got to."""
+    positions = data._contents.positions
+    made = positions.to_centres(np.zeros(len(data))) if positions else {}
+    return [name for name in made if name in formula.columns] + [LONGITUDE] * formula.is_solar
+
+
 def check_columns(formula: Formula, frame: pd.DataFrame) -> None:
     if absent := [name for name in formula.columns if name not in frame]:
         cyclic = " For the hour or the day of the year, write s(daily) or s(yearly)."

@@ -3,15 +3,18 @@
 import weakref
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.report import listing
-from pymc_cylihmm.data.steps import row_of_step, sequence_ends, start_flags, step_of_row
-from pymc_cylihmm.formulas import penalised
+from pymc_cylihmm.data.steps import (
+    row_of_step,
+    starts_sequence,
+)
+from pymc_cylihmm.formulas import penalised, stays
 from pymc_cylihmm.formulas.columns_read import (
     LONGITUDE,
     check_columns,
@@ -19,11 +22,10 @@ from pymc_cylihmm.formulas.columns_read import (
     place,
     standard_time,
 )
-from pymc_cylihmm.formulas.parsing import INTERCEPT, Formula, joint
+from pymc_cylihmm.formulas.parsing import INTERCEPT, STAY, Formula, joint
+from pymc_cylihmm.formulas.predictor import PLAIN, SPREAD, Group, Predictor
 
-MOST_PLAIN_TERMS, MOST_LEVELS = 64, 150
-# In `Design.spread_of`.
-PLAIN, SPREAD = -1, -2
+MOST_PLAIN_TERMS, MOST_LEVELS = 64, 5000
 # A term with less than this share of its spread to itself is made of the others.
 _COLLINEAR = 1e-7
 
@@ -33,13 +35,32 @@ Formulas = str | Mapping[Any, str]
 
 def is_entered(data: CylindricalData) -> np.ndarray:
     """Whether a move leads to each entry: all do but the first of a sequence."""
-    return ~start_flags(sequence_ends(data))[step_of_row(data)]
+    return ~starts_sequence(data)
 
 
-def parse(given: Formulas, argument: str) -> list[Formula]:
+def parse(given: Formulas, argument: str, has_stays: bool = True) -> list[Formula]:
     """The distinct ones."""
     texts = list(given.values()) if isinstance(given, Mapping) else [given]
-    return list({each.text: each for each in (Formula(x, argument) for x in texts)}.values())
+    formulas = (Formula(text, argument, has_stays=has_stays) for text in texts)
+    return list({each.text: each for each in formulas}.values())
+
+
+class _Block(NamedTuple):
+    """The terms of one formula that states share, or the others."""
+
+    formula: Formula
+    text: str  # of the whole formula
+    is_shared: bool
+
+
+class _Terms(NamedTuple):
+    """Some of a block's terms, on some rows."""
+
+    block: int
+    names: list[str]
+    values: np.ndarray  # a column for each; or, for levels, each row's index
+    spread: str = ""  # the name of the coefficient that is their spread
+    by_stay: np.ndarray | None = None
 
 
 class Design:
@@ -59,11 +80,27 @@ class Design:
         needs: Callable[[CylindricalData], np.ndarray] = is_entered,
         has_pulls: bool = False,
         is_old: bool = False,
+        has_old_pulls: bool = False,
+        max_stay: int | None = None,
     ) -> None:
-        """`needs` marks the rows that use the terms. For `is_old`, see docs/format.md."""
+        """`needs` marks the rows that use the terms. For what is old, see docs/format.md."""
+        self.has_old_pulls = has_old_pulls
         self.given, self._needs, self.is_old = given, needs, is_old
-        self._blocks, self._by_data = parse(given, argument), weakref.WeakKeyDictionary[Any, Any]()
-        self.formula = joint(self._blocks, argument)
+        has_stays = needs is is_entered and STAY not in getattr(data.covariates, "columns", ())
+        formulas, self._by_data = (
+            parse(given, argument, has_stays),
+            weakref.WeakKeyDictionary[Any, Any](),
+        )
+        self._blocks = [
+            _Block(piece, each.text, piece is each.shared)
+            for each in formulas
+            for piece in (each.own, each.shared)
+            if piece is not None
+        ]
+        self.formula = joint(formulas, argument)
+        self.max_stay = (
+            (max_stay or stays.default_max_stay(data)) if self.formula.stay_degree else 1
+        )
         self.entries = np.flatnonzero(needs(data))
         self.rows = covariates_of(data, self.formula).iloc[self.entries]
         if len(self.rows) == 0:
@@ -106,20 +143,43 @@ class Design:
                 raise ValueError(f"In {argument}, s({name}) needs numbers, and it has categories.")
 
     def _lay_out(self, has_pulls: bool) -> None:
-        self.terms, block_of, spread_of = [INTERCEPT], [-1], [PLAIN]
-        for block, is_plain, part in (parts := self._parts(self.rows)):
-            self.terms += part.columns.tolist()
-            block_of += [block] * (width := part.shape[1])
-            spread_of += (
-                [PLAIN] * width if is_plain else [*[len(self.terms) - 1] * (width - 1), SPREAD]
-            )
-        # For each term: its formula, and the term that holds the spread of its coefficient.
+        self.terms, block_of, spread_of, groups = [INTERCEPT], [-1], [PLAIN], []
+        by_stay = [np.zeros((self.max_stay, 1))]
+        for part in (parts := self._parts(self.rows)):
+            first, size = len(self.terms), len(part.names)
+            self.terms += [*part.names, *[part.spread] * bool(part.spread)]
+            block_of += [part.block] * (len(self.terms) - first)
+            spread_of += [*[first + size] * size, SPREAD] if part.spread else [PLAIN] * size
+            if part.values.ndim == 1:
+                groups.append(Group(first, size - 1))
+            else:
+                by_stay.append(
+                    np.zeros((self.max_stay, size)) if part.by_stay is None else part.by_stay
+                )
+        # For each term: its block, and the term that holds the spread of its coefficient.
         self.block_of, self.spread_of = np.array(block_of), np.array(spread_of)
+        self.is_shared = np.array([each.is_shared for each in self._blocks] + [False])[block_of]
         self._check_size(spread_of.count(PLAIN))
-        self._values = _joined(parts, self.rows, self.terms)
-        # Cycles and categories have several columns, and are no directions.
-        self.is_pull = (self.spread_of == PLAIN) & [has_pulls and "[" not in x for x in self.terms]
-        self.is_pull[0] = False
+        self._check_shared_once()
+        gains = np.hstack(by_stay)
+        self.predictor = Predictor(tuple(spread_of), tuple(groups), gains if gains.any() else None)
+        self._values, dense = _joined(parts, self.rows), self.predictor.dense
+        # By dense term. Cycles and categories have several columns, and are no directions.
+        self._is_plain = (self.spread_of[dense] == PLAIN) & ~gains.any(axis=0) & (dense > 0)
+        self.is_pull = self._is_plain & [has_pulls and self._is_one_column(i) for i in dense]
+
+    def _is_one_column(self, term: int) -> bool:
+        name = self.terms[term]
+        is_column = name in self.formula.columns and not self.has_old_pulls
+        return is_column or "[" not in name
+
+    def _check_shared_once(self) -> None:
+        texts = [self._blocks[block].text for block in self.block_of[1:]]
+        if (pairs := pd.MultiIndex.from_arrays([texts, self.terms[1:]])).has_duplicates:
+            raise ValueError(
+                f"In {self.formula.argument}, the term {pairs[pairs.duplicated()][0][1]} is both "
+                "inside and outside shared(). Keep one of them."
+            )
 
     def used_by(self, *keys: Any) -> np.ndarray:
         """Which terms a state or a move has: those of the first of these keys with a formula."""
@@ -142,22 +202,29 @@ class Design:
             return utc + pd.to_timedelta(np.rint(frame[LONGITUDE].to_numpy() * 240), "s")
         return (time.tz_convert(self.zone) if time.tz and self.zone else time).tz_localize(None)
 
-    def _parts(self, frame: pd.DataFrame) -> list[tuple[int, bool, pd.DataFrame]]:
-        """For each formula, its plain terms and then each set of penalised ones."""
+    def _parts(self, frame: pd.DataFrame) -> list[_Terms]:
+        """For each block, its plain terms and then each set of penalised ones."""
         check_columns(self.formula, frame)
         columns = {name: self._as_fitted(frame, name) for name in self.formula.columns}
         table, parts = pd.DataFrame(columns, range(len(frame))), []
         time = self.on_the_clock(frame) if self.formula.cycles else None
-        for block, formula in enumerate(self._blocks):
+        for block, (formula, *_) in enumerate(self._blocks):
             plain = formula.evaluate(table, time, counts=not self.is_old).iloc[:, 1:]
-            others = [
-                penalised.of_smooth(x, table, time, self.rows)
-                for x in dict.fromkeys(formula.smooths)
-            ]
-            others += [
-                penalised.of_group(x, columns[x], frame[x]) for x in dict.fromkeys(formula.groups)
-            ]
-            parts += [(block, True, plain), *((block, False, each) for each in others)]
+            parts.append(_Terms(block, list(plain), plain.to_numpy(float)))
+            for smooth in dict.fromkeys(formula.smooths):
+                waves = penalised.of_smooth(smooth, table, time, self.rows)
+                parts.append(
+                    _Terms(block, list(waves), waves.to_numpy(), f"sd(s({smooth.column}))")
+                )
+            for name in dict.fromkeys(formula.groups):
+                levels = penalised.of_group(name, columns[name], frame[name])
+                parts.append(_Terms(block, *levels, f"sd({name})"))
+            of_stays = {"": stays.stay_terms(formula.stay_degree, self.max_stay)}
+            if formula.has_smooth_stay:
+                of_stays[f"sd(s({STAY}))"] = stays.smooth_stay_terms(self.max_stay)
+            for spread, x in of_stays.items():
+                blank = np.zeros((len(frame), x.shape[1]))
+                parts.append(_Terms(block, list(x), blank, spread, x.to_numpy()))
         return parts
 
     def _as_fitted(self, frame: pd.DataFrame, name: str) -> Any:
@@ -177,30 +244,33 @@ class Design:
         return pd.Categorical.from_codes(codes, self.levels[name])
 
     @cached_property
-    def basis(self) -> np.ndarray:
-        """Terms times it are whitened, and it turns their slopes into those of the terms."""
+    def _basis(self) -> np.ndarray:
+        """Rows times it are whitened. It leaves their indices alone."""
         for name, levels in self.levels.items():
             if len(levels) == 1:
                 raise self._collinear(name, [])
-        basis = np.eye(len(self.terms))
+        basis = np.eye(self._values.shape[1])
         for block in range(len(self._blocks)):
-            is_plain = (self.block_of == block) & (self.spread_of == PLAIN)
+            is_plain = self._is_plain & (self.block_of[self.predictor.dense] == block)
             self._whitening(np.flatnonzero(is_plain))  # which checks the pulls too
             own = np.flatnonzero(is_plain & ~self.is_pull)
             basis[np.ix_(own, own)] = inverse = self._whitening(own)
             basis[0, own] = -self._values[:, own].mean(axis=0) @ inverse
-        # The sampler's intercept is the mean of the fitted levels, which the data know far better
-        # than that of the population.
-        for name in self.formula.groups:
-            for spread in np.flatnonzero([x == f"sd({name})" for x in self.terms]):
-                own = np.flatnonzero(self.spread_of == spread)[:-1]
-                basis[0, own] = -1 / len(own)
         return basis
+
+    def per_unit(self, coefficients: np.ndarray) -> np.ndarray:
+        """From the sampler's, along the last axis, to those of the terms in their own units."""
+        found, dense = np.array(coefficients), self.predictor.dense
+        found[..., dense] = found[..., dense] @ self._basis[: len(dense), : len(dense)].T
+        for group in self.predictor.groups:
+            found[..., 0] -= found[..., group.first : group.new].mean(axis=-1)
+        return found
 
     @property
     def typical(self) -> np.ndarray:
         """The whitened row with each plain term at its mean, and no other effect."""
-        return np.r_[1.0, np.where(self.spread_of == PLAIN, 0.0, self.basis[0])[1:]]
+        of_no_level = [group.size + 1.0 for group in self.predictor.groups]
+        return np.r_[self.predictor.dense == 0, of_no_level]
 
     def with_no_levels(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Rows that name no individual are of the middle of the population."""
@@ -209,7 +279,7 @@ class Design:
         )
 
     def _whitening(self, own: np.ndarray) -> np.ndarray:
-        values, terms = self._values[:, own], [self.terms[i] for i in own]
+        values, terms = self._values[:, own], [self.terms[i] for i in self.predictor.dense[own]]
         centre = values.mean(axis=0)
         padded = np.vstack([values - centre, np.zeros((len(own), len(own)))])
         factor: Any = np.linalg.qr(padded / np.sqrt(len(values)), mode="r")
@@ -231,10 +301,10 @@ class Design:
         )
 
     def in_own_units(self, frame: pd.DataFrame) -> np.ndarray:
-        return _joined(self._parts(frame), frame, self.terms)
+        return _joined(self._parts(frame), frame)
 
     def whitened(self, frame: pd.DataFrame) -> np.ndarray:
-        return self.in_own_units(frame) @ self.basis
+        return self.in_own_units(frame) @ self._basis
 
     def by_row(self, data: CylindricalData, *, whiten: bool = True) -> np.ndarray:
         """Zeros in the rows that do not use them."""
@@ -247,23 +317,26 @@ class Design:
                     "cannot put them on one clock. Give both the same way, with timezone= for a "
                     "file or tz_localize in pandas."
                 )
-            is_needed, values = self._needs(data), np.zeros((len(data), len(self.terms)))
+            is_needed, values = self._needs(data), np.zeros((len(data), self._values.shape[1]))
             if is_needed.any():
                 values[is_needed] = self.in_own_units(covariates_of(data, self.formula)[is_needed])
             self._by_data[data] = values
-        return self._by_data[data] @ self.basis if whiten else self._by_data[data]
+        return self._by_data[data] @ self._basis if whiten else self._by_data[data]
 
     def on_steps(self, data: CylindricalData, *, whiten: bool = True) -> np.ndarray:
         """The terms of the move into each step: its row's, or in a gap those of the next row."""
         return self.by_row(data, whiten=whiten)[row_of_step(data)]
 
 
-def _joined(parts: list[Any], frame: pd.DataFrame, terms: list[str]) -> np.ndarray:
-    values = np.column_stack([np.ones(len(frame)), *(part for *_, part in parts)])
-    for term, is_bad in zip(terms, ~np.isfinite(values.T), strict=True):
-        if is_bad.any():
-            raise ValueError(
-                f"The term {term} is not finite in {place(frame, is_bad)}. Mend those values or "
-                "the term, as with log(x + 1) for zeros."
-            )
-    return values
+def _joined(parts: list[_Terms], frame: pd.DataFrame) -> np.ndarray:
+    """As `Predictor` takes them."""
+    dense = [each for each in parts if each.values.ndim == 2]
+    for part in dense:
+        for term, is_bad in zip(part.names, ~np.isfinite(part.values.T), strict=True):
+            if is_bad.any():
+                raise ValueError(
+                    f"The term {term} is not finite in {place(frame, is_bad)}. Mend those values "
+                    "or the term, as with log(x + 1) for zeros."
+                )
+    indices = [each.values for each in parts if each.values.ndim == 1]
+    return np.column_stack([np.ones(len(frame)), *(each.values for each in dense), *indices])

@@ -6,6 +6,7 @@ stored result. So each such part must consist of columns, numbers, arithmetic an
 
 import ast
 import copy
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -20,13 +21,14 @@ FUNCTIONS = ("I", "C", *CYCLES, *_MATHS)
 _OPERATORS = ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv
 _COMPARISONS = ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE
 _MOST_HARMONICS = 12
-INTERCEPT = "Intercept"
+INTERCEPT, STAY = "Intercept", "stay"
 
 
 # The terms that formulaic does not know.
 _GROUP = r"\(\s*1\s*\|\s*(?P<group>[\w.]+)\s*\)"
 _SMOOTH = r"s\(\s*(?P<smooth>[\w.]+)(?:\(\))?\s*(?:,\s*period\s*=\s*(?P<period>\d+\.?\d*)\s*)?\)"
-_PENALISED = re.compile(rf"(?:^|(?<=\+))\s*(?:{_GROUP}|{_SMOOTH})\s*(?=\+|$)")
+_STAY = r"stay\(\s*(?P<stay>[12]?)\s*\)"
+_OWN_TERMS = re.compile(rf"(?:^|(?<=\+))\s*(?:{_GROUP}|{_SMOOTH}|{_STAY})\s*(?=\+|$)")
 
 
 class Smooth(NamedTuple):
@@ -38,8 +40,14 @@ class Formula:
     """Parsed and checked. `columns` are those it reads, and `categorical` those inside C()."""
 
     def __init__(
-        self, text: str, argument: str = "transition_formula", *, may_be_empty: bool = False
+        self,
+        text: str,
+        argument: str = "transition_formula",
+        *,
+        may_be_empty: bool = False,
+        has_stays: bool = True,
     ) -> None:
+        """Without `has_stays`, the name in ``s(stay)`` is that of a column."""
         if not isinstance(text, str):
             raise TypeError(f'{argument} must be text, such as "slope + temp", not {text!r}.')
         self.argument = argument
@@ -51,14 +59,26 @@ class Formula:
         self.categorical: set[str] = set()
         self.cycles: list[str] = []
         self.is_solar = False
+        self.stay_degree, self.has_smooth_stay, self._has_stays = 0, False, has_stays
         self._sums: dict[str, ast.expr] = {}  # the factors that are computed here
         # Quoted names become plain ones, so that the text checked is the text that is run.
         stem = "column" + "_" * (text.count("_") + 1)
         quoted = dict.fromkeys(re.findall(r"`([^`]*)`", text))
         self._aliases = {name: f"{stem}{number}_" for number, name in enumerate(quoted)}
-        self._parsed = self._parse(re.sub(r"`([^`]*)`", lambda x: self._aliases[x[1]], text))
-        if not (self.inputs or may_be_empty):
+        plain = re.sub(r"`([^`]*)`", lambda x: self._aliases[x[1]], text)
+        own, shared = _split_shared(plain.strip().removeprefix("~"))
+        self._parsed = self._parse(" + ".join(own + shared))
+        if not (self.inputs or self.stay_degree or may_be_empty):
             raise self._refuse("it has no covariate. Name a column, or leave the formula out.")
+        # The terms for which each state has its own coefficients, and any that states share.
+        self.own = self._piece(own) if shared else self
+        self.shared = self._piece(shared) if shared else None
+
+    def _piece(self, terms: list[str]) -> "Formula":
+        text = " + ".join(terms) or "1"
+        for name, alias in self._aliases.items():
+            text = text.replace(alias, f"`{name}`")
+        return Formula(text, self.argument, may_be_empty=True, has_stays=self._has_stays)
 
     @property
     def inputs(self) -> list[str]:
@@ -80,7 +100,7 @@ class Formula:
         if "`" in text:
             raise self._refuse("a backtick is not closed.")
         try:
-            parsed = formulaic.Formula(_PENALISED.sub(self._note_penalised, text))
+            parsed = formulaic.Formula(_OWN_TERMS.sub(self._note_own_term, text))
         except Exception as error:
             raise self._refuse(
                 f"it cannot be read ({str(error).splitlines()[0]}). Put a column's name between "
@@ -103,12 +123,16 @@ class Formula:
             raise self._refuse("the intercept cannot be removed. Leave out the 0 or the -1.")
         return parsed
 
-    def _note_penalised(self, found: re.Match[str]) -> str:
+    def _note_own_term(self, found: re.Match[str]) -> str:
         """Returns what is left of it for formulaic: a smooth's straight line."""
         before = found.string[: found.start()]
         if before.count("(") > before.count(")"):
             return found[0]
-        if found["group"]:
+        is_smooth_stay = found["smooth"] == STAY and self._has_stays and not found["period"]
+        if is_smooth_stay or found["stay"] is not None:
+            self.stay_degree = max(self.stay_degree, int(found["stay"] or 1))
+            self.has_smooth_stay |= is_smooth_stay
+        elif found["group"]:
             self.groups.append(self._note_column(found["group"], is_plain=False))
             self.categorical.add(self.groups[-1])
         elif found["smooth"] in CYCLES:
@@ -167,8 +191,9 @@ class Formula:
                 return self._check(arg)
         raise self._refuse(
             f"{ast.unparse(node)} is not allowed. Use columns, numbers, pi, + - * / ** % //, "
-            f"comparisons, and the functions {', '.join(FUNCTIONS)}. s(column) and (1 | column) "
-            "can only be added. Put a column's name between backticks if it has spaces or signs."
+            f"comparisons, and the functions {', '.join(FUNCTIONS)}. s(column), (1 | column), "
+            "shared(term), stay() and stay(2) can only be added. Put a column's name between "
+            "backticks if it has spaces or signs."
         )
 
     def count_terms(self, n_levels: dict[str, int]) -> int:
@@ -205,6 +230,20 @@ class Formula:
         if terms.has_duplicates:
             raise self._refuse(f"two terms are called {terms[terms.duplicated()][0]}. Rename one.")
         return pd.DataFrame(np.asarray(matrix, float), columns=terms)
+
+
+def _split_shared(text: str) -> tuple[list[str], list[str]]:
+    """The terms of a sum that are outside ``shared()``, and those inside."""
+    depths = np.cumsum([(x == "(") - (x == ")") for x in text])
+    cuts = [-1, *(i for i, x in enumerate(text) if x == "+" and not depths[i]), len(text)]
+    own, shared = [], []
+    for start, end in itertools.pairwise(cuts):
+        found = re.compile(r"\s*shared\((.+)\)\s*").fullmatch(text, start + 1, end)
+        if found and depths[slice(*found.span(1))].all():
+            shared.append(f"({found[1]})" if re.match(r"\s*1\s*\|", found[1]) else found[1])
+        else:
+            own.append(text[start + 1 : end])
+    return own, shared
 
 
 def _has_counted_comparison(node: ast.expr) -> bool:
@@ -246,4 +285,10 @@ def _cycle(name: str, time: Any) -> Callable[[int], dict[str, np.ndarray]]:
 
 def joint(formulas: Iterable[Formula], argument: str) -> Formula:
     """One that reads all that these read."""
-    return Formula(" + ".join(each.text for each in formulas) or "1", argument, may_be_empty=True)
+    formulas = list(formulas)
+    return Formula(
+        " + ".join(each.text.strip().removeprefix("~") for each in formulas) or "1",
+        argument,
+        may_be_empty=True,
+        has_stays=not any(STAY in each.columns for each in formulas),
+    )

@@ -1,7 +1,4 @@
-"""The terms whose coefficients share a spread that is learnt: effects of levels, and smooths.
-
-Each kind is some columns, and then one of zeros whose coefficient is that spread.
-"""
+"""The terms whose coefficients share a spread that is learnt: effects of levels, and smooths."""
 
 from typing import Any
 
@@ -16,11 +13,12 @@ NEW_LEVEL, NO_LEVEL = "(new)", "(typical)"
 _HALF_WAVES, _WAVES = np.arange(2, 11), np.arange(1, 7)
 
 
-def of_group(name: str, column: pd.Categorical, given: pd.Series) -> pd.DataFrame:
-    """One more column is for all levels that the fit never saw. Its effect is a prior draw."""
-    labels = [f"{name}[{level}]" for level in (*column.categories, NEW_LEVEL)]
-    has_level = given.astype(object).ne(NO_LEVEL).to_numpy()[:, None]
-    return _with_spread(np.eye(len(labels))[column.codes] * has_level, labels, name)
+def of_group(name: str, column: pd.Categorical, given: pd.Series) -> tuple[list[str], np.ndarray]:
+    """The terms, and each row's index. One term is for all levels that the fit never saw."""
+    count = len(column.categories)
+    index = np.where(column.codes < 0, count, column.codes)
+    terms = [f"{name}[{level}]" for level in (*column.categories, NEW_LEVEL)]
+    return terms, np.where(given.astype(object).eq(NO_LEVEL), count + 1, index)
 
 
 def of_smooth(smooth: Smooth, frame: pd.DataFrame, time: Any, fitted: pd.DataFrame) -> pd.DataFrame:
@@ -41,8 +39,4 @@ def of_smooth(smooth: Smooth, frame: pd.DataFrame, time: Any, fitted: pd.DataFra
         line = np.linalg.lstsq(np.vander(typical, 2), usual)[0]
         waves = (waves - np.vander(place, 2) @ line) * (_HALF_WAVES[0] / _HALF_WAVES) ** 2
     name = f"s({smooth.column})"
-    return _with_spread(2**0.5 * waves, [f"{name}[{i}]" for i in range(waves.shape[1])], name)
-
-
-def _with_spread(values: np.ndarray, labels: list[str], name: str) -> pd.DataFrame:
-    return pd.DataFrame(np.c_[values, np.zeros(len(values))], columns=[*labels, f"sd({name})"])
+    return pd.DataFrame(2**0.5 * waves, columns=[f"{name}[{i}]" for i in range(waves.shape[1])])

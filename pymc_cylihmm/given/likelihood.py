@@ -14,7 +14,7 @@ from pymc_cylihmm.data.steps import follows_previous, on_steps, sequence_ends, s
 from pymc_cylihmm.dynamics.inference import Inference
 from pymc_cylihmm.emissions import rounded_positions
 from pymc_cylihmm.emissions.emission import Effects, Emission
-from pymc_cylihmm.emissions.stream import OWN_STREAMS, Recorded, Stream
+from pymc_cylihmm.emissions.stream import MAGNITUDE, OWN_STREAMS, Recorded, Stream
 from pymc_cylihmm.emissions.wrappers.wrapper import Context
 from pymc_cylihmm.given.parameters import Parameters, chain_of, emission_of
 
@@ -54,6 +54,15 @@ class Densities:
             k: self.columns[k]._replace(values=v) for k, v in values.items()
         }
         other.has_cells, other._distinct = False, {}
+        return other
+
+    def in_place_of(self, values: dict[str, np.ndarray]) -> "Densities":
+        """Those of another series on the same rows. It lacks the values that this one lacks."""
+        other = self.with_values({k: x + 0.0 * self.columns[k].values for k, x in values.items()})
+        other._on_record = other.columns
+        if self.has_cells:  # between rounded positions, a step of 0 is only a short one
+            steps = other.columns[MAGNITUDE].values
+            steps[steps == 0] = np.nan
         return other
 
     def by_step(self, theta: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The parameters of a finite hidden Markov model, as a user gives them."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.dynamics import choose_dynamics
+from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.dynamics import choose_dynamics, semi_markov
 from pymc_cylihmm.dynamics.inference import MarkovChain
 from pymc_cylihmm.dynamics.markov import stationary
 from pymc_cylihmm.emissions.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
 from pymc_cylihmm.emissions.emission import Emission
+from pymc_cylihmm.emissions.families.beta import END_NAMES
+from pymc_cylihmm.emissions.families.restated import Restated
 from pymc_cylihmm.emissions.stream import ZERO
 from pymc_cylihmm.emissions.stream_formulas import parse_all, with_formulas
 from pymc_cylihmm.formulas.design import Design, parse
 from pymc_cylihmm.formulas.parsing import Formula
+from pymc_cylihmm.formulas.stays import LONGEST_MAX_STAY
 from pymc_cylihmm.numerics.prior_distributions import ANY, POSITIVE, is_in_range
 
+_MAX_STAY = 60
 _MEMORIES = frozenset({"angle_memory", "magnitude_memory"})
 
 
@@ -29,6 +35,12 @@ class Parameters:
     ----------
     transition : array_like
         Row j holds the probabilities of the state that follows j.
+    dwell : list of array_like, optional
+        For each state, the chances of a stay of 1, 2, ..., R steps. The chance of leaving at R
+        holds after it. `transition` then has a zero diagonal. With `initial`, a sequence begins
+        with a new stay; by default it begins at a random point of a long series.
+    max_stay : int
+        For a formula with ``stay()``, as in `CylindricalIHMM`.
     initial : array_like, optional
         The distribution of each sequence's first state. The default is the stationary one, or
         equal chances if there is no `transition`.
@@ -53,8 +65,10 @@ class Parameters:
         one needs its levels: ``{"family": "categorical", "levels": ["wet", "dry"]}``.
     memory, coupled : bool
         The same. Giving `angle_memory`, `magnitude_memory` or `coupling` sets them.
+    memory_span : float, optional
+        The same, in steps. It needs `magnitude_slow_memory`.
     typical_magnitude : float
-        At this magnitude, coupling leaves the concentration as it is.
+        At this magnitude, coupling leaves the concentration as it is, and `memory_span` the spread.
     **by_state : array_like
         Each parameter of the families, by its name; `mu` is in radians. The defaults have `mu`,
         `kappa`, `shape` and `rate`.
@@ -68,10 +82,17 @@ class Parameters:
     array([0.75, 0.25])
     """
 
+    # These also serve pickles of earlier releases.
+    dwell: list[np.ndarray] | None = None
+    memory_span: float | None = None
+    max_stay, _is_stationary = _MAX_STAY, False
+
     def __init__(
         self,
         *,
         transition: ArrayLike | None = None,
+        dwell: Sequence[ArrayLike] | None = None,
+        max_stay: int = _MAX_STAY,
         initial: ArrayLike | None = None,
         transition_formula: str | None = None,
         coefficients: Mapping[str, ArrayLike] | None = None,
@@ -82,13 +103,15 @@ class Parameters:
         magnitude_family: str = DEFAULT_MAGNITUDE,
         streams: Mapping[str, Any] | None = None,
         memory: bool = False,
+        memory_span: float | None = None,
         coupled: bool = False,
         typical_magnitude: float = 1.0,
         **by_state: ArrayLike,
     ) -> None:
         self.angle_family, self.magnitude_family = angle_family, magnitude_family
-        self.streams = streams
-        self.memory = bool(memory) or not _MEMORIES.isdisjoint(by_state)
+        self.streams = streams and {k: _with_ends(k, x, by_state) for k, x in streams.items()}
+        self.memory_span = memory_span
+        self.memory = bool(memory or memory_span) or not _MEMORIES.isdisjoint(by_state)
         self.coupled = coupled or "coupling" in by_state
         self.typical_magnitude = float(
             _per_state("typical_magnitude", typical_magnitude, 1, POSITIVE)[0]
@@ -127,11 +150,18 @@ class Parameters:
         for each in emission.all_parameters:
             given = (zeros | {ZERO.name: p_zero} | by_state)[each.name]
             setattr(self, each.name, _per_state(each.name, given, count, each.distribution.support))
+        for first, each in itertools.pairwise(emission.all_parameters):
+            if each.is_of_the_rest and np.any(
+                getattr(self, first.name) + getattr(self, each.name) >= 1
+            ):
+                raise ValueError(
+                    f"{first.name} and {each.name} must sum to less than 1 in every state."
+                )
         formulas = [
             *parse_all(emission, emission_formulas),
             *parse(transition_formula or {}, "transition_formula"),
         ]
-        if any(each.groups or each.smooths for each in formulas):
+        if any(each.groups or each.smooths or each.has_smooth_stay for each in formulas):
             raise ValueError(
                 "Parameters take only plain terms. For (1 | column) and s(), simulate from a fit."
             )
@@ -144,10 +174,20 @@ class Parameters:
             }
             for of, own in (effects or {}).items()
         }
+        self.max_stay = check_count(max_stay, "max_stay", least=2, most=LONGEST_MAX_STAY)
+        if dwell is not None:
+            if coefficients:
+                raise TypeError(
+                    'dwell cannot have a formula beside it. Use "stay()" in the formula instead.'
+                )
+            self.dwell, self._is_stationary = _read_dwell(dwell, self.transition), initial is None
+            if initial is None:
+                initial = _stationary_stays(semi_markov.moves_of(self.dwell, self.transition)).sum(
+                    axis=1
+                )
         if initial is None:
             initial = stationary(np.full(count, 1 / count), self.transition)
-        first = _per_state("initial", initial, count, ANY)
-        self.initial = _distributions("initial", first)
+        self.initial = _distributions("initial", _per_state("initial", initial, count, ANY))
 
     def __repr__(self) -> str:
         emission = _emission(self)
@@ -165,13 +205,24 @@ class Parameters:
                 for of, own in self.effects.items()
             }
             fields |= {"emission_formulas": self.emission_formulas, "effects": effects}
+        if self.dwell is not None:
+            fields["dwell"] = [each.round(4).tolist() for each in self.dwell]
+        fields |= {"max_stay": self.max_stay} if self.max_stay != _MAX_STAY else {}
+        if self._is_stationary:
+            del fields["initial"]
         if self._dynamics.is_finite:
             del fields["transition"]
         return f"Parameters({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
 
 
+def _with_ends(name: str, family: Any, given: Mapping[str, Any]) -> Any:
+    """A beta stream has the ends whose chances are given."""
+    ends = [end for end, word in enumerate(END_NAMES) if f"{name}_p_{word}" in given]
+    return {"family": family, "ends": ends} if family == "beta" and ends else family
+
+
 def _emission(parameters: Parameters) -> Emission:
-    names = *choose_emission().choices, "typical_magnitude", "streams"
+    names = *choose_emission().choices, "typical_magnitude", "streams", "memory_span"
     return choose_emission(**{name: getattr(parameters, name) for name in names})
 
 
@@ -211,14 +262,22 @@ def _distributions(name: str, array: np.ndarray) -> np.ndarray:
 def emission_of(p: Parameters, data: CylindricalData) -> tuple[Emission, np.ndarray]:
     """The families, and their values as (parameters, states)."""
     streams = (
-        replace(each, has_zeros=bool(np.any(getattr(p, each.prefix + ZERO.name, 0))))
+        replace(
+            each, has_zeros=bool(each.support.tilt and np.any(getattr(p, each.prefix + ZERO.name)))
+        )
         for each in _emission(p).streams
     )
     emission = with_formulas(Emission(tuple(streams)), p.emission_formulas, data, whiten=False)
     values = dict(vars(p))
+    for stream in emission.streams:
+        if isinstance(family := stream.family, Restated):
+            usual = [values[x.prefixed(stream.prefix).name] for x in family.family.parameters]
+            values |= {
+                x.name: y for x, y in zip(stream.parameters, family.restate(usual), strict=False)
+            }
     for of, (stream, each) in emission.regressions.items():
         _check_terms(terms := each.design.terms[1:], p.effects[of], f"effects[{of!r}]")
-        names = stream.strengths([x.name for x in stream.parameters])[each]
+        names = [x.name for x in stream.parameters[stream.places[each]]]
         values |= {name: p.effects[of][term] for name, term in zip(names, terms, strict=True)}
     return emission, np.array([values[each.name] for each in emission.parameters])
 
@@ -232,9 +291,40 @@ def _check_terms(terms: list[str], given: Mapping[str, Any], argument: str) -> N
 
 
 def chain_of(p: Parameters, data: CylindricalData) -> MarkovChain:
+    if p.dwell is not None:
+        moves = semi_markov.moves_of(p.dwell, p.transition)
+        initial = _stationary_stays(moves) if p._is_stationary else p.initial
+        return semi_markov.chain(initial, moves[None])
     if p.transition_formula is None:
         return p._dynamics.chain(p.initial, p.transition, None, None)
-    design = Design(p.transition_formula, data)
+    design = Design(p.transition_formula, data, max_stay=p.max_stay)
     _check_terms(design.terms, p.coefficients, "coefficients")
     slopes = np.stack([p.coefficients[x].reshape(len(p.initial), -1) for x in design.terms], -1)
-    return p._dynamics.chain(p.initial, p.transition, slopes, design.on_steps(data, whiten=False))
+    dynamics = p._dynamics._replace(predictor=design.predictor)
+    return dynamics.chain(p.initial, p.transition, slopes, design.on_steps(data, whiten=False))
+
+
+def _stationary_stays(moves: np.ndarray) -> np.ndarray:
+    """By state and time spent."""
+    states = np.arange(len(moves))
+    shares = stationary(np.full(len(moves), 1 / len(moves)), semi_markov.over_a_stay(moves, states))
+    steps = semi_markov.steps_spent(moves, states)
+    return shares[:, None] * steps / steps.sum(axis=1, keepdims=True)
+
+
+def _read_dwell(dwell: Sequence[ArrayLike], transition: np.ndarray) -> list[np.ndarray]:
+    chances = [np.array(each, float) for each in dwell]
+    is_fair = all(
+        x.ndim == 1 and len(x) and x.min() >= 0 and 0 < x.sum() <= 1 + 1e-5 for x in chances
+    )
+    if len(chances) != len(transition) or not is_fair:
+        raise ValueError(
+            f"dwell needs, for each of the {len(transition)} states, the chances of a stay of 1, "
+            "2, ... steps. They cannot be negative, or sum to more than 1."
+        )
+    if transition.diagonal().any():
+        raise ValueError(
+            "With dwell, transition says only where a stay ends, so its diagonal must be 0, but it "
+            f"is {transition.diagonal().tolist()}."
+        )
+    return chances

@@ -13,6 +13,7 @@ from pymc_cylihmm.data.values.columns import as_table
 from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.families.supports import Grid
 from pymc_cylihmm.emissions.stream_values import with_labels
+from pymc_cylihmm.emissions.theta import of_states
 from pymc_cylihmm.emissions.wrappers.memory import Recording
 from pymc_cylihmm.given.parameters import Parameters, chain_of, emission_of
 
@@ -41,7 +42,7 @@ def simulate_from(
         )
         for x in emission.streams
     }
-    series = emission.draw(rng, theta[:, states], recordings, follows_previous(rows))
+    series = emission.draw(rng, of_states(theta, states), recordings, follows_previous(rows))
     values = CylindricalData(*list(series.values())[:2], **EXACT)
     contents = rows._contents._replace(
         angle=values.angle,

@@ -1,34 +1,22 @@
 """The model block: every variable of one infinite hidden Markov model."""
 
-import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
-
-import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
-from pymc_cylihmm.data.steps import count_steps, step_of_row
-from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
+from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.emissions.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
 from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.formulas.design import Formulas
-from pymc_cylihmm.model.block_record import add_record
-from pymc_cylihmm.model.blueprint import Blueprint, mark_variables
-from pymc_cylihmm.model.patches import guard_sampling
-from pymc_cylihmm.model.variables.hidden_chain import hidden_chain
-from pymc_cylihmm.model.variables.observations import observations
-from pymc_cylihmm.model.variables.prior_variables import idle_hyperparameters, parameter_variable
+from pymc_cylihmm.model.block_variables import BlockVariables
 from pymc_cylihmm.model.variables.symbolic import Tensor, as_float
-from pymc_cylihmm.spec.description import Description
+from pymc_cylihmm.sampler.starts.given_start import path_of
 from pymc_cylihmm.spec.options import DEFAULT_SLOTS, Options
-from pymc_cylihmm.spec.priors import Priors, is_symbolic, resolve
-from pymc_cylihmm.stored import layout
+from pymc_cylihmm.spec.priors import Priors, resolve
 
 
-class CylindricalIHMM:
+class CylindricalIHMM(BlockVariables):
     """Add an infinite hidden Markov model for angles and magnitudes to the current model.
 
     `pm.sample()` then assigns `BeamStep` to its variables, which are named ``<name>_states``,
@@ -46,12 +34,17 @@ class CylindricalIHMM:
         `sdlog`).
     streams : mapping, optional
         Covariates of `observed` that the states also emit, each with its family: one of those
-        above, or "normal" (`mean`, `sd`), "beta" (`mean`, `precision`), "poisson" (`mean`),
-        "bernoulli" (`p`) or "categorical". Their parameters begin with the column's name.
+        above, or "normal", "student_t", "beta", "poisson", "negative_binomial", "bernoulli",
+        "categorical" or ``{"family": "binomial", "trials": column}``. docs/streams.md lists their
+        parameters, which begin with the column's name.
     memory : bool, "angle" or "magnitude"
         Within a state, the angle and the magnitude are drawn towards their last values, by weights
         of the state's own: `angle_memory` and `magnitude_memory`. For smooth series. A name gives
         memory to that one alone.
+    memory_span : number or duration, optional
+        With memory, the magnitude is also drawn towards its running mean over this span, in steps
+        or such as "12h". The weight is `magnitude_slow_memory`. A formula then acts on the series
+        itself, and free runs keep to the range of the record.
     coupled : bool
         Within a state, the angle's concentration goes with the magnitude to the power `coupling`.
     n_states : int, optional
@@ -59,18 +52,35 @@ class CylindricalIHMM:
     transition_formula : str or mapping, optional
         Covariates on the transitions, such as ``"slope + I(slope**2) + daily()"``: on every move
         if `n_states` is given, and otherwise on each state's chance of holding on. The terms are
-        described in docs/covariates.md. Where states have names, a mapping gives a formula to the
+        described in docs/covariates.md. With ``"stay()"``, the chance of leaving a state depends on
+        the time spent in it. Where states have names, a mapping gives a formula to the
         moves from a state, ``{"out": "x"}``, or to one move, ``{("out", "feed"): "x"}``.
     emission_formulas : mapping, optional
         A formula for any of "magnitude" (its log mean), "concentration" (the log of the angle's),
-        "angle" (directions that pull) or a stream (its mean, through the usual link). Every state
-        has its own coefficients. In place of a formula, a mapping gives one to some named states.
+        "angle" (directions that pull) or a stream (its mean, through the usual link); or for any
+        parameter, by its name in `summary`. Every state has its own coefficients, except for the
+        terms in ``shared()``. In place of a formula, a mapping gives one to some named states.
     allowed_moves : mapping, optional
         Each state's name, and the states that it may enter. Staying is always allowed. It fixes
         the number of states.
     known_states : array_like or str, optional
         A label, or None, for each entry of `observed`; or the name of such a covariate. Rows with
         one label share a state, which takes its name. Rows with different labels do not.
+    state_names : list, optional
+        It fixes the number of states and names them, with every move allowed.
+    fixed : mapping, optional
+        Known values, by the names and in the units of `summary`: ``{"mu": 0}`` for all states, or
+        ``{"kappa": {"forage": 0}}`` for some. ``{"initial": {"out": 1}}`` is each track's start.
+    shared : mapping, optional
+        One unknown value for all states, ``{"shape": True}``, or for some, ``{"shape": ["a",
+        "b"]}``.
+    ordered : mapping, optional
+        A parameter rises along these states: ``{"mean": ["rest", "forage", "travel"]}``.
+    max_stay : int, optional
+        With ``stay()``: from this many steps on, the chance of leaving stays as it is. The default
+        follows the data, and a note gives it.
+    start : InferenceData, DataTree or Parameters, optional
+        All chains begin with the states that it sees in the data, and no search is made.
     priors : Priors, "auto" or "paper"
     sticky : bool
         Learn an extra weight on staying in the same state (Fox et al. 2011).
@@ -115,12 +125,19 @@ class CylindricalIHMM:
         magnitude_family: str = DEFAULT_MAGNITUDE,
         streams: Mapping[str, Any] | None = None,
         memory: bool | str = False,
+        memory_span: Duration | None = None,
         coupled: bool = False,
         n_states: int | None = None,
         transition_formula: Formulas | None = None,
         emission_formulas: Mapping[str, Formulas] | None = None,
         allowed_moves: Mapping[Any, Any] | None = None,
         known_states: Any = None,
+        state_names: Sequence[Any] | None = None,
+        fixed: Mapping[str, Any] | None = None,
+        shared: Mapping[str, Any] | None = None,
+        ordered: Mapping[str, Any] | None = None,
+        max_stay: int | None = None,
+        start: Any = None,
         priors: Priors | str = "auto",
         sticky: bool = False,
         max_states: int = DEFAULT_SLOTS,
@@ -137,136 +154,8 @@ class CylindricalIHMM:
             if arguments[v] is not None
         }
         description = Options.among(arguments).describe(data, bool(effects))
-        self._build(name, description, resolve(priors, description), effects, dims)
-
-    @classmethod
-    def _of(cls, description: Description, hyperparameters: dict[str, float]) -> None:
-        """The nameless block of `fit`."""
-        cls.__new__(cls)._build("", description, hyperparameters, {}, None)
-
-    def _build(
-        self,
-        name: str,
-        description: Description,
-        hyperparameters: dict[str, Any],
-        effects: dict[str, Tensor],
-        dims: str | None,
-    ) -> None:
-        model, data, emission = pm.modelcontext(None), description.data, description.emission
-        self.max_states = description.n_slots
-        self._prefix = f"{name}_" if name else ""
-        has_gaps = count_steps(data) > len(data)
-        blueprint = Blueprint(
-            prefix=model.name_for(self._prefix),
-            observed_name=model.name_for(name or "observations"),
-            path_name=model.name_for(self._prefix + (layout.PATH if has_gaps else "states")),
-            **vars(description),
-            hyperparameters={
-                k: float(v) for k, v in hyperparameters.items() if isinstance(v, numbers.Real)
-            },
-            idle_hyperparameters=idle_hyperparameters(
-                emission.all_parameters, hyperparameters, model
-            ),
-        )
-        for each in (*emission.all_parameters, *SCALARS, SLOPES):
-            setattr(self, each.name, None)
-        self._add_dimensions(model, blueprint, dims)
-        self._add_hidden_chain(model, blueprint, hyperparameters)
-        self._add_emissions(model, blueprint, hyperparameters, effects)
-        self._add_hyperparameters(model, blueprint.prefix, hyperparameters)
-        add_record(model, blueprint, self.time_dim, [EFFECTS[each] for each in effects])
-        mark_variables(model, blueprint)
-        guard_sampling()
-
-    def _add_dimensions(self, model: pm.Model, blueprint: Blueprint, dims: str | None) -> None:
-        self.time_dim, self.slot_dim = dims or blueprint.prefix + "time", blueprint.prefix + "slot"
-        n_rows = len(blueprint.data)
-        if self.time_dim not in model.coords:
-            model.add_coord(self.time_dim, length=n_rows)
-        elif (length := int(model.dim_lengths[self.time_dim].eval())) != n_rows:
-            raise ValueError(
-                f"The dimension {self.time_dim!r} has length {length}, but the data have {n_rows} "
-                "rows. Pass another name as dims."
-            )
-        model.add_coord(self.slot_dim, range(self.max_states))
-        # The destination after the last slot stands for all states that are not visited.
-        model.add_coord(blueprint.prefix + "destination", range(self.max_states + 1))
-        model.add_coord(
-            blueprint.prefix + "component", [each.name for each in blueprint.emission.streams]
-        )
-
-    def _register(self, model: pm.Model, variable: Tensor, name: str, *dims: str) -> Tensor:
-        return model.register_rv(
-            variable, self._prefix + name, dims=dims or None, default_transform=None
-        )
-
-    def _add_hidden_chain(
-        self, model: pm.Model, blueprint: Blueprint, hyperparameters: dict[str, Any]
-    ) -> None:
-        data, scalars = blueprint.data, []
-        for each in blueprint.dynamics.parameters:
-            scalars.append(
-                self._register(
-                    model, parameter_variable(each, hyperparameters, np.array(True)), each.name
-                )
-            )
-            setattr(self, each.name, scalars[-1])
-        beta, transition, path, *slopes = hidden_chain(blueprint, scalars, hyperparameters)
-
-        destination = blueprint.prefix + "destination"
-        self.beta = self._register(model, beta, "beta", destination)
-        self.transition = self._register(
-            model, transition, "transition", self.slot_dim, destination
-        )
-        for variable in slopes:
-            dims = blueprint.prefix + "outcome", blueprint.prefix + "term"
-            for dim, length in zip(dims, variable.type.shape[1:], strict=True):
-                model.add_coord(dim, length=length)
-            self.slopes = self._register(model, variable, layout.SLOPES, self.slot_dim, *dims)
-        if count_steps(data) == len(data):
-            self.states = self._register(model, path, "states", self.time_dim)
-        else:
-            model.add_coord(blueprint.prefix + "step", length=count_steps(data))
-            rows = self._register(model, path, layout.PATH, blueprint.prefix + "step")[
-                step_of_row(data)
-            ]
-            self.states = pm.Deterministic(self._prefix + "states", rows, dims=self.time_dim)
-        self.n_states = pm.Deterministic(self._prefix + "n_states", (self.beta[:-1] > 0).sum())
-
-    def _add_emissions(
-        self,
-        model: pm.Model,
-        blueprint: Blueprint,
-        hyperparameters: dict[str, Any],
-        effects: dict[str, Tensor],
-    ) -> None:
-        theta, emission = [], blueprint.emission
-        for each, is_used in zip(
-            emission.parameters, emission.is_used(self.max_states), strict=True
-        ):
-            has_idle_prior = each.hyperparameters[0] in blueprint.idle_hyperparameters
-            is_active = (self.beta[:-1] > 0) & is_used if has_idle_prior else is_used
-            variable = parameter_variable(each, hyperparameters, is_active)
-            setattr(self, each.name, self._register(model, variable, each.name, self.slot_dim))
-            theta.append(variable if is_used.all() else variable * is_used)
-        named = {
-            k: pm.Deterministic(self._prefix + EFFECTS[k], v, dims=self.time_dim)
-            for k, v in effects.items()
-        }
-        self.observed = model.register_rv(
-            observations(blueprint, self.states, theta, named),
-            blueprint.observed_name,
-            # As a tensor, so that PyMC leaves the NaNs alone.
-            observed=pt.constant(blueprint.observations),
-            dims=(self.time_dim, blueprint.prefix + "component"),
-        )
-
-    def _add_hyperparameters(self, model: pm.Model, prefix: str, values: dict[str, Any]) -> None:
-        if any(map(is_symbolic, values.values())):
-            model.add_coord(prefix + "hyperparameter", list(values))
-            vector = pt.stack([as_float(value) for value in values.values()])
-            name = self._prefix + layout.HYPERPARAMETERS
-            pm.Deterministic(name, vector, dims=prefix + "hyperparameter")
+        path = None if start is None else path_of(start, description)
+        super().__init__(name, description, resolve(priors, description), effects, dims, path)
 
 
 def _per_row(name: str, value: Any, n_rows: int) -> Tensor:

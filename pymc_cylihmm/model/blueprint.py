@@ -27,10 +27,11 @@ class Blueprint(Description):
     path_name: str
     hyperparameters: dict[str, float]  # the numeric ones
     idle_hyperparameters: dict[str, float]  # those that differ in slots that hold no state
+    start: np.ndarray | None  # a path that the user gave
 
     @property
     def emission_names(self) -> list[str]:
-        return [self.prefix + each.name for each in self.emission.parameters]
+        return [self.prefix + each.name for each in self.emission.variables]
 
     @property
     def scalar_names(self) -> list[str]:

@@ -25,6 +25,7 @@ class Backend:
 _NUMPY = Backend(
     np,
     gammaln=special.gammaln,
+    betainc=special.betainc,
     gammainc=special.gammainc,
     gammaincc=special.gammaincc,
     log_ndtr=special.log_ndtr,

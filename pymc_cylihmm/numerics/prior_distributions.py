@@ -1,7 +1,7 @@
 """The priors that a parameter can have. Each has two hyperparameters."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -179,6 +179,10 @@ class DirectionPrior(PriorDistribution):
     def log_integral(location: Value, concentration: Value) -> Value:
         return log_i0e(concentration) + math.log(2 * math.pi)
 
+    @classmethod
+    def moved(cls, x: Value, by: Value) -> Value:
+        return x + by
+
     def log_prior(self, x: Value) -> Value:
         return self.second * (cos(x - self.first) - 1.0) - self.log_normaliser
 
@@ -275,6 +279,8 @@ class Parameter(NamedTuple):
     defaults: tuple[float | None, float | None]
     meaning: str
     stem: str = ""  # of its hyperparameters' names, if that is not its own
+    # Whether its prior is that of a share of what the parameter before it leaves of 1.
+    is_of_the_rest: bool = False
 
     @property
     def hyperparameters(self) -> tuple[str, ...]:
@@ -297,4 +303,11 @@ def hyperparameter_names(*parameters: Parameter) -> list[str]:
 
 
 def prior_matrix(parameters: Sequence[Parameter], values: dict[str, float]) -> np.ndarray:
-    return np.array([each.prior(values) for each in parameters]).reshape(-1, 3)
+    alike = [each._replace(name=each.stem or each.name) for each in parameters]
+    priors = {each: each.prior(values) for each in set(alike)}
+    return np.array([priors[each] for each in alike]).reshape(-1, 3)
+
+
+def defaults_of(parameters: Iterable[Parameter]) -> dict[str, Any]:
+    pairs = (zip(each.hyperparameters, each.defaults, strict=True) for each in parameters)
+    return {name: default for pair in pairs for name, default in pair}

@@ -9,7 +9,7 @@ import math
 import operator
 import weakref
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -67,13 +67,24 @@ def apply(name: str, *arguments: Any) -> Any:
     arguments = tuple(x if isinstance(x, Node | tuple) else float(x) for x in arguments)
     if (simple := _simplified(name, *arguments)) is not None:
         return simple
-    dependence = functools.reduce(operator.or_, map(varies, arguments))
+    dependence = (
+        BY_BOTH if name == "take" else functools.reduce(operator.or_, map(varies, arguments))
+    )
     return _NODES.setdefault((name, *arguments), Node(dependence, name, arguments))
 
 
 def where(flag: Any, value: Any, otherwise: Any) -> Any:
     """`value` where the flag is positive."""
     return apply("where", flag, value, otherwise)
+
+
+class Table(NamedTuple):
+    """Some of a state's numbers, of which each row takes the one at its own index."""
+
+    start: int  # among those that follow the state's coefficients
+
+    def take(self, index: Node) -> Any:
+        return apply("take", index, (self.start,))
 
 
 def _simplified(name: str, *arguments: Any) -> Any:

@@ -2,10 +2,11 @@
 
 from pymc_cylihmm.plots.budgets import plot_time_budget
 from pymc_cylihmm.plots.checking import plot_check
+from pymc_cylihmm.plots.dwell_times import plot_dwell_times
 from pymc_cylihmm.plots.effects import plot_covariate
 from pymc_cylihmm.plots.fan import plot_forecast
 from pymc_cylihmm.plots.magnitudes import plot_magnitudes
-from pymc_cylihmm.plots.merges import plot_dwell_times, plot_merges
+from pymc_cylihmm.plots.merges import plot_merges
 from pymc_cylihmm.plots.overview import plot_overview
 from pymc_cylihmm.plots.posteriors import plot_n_states, plot_parameters, plot_transitions
 from pymc_cylihmm.plots.regime_levels import plot_levels

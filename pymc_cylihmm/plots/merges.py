@@ -7,13 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pymc_cylihmm.plots.elements.axis_labels import LITERAL
-from pymc_cylihmm.plots.elements.canvas import given_axes, new_figure, one_axes
-from pymc_cylihmm.plots.elements.state_style import add_state_legend, colour_of
+from pymc_cylihmm.plots.elements.canvas import given_axes, new_figure
+from pymc_cylihmm.plots.elements.state_style import colour_of
 from pymc_cylihmm.results.labels.alignment import Aligned
-from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.regimes.reference_draws import tree_of_states
 from pymc_cylihmm.results.regimes.rule import Group, Merge
-from pymc_cylihmm.results.tables.summaries import tabulate_dwells
 from pymc_cylihmm.stored.result import Result, Stored
 
 
@@ -86,29 +84,3 @@ def _draw_costs(ax: Axes, merges: list[Merge]) -> None:
     ax.barh(levels, of_rows, 0.7, left=of_sequence, color="0.7", label="to single rows")
     ax.legend(loc="lower right", fontsize="small", frameon=False)
     ax.set_xlabel("cost of the merge, in nats a row")
-
-
-def plot_dwell_times(
-    idata: Result,
-    *,
-    name: str | None = None,
-    n_states: int | None = None,
-    steps: int | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """The medians and 95% intervals of `dwell_times`, whose arguments these are.
-
-    Returns
-    -------
-    Axes
-    """
-    aligned = labelled_draws(idata, name, n_states)
-    table, ax = tabulate_dwells(aligned, steps), one_axes(ax, 7, 3.5)
-    for state, rows in enumerate(table.to_numpy().reshape(aligned.n_states, -1, 3)):
-        lengths, (median, lower, upper) = np.arange(1, len(rows) + 1), rows.T
-        ax.fill_between(lengths, lower, upper, color=colour_of(state), alpha=0.25, linewidth=0)
-        ax.plot(lengths, median, ".-", color=colour_of(state), linewidth=1)
-    ax.set(xlabel="length of a stay, in steps", ylabel="probability", ylim=(0, None))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    add_state_legend(ax, aligned)
-    return ax

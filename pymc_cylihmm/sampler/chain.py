@@ -11,11 +11,14 @@ from pymc_cylihmm.data.known_states import UNKNOWN
 from pymc_cylihmm.data.steps import on_steps, sequence_ends, start_flags
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Dynamics
 from pymc_cylihmm.emissions import rounded_positions
+from pymc_cylihmm.emissions.constraints import FIXED
 from pymc_cylihmm.emissions.emission import Columns, Effects, Emission
 from pymc_cylihmm.emissions.kernel import assembly
 from pymc_cylihmm.emissions.kernel.imputation import impute
 from pymc_cylihmm.emissions.kernel.position_updates import Track, move_positions
+from pymc_cylihmm.emissions.prior_draws import rises, typical_theta
 from pymc_cylihmm.emissions.wrappers.regression import SPREADS
+from pymc_cylihmm.sampler import stay_filtering
 from pymc_cylihmm.sampler.kernel.allocation import new_kernel
 from pymc_cylihmm.sampler.kernel.records import Draw
 from pymc_cylihmm.sampler.moves.hamiltonian import hamiltonian_move
@@ -49,15 +52,30 @@ class Chain:
         self.kernel = new_kernel(emission, dynamics, start_flags(ends), n_slots, self.design)
         self.draw: Draw = self.kernel.draw
         self._schedule: Schedule | None = None
-        if dynamics.is_finite:
+        self._first_theta: np.ndarray | None = None
+        self.holds = emission.holds(n_slots)
+        if dynamics.max_stay > 1:
+            self.kernel.sample_with_stays = stay_filtering.sample_path
+        elif dynamics.is_finite:
             self.kernel.log_posterior = log_posterior
+            self.kernel.marginal.moving = np.flatnonzero(self.is_free)
 
     @property
     def is_free(self) -> np.ndarray:
-        """For each coordinate of a finite chain's point, whether it may move."""
-        moves = ~np.eye(self.n_slots, dtype=bool)
-        of_moves = self.kernel.rules.is_free > 0 if self.dynamics.slopes else moves
-        return np.r_[np.ones(self.draw.emission.size, bool), of_moves.ravel()]
+        """For each coordinate of a finite chain's point, whether Hamiltonian moves change it."""
+        of_streams, of_moves = self.holds.leader != FIXED, ~np.eye(self.n_slots, dtype=bool)
+        for each in self.emission.variables:
+            of_streams[each.rows] &= not each.is_levels
+        if layout := self.dynamics.layout:
+            predictor = self.dynamics.predictor
+            of_moves = layout.is_free & (True if predictor is None else ~predictor.is_level)
+        return np.r_[of_streams.T.ravel(), of_moves.ravel()]
+
+    def directions(self, is_free: np.ndarray) -> np.ndarray:
+        """For each free value among these coordinates, a row that marks those that share it."""
+        size, first = len(self.holds.leader), np.arange(len(is_free))
+        first[: self.holds.leader.size] = (self.holds.leader.T * size + np.arange(size)).ravel()
+        return (first == np.unique(first[is_free])[:, None]) & is_free
 
     def variables(self) -> dict[str, np.ndarray]:
         """Views of the draw, named and ordered as the variables of a model block."""
@@ -65,14 +83,14 @@ class Chain:
         views = {x.name: draw.scalars[SCALARS.index(x), ...] for x in self.dynamics.parameters}
         views |= {"beta": draw.weights, "transition": draw.transition}
         if self.dynamics.slopes:
-            views["slopes"] = draw.slopes.reshape(self.n_slots, -1, self.design.shape[1])
-        by_slot = zip(self.emission.parameters, draw.emission, strict=True)
-        return views | {"path": draw.path} | {each.name: row for each, row in by_slot}
+            views["slopes"] = draw.slopes.reshape(self.n_slots, -1, self.kernel.rules.n_terms)
+        emitted = {each.name: each.view(draw.emission) for each in self.emission.variables}
+        return views | {"path": draw.path} | emitted
 
     def set_priors(self, values: dict[str, float], idle: dict[str, float] | None = None) -> None:
         """`idle` holds the hyperparameters that differ in slots without a state."""
         self.hyperparameters = values
-        assembly.set_priors(self.kernel.emitter, self.emission, values, idle or {}, self.n_slots)
+        assembly.set_priors(self.kernel.emitter, self.emission, values, idle or {})
         for each in self.dynamics.all_parameters:
             self.kernel.rules.priors[(*SCALARS, SLOPES, SPREADS).index(each)] = each.prior(values)
 
@@ -114,14 +132,38 @@ class Chain:
         self.kernel.child_table = table
 
     def start(self, rng: Generator, slots: np.ndarray) -> None:
-        """Take a path, and draw parameters that suit it."""
+        """Take a path, and draw parameters that suit it. Ordered states may trade their rows."""
+        if self._first_theta is None:
+            self._first_theta = typical_theta(self.emission, self.hyperparameters, self.n_slots)
+        ordered = self.emission.constraints.ordered
+        for name, states in (*ordered, *ordered[:1]):
+            with self._without_orders():
+                self._fit_to(rng, slots)
+            if all(each > 0 for each in rises(self.emission, self.draw.emission)):
+                return
+            new, ranks = np.arange(self.n_slots), self.emission.ranks(self.draw.emission, name)
+            new[np.array(states)[np.argsort(ranks[list(states)])]] = states
+            slots = new[slots]
+        self._fit_to(rng, slots)
+
+    def _fit_to(self, rng: Generator, slots: np.ndarray) -> None:
         draw, dynamics = self.draw, self.dynamics
         draw.path[:] = np.where(self.known == UNKNOWN, slots, self.known)
         draw.weights[:] = dynamics.even_weights(np.bincount(draw.path, None, self.n_slots) > 0)
         draw.scalars[:] = np.multiply(_FIRST_SCALARS, [x in dynamics.parameters for x in SCALARS])
-        draw.transition[:] = 0.0
+        draw.transition[:], draw.emission[:] = 0.0, self._first_theta
         draw.slopes[:] = dynamics.layout.first.reshape(self.n_slots, -1) if dynamics.layout else 0.0
         run_sweeps(rng, self.kernel, 0, True)
+
+    @contextmanager
+    def _without_orders(self) -> Iterator[None]:
+        for part in self.kernel.emitter.parts:
+            part.n_orders = 0
+        try:
+            yield
+        finally:
+            for part in self.kernel.emitter.parts:
+                part.n_orders = len(part.order_rank)
 
     def snapshot(self) -> Snapshot:
         return {name: getattr(self.draw, name).copy() for name in Draw.__annotations__}
@@ -132,12 +174,14 @@ class Chain:
 
     def refresh(self) -> None:
         """Read a draw that was set from outside. It stays as it is."""
-        emission = self.draw.emission.copy()
+        emission = self.draw.emission[:] = self.holds.apply(self.draw.emission)
         run_sweeps(np.random.default_rng(0), self.kernel, 0, False)
         self.draw.emission[:] = emission
 
     def log_posterior(self, point: np.ndarray | None = None) -> float:
         """Of a finite chain with the path summed out: after its last sweep, or at a point."""
+        if self.dynamics.max_stay > 1:  # the likelihood under which the path was drawn will do
+            return self.kernel.marginal.log_likelihood
         if point is not None:
             self.kernel.marginal.point[:] = point
         return call_log_posterior(self.kernel, point is None)
@@ -157,7 +201,7 @@ class Chain:
             )
             self._per_call = max(_STEPS_PER_CALL // (len(self.known) * rounds), 1)
             run_sweeps.compile()
-            if self.dynamics.is_finite:
+            if self.dynamics.is_finite and self.dynamics.max_stay == 1:
                 call_log_posterior.compile()
 
     def advance(self, rng: Generator, schedule: Schedule, n_sweeps: int) -> None:

@@ -8,8 +8,9 @@ import math
 
 from numpy.random import Generator
 
-from pymc_cylihmm.dynamics.states import GAMMA, States
+from pymc_cylihmm.dynamics.states import GAMMA, States, start_chance
 from pymc_cylihmm.emissions.kernel.emitter import draw_state, fill_table, set_column
+from pymc_cylihmm.emissions.kernel.part import copy
 from pymc_cylihmm.numerics.jit import Floats, Path, compiled
 from pymc_cylihmm.numerics.jit.lanes import padded
 from pymc_cylihmm.sampler.beam import break_sticks, choose_reachable, draw_slices
@@ -48,16 +49,19 @@ def update_path(rng: Generator, kernel: Kernel, sliced: bool, boosts: Floats) ->
             forbid_unstable(trellis, runs, n_rows)
         else:
             _pin_light_states(states, path, trellis, lowest_start)
-        if is_varying:
-            rules.fill_chances(rules, states, trellis.state[: trellis.count])
-        is_start = runs.is_start[: n_rows + 1] if sliced else rules.is_start
-        sample_path(rng, is_start, trellis, Rule(sliced, is_varying, rules))
+        if rules.max_stay > 1:
+            kernel.sample_with_stays(rng, kernel)
+        else:
+            if is_varying:
+                rules.fill_chances(rules, states, trellis.state[: trellis.count])
+            is_start = runs.is_start[: n_rows + 1] if sliced else rules.is_start
+            sample_path(rng, is_start, trellis, Rule(sliced, is_varying, rules))
+            kernel.work += work.of_path(n_rows, trellis.count, trellis.width, is_varying)
         if sliced:
             spread_over_steps(trellis.proposal, runs.of_step)
         n_visited, weight = _size_up(trellis, boosts)
         allowed = n_visited <= kernel.n_slots
         accepted = allowed and weight > needed_weight
-        kernel.work += work.of_path(n_rows, trellis.count, trellis.width, is_varying)
     if accepted:
         _adopt(rng, kernel)
     else:
@@ -82,6 +86,7 @@ def _build_trellis(rng: Generator, kernel: Kernel, visited: int) -> bool:
             if count == limit:
                 return False
             if k >= visited:
+                copy(states.emission[0], states.emission[k], states.emission.shape[1])
                 draw_state(rng, kernel.emitter, states.emission[k], False)
                 if has_children:
                     states.slot[k] = draw_free_slot(rng, states, kernel.n_slots)
@@ -92,7 +97,7 @@ def _build_trellis(rng: Generator, kernel: Kernel, visited: int) -> bool:
     trellis.count, trellis.width = count, width
     for row in range(width):
         k = trellis.state[row]
-        trellis.initial[row] = states.weight[k] if row < count else 0.0
+        trellis.initial[row] = start_chance(kernel.rules, states, k) if row < count else 0.0
         for column in range(width):
             is_real = row < count and column < count
             moving = states.transition[k, trellis.state[column]] if is_real else 0.0

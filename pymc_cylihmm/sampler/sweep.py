@@ -24,7 +24,7 @@ def run_sweeps(rng: Generator, kernel: Kernel, n_sweeps: int, from_path_alone: b
     if from_path_alone:
         for k in range(states.count):
             emitting.gather_state(emitter, path, k)
-            emitting.choose_priors(emitter, k)
+            emitting.choose(emitter, states.emission, k)
             emitting.weigh_state(rng, emitter, states.sums[k], states.emission[k], from_path_alone)
         for _ in range(3):
             _update_parameters(rng, kernel, 1.0)
@@ -83,9 +83,12 @@ def _update_parameters(rng: Generator, kernel: Kernel, slow_chance: float) -> No
         is_due = not emitter.is_additive and rng.random() < slow_chance
         if is_due:
             emitting.gather_state(emitter, kernel.path, k)
-        emitting.choose_priors(emitter, k)
+        emitting.choose(emitter, states.emission, k)
         emitting.update_state(rng, emitter, states.sums[k], states.emission[k], is_due)
-    kernel.work += work.of_parameters(states.count, states.emission.shape[1])
+    if emitter.has_joint_updates:
+        thetas, is_due = states.emission[: states.count], rng.random() < slow_chance
+        emitter.update_jointly(rng, emitter, thetas, states.sums, kernel.path, is_due)
+    kernel.work += work.of_parameters(states.count, emitter.n_core)
 
 
 @compiled

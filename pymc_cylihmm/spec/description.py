@@ -30,11 +30,6 @@ class Description:
         return hyperparameter_names(*self.emission.all_parameters, *self.dynamics.all_parameters)
 
     @property
-    def learns_count(self) -> bool:
-        """Whether the number of states is an unknown."""
-        return self.dynamics.n_unvisited > 0
-
-    @property
     def designs(self) -> dict[str, Design]:
         """By what they are for."""
         found = {of: each.design for of, (_, each) in self.emission.regressions.items()}
@@ -55,14 +50,26 @@ class Description:
         if self.design is not None:
             settings |= {"formula": _as_json(self.design.given), "terms": self.design.terms}
             settings |= {"old_terms": self.design.is_old}
+            settings |= {"max_stay": self.design.max_stay} if self.design.max_stay > 1 else {}
+        if self.dynamics.initial:
+            settings["initial"] = self.dynamics.initial
+        if any(self.emission.constraints):
+            settings["constraints"] = self.emission.constraints
         if (layout := self.dynamics.layout) and not layout.is_allowed.all():
             settings["allowed_moves"] = layout.is_allowed.tolist()
         if regressions := self.emission.regressions:
             settings["emission_formulas"] = {
                 of: {"formula": _as_json(x.design.given), "terms": x.design.terms}
+                | _pulls_of(x.design)
                 for of, (_, x) in regressions.items()
             }
         return settings | ({} if self.known is None else {"labels": self.known.labels})
+
+
+def _pulls_of(design: Design) -> dict[str, bool]:
+    """Results of format 3 took no column with a bracket in its name for a pull."""
+    names = np.array(design.terms)[design.predictor.dense[design.is_pull]]
+    return {"bracketed_pulls": True} if any("[" in name for name in names) else {}
 
 
 def _as_json(given: Formulas) -> Any:

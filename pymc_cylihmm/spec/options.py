@@ -1,6 +1,7 @@
 """From a block's arguments to the description of its model."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.allowed_moves import check_keys, known_among, read_moves
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.known_states import Known, read_known
+from pymc_cylihmm.data.known_states import Known, check_names, read_known
 from pymc_cylihmm.data.report import Report, warn_caller
+from pymc_cylihmm.data.steps import steps_in
+from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.dynamics.states import MOST_SLOTS
@@ -21,8 +24,12 @@ from pymc_cylihmm.emissions.choosing import (
     suit_emission,
 )
 from pymc_cylihmm.emissions.emission import Emission
+from pymc_cylihmm.emissions.stream import MAGNITUDE
 from pymc_cylihmm.emissions.stream_formulas import parse_all, with_formulas
+from pymc_cylihmm.formulas.columns_read import steering
 from pymc_cylihmm.formulas.design import Design, Formulas, parse
+from pymc_cylihmm.formulas.stays import LONGEST_MAX_STAY
+from pymc_cylihmm.spec.constraint_options import check_forms, read_constraints, read_initial
 from pymc_cylihmm.spec.description import Description
 
 DEFAULT_SLOTS = 32
@@ -42,6 +49,12 @@ class Options(NamedTuple):
     emission_formulas: Mapping[str, Formulas] | None = None
     allowed_moves: Mapping[Any, Any] | None = None
     known_states: Any = None
+    state_names: Sequence[Any] | None = None
+    fixed: Mapping[str, Any] | None = None
+    shared: Mapping[str, Any] | None = None
+    ordered: Mapping[str, Any] | None = None
+    max_stay: int | None = None
+    memory_span: Duration | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Options":
@@ -49,44 +62,96 @@ class Options(NamedTuple):
 
     @property
     def n_slots(self) -> int:
-        return int(self.n_states or len(self.allowed_moves or ()) or self.max_states)
+        return int(self.n_states or len(self._named()[0]) or self.max_states)
+
+    def _named(self) -> tuple[list[Any], np.ndarray | None]:
+        """The states' names, if they have any, and the moves that are allowed, if not all are."""
+        given = self.state_names
+        if isinstance(given, str | Mapping | set) or (
+            given is not None and not 0 < len(set(given)) == len(given)
+        ):
+            raise ValueError(
+                f'state_names must list each name once, as in ["rest", "travel"], but is {given!r}.'
+            )
+        names = check_names([] if given is None else given, "state_names")
+        if self.allowed_moves is None:
+            return names, None
+        of_moves, is_allowed = read_moves(self.allowed_moves)
+        if names and set(names) != set(of_moves):
+            raise ValueError(
+                f"state_names has {names}, but allowed_moves has {of_moves}. Leave state_names out."
+            )
+        order = [of_moves.index(name) for name in names or of_moves]
+        return names or of_moves, is_allowed[np.ix_(order, order)]
 
     def check(self) -> tuple[Emission, Dynamics]:
         """All that does not depend on the data."""
         check_count(self.max_states, "max_states", most=MOST_SLOTS)
-        has_moves = self.allowed_moves is not None
-        is_finite = has_moves or self.n_states is not None
+        names, has_moves = self._named()[0], self.allowed_moves is not None
+        is_finite = bool(names) or self.n_states is not None
         is_varying = has_moves or self.transition_formula is not None
-        if has_moves and self.n_states not in (
-            None,
-            count := len(read_moves(self.allowed_moves)[0]),
-        ):
+        if names and self.n_states not in (None, len(names)):
             raise ValueError(
-                f"allowed_moves has {count} states, but n_states is {self.n_states}. "
-                "Leave n_states out."
+                f"{'allowed_moves' if has_moves else 'state_names'} has {len(names)} states, but "
+                f"n_states is {self.n_states}. Leave n_states out."
             )
         if is_finite:
-            fixed = self.n_slots if has_moves else self.n_states
-            check_count(fixed, "n_states", least=1 + is_varying, most=MOST_SLOTS)
-            if self.max_states not in (DEFAULT_SLOTS, fixed):
+            count = len(names) or self.n_states
+            check_count(count, "n_states", least=1 + is_varying, most=MOST_SLOTS)
+            if self.max_states not in (DEFAULT_SLOTS, count):
                 raise ValueError(
                     "n_states fixes the number of states, and max_states bounds one that is "
                     "learnt. Give only one of them."
                 )
-        emission = choose_emission(**{name: getattr(self, name) for name in _OF_EMISSION})
-        formulas = parse_all(emission, self.emission_formulas)
-        formulas += parse(
-            {} if self.transition_formula is None else self.transition_formula, "transition_formula"
-        )
-        given = self.transition_formula, *(self.emission_formulas or {}).values()
-        is_by_state = any(isinstance(each, Mapping) for each in given)
-        if not is_finite and (is_by_state or any(x.groups or x.smooths for x in formulas)):
-            what = "A formula for single states or moves" if is_by_state else "(1 | column) or s()"
+        emission = choose_emission(**self._of_emission(None if self.memory_span is None else 2.0))
+        self._check_formulas(emission, is_finite)
+        if (
+            check_forms(fixed=self.fixed, shared=self.shared, ordered=self.ordered)
+            and not is_finite
+        ):
             raise ValueError(
-                f"{what} needs a fixed number of states. Give n_states or allowed_moves; "
-                "scan_n_states helps to choose the number."
+                "fixed, shared or ordered names single states, which needs a fixed number of them. "
+                "Give state_names, or constrain all states alike."
             )
         return emission, choose_dynamics(self.sticky, is_finite=is_finite, is_varying=is_varying)
+
+    def _of_emission(self, span: float | None) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _OF_EMISSION} | {"memory_span": span}
+
+    def _check_formulas(self, emission: Emission, is_finite: bool) -> None:
+        of_streams = parse_all(emission, self.emission_formulas)
+        of_moves = parse(
+            {} if self.transition_formula is None else self.transition_formula, "transition_formula"
+        )
+        if any(each.shared for each in of_moves):
+            raise ValueError("transition_formula has shared(), which only emission_formulas take.")
+        if self.max_stay is not None:
+            check_count(self.max_stay, "max_stay", least=2, most=LONGEST_MAX_STAY)
+            if not any(each.stay_degree for each in of_moves):
+                raise ValueError(
+                    'max_stay needs transition_formula="stay()". Add that, or leave it out.'
+                )
+        if is_finite:
+            return
+        remedy = "Give n_states or state_names; scan_n_states helps to choose the number."
+        given = self.transition_formula, *(self.emission_formulas or {}).values()
+        if any(isinstance(each, Mapping) for each in given):
+            raise ValueError(
+                f"A formula for single states or moves needs a fixed number of states. {remedy}"
+            )
+        for own in (each.own for each in of_streams):
+            terms = [*(f"1 | {x}" for x in own.groups), *(f"s({x.column})" for x in own.smooths)]
+            for term in terms:
+                raise ValueError(
+                    f"In {own.argument}, an effect ({term}) for each state needs a fixed number of "
+                    f"states. With a learnt one, write shared({term}): one effect for all states. "
+                    f"Or: {remedy}"
+                )
+        if any(each.groups or each.smooths or each.has_smooth_stay for each in of_moves):
+            raise ValueError(
+                "In transition_formula, (1 | column) or s() needs a fixed number of states. "
+                f"{remedy}"
+            )
 
     def describe(self, data: CylindricalData, has_effects: bool = False) -> Description:
         emission, dynamics = self.check()
@@ -99,18 +164,39 @@ class Options(NamedTuple):
                 "that option out, or make the data with a longer step= or position_resolution=0."
             )
             data = data._with_position_resolution((0.0, 0.0))
-        emission = suit_emission(data, **{name: getattr(self, name) for name in _OF_EMISSION})
-        known, is_allowed = self._known(data), np.ones((self.n_slots, self.n_slots), bool)
-        if self.allowed_moves is not None:
-            names, is_allowed = read_moves(self.allowed_moves)
+        span = None if self.memory_span is None else steps_in(self.memory_span, "memory_span", data)
+        emission = suit_emission(data, **self._of_emission(span))
+        known, (names, is_allowed) = self._known(data), self._named()
+        is_allowed = np.ones((self.n_slots,) * 2, bool) if is_allowed is None else is_allowed
+        if names:
             known = known_among(names, is_allowed, known, data)
         labels, design = [] if known is None else known.labels, None
+        constraints = read_constraints(self._asdict(), emission, data, labels)
+        emission = dataclasses.replace(emission, constraints=constraints)
         emission = with_formulas(emission, self.emission_formulas, data, labels, self.n_slots)
+        if rounded_positions.is_rounded(data) and emission[MAGNITUDE].has_zeros:
+            raise ValueError(
+                "Between rounded positions no step is truly 0, so there is no p_zero. Leave it "
+                "out, or make the data with position_resolution=0."
+            )
+        dynamics = dynamics._replace(initial=read_initial(self.fixed, labels, self.n_slots))
         if dynamics.slopes:
             check_keys(self.transition_formula, labels, is_allowed, "transition_formula")
-            design = Design(self.transition_formula or {}, data)
+            design = Design(self.transition_formula or {}, data, max_stay=self.max_stay)
             dynamics = dynamics.for_states(design, labels, is_allowed)
+            if design.max_stay > 1 and self.max_stay is None:
+                Report().hint(
+                    f"From {design.max_stay} steps in a state on, the chance of leaving it stays "
+                    "as it is. Set max_stay to change that."
+                )
         description = Description(data, emission, dynamics, self.n_slots, design, known)
+        if span and (
+            has_effects or any(steering(x.formula, data) for x in description.designs.values())
+        ):
+            raise ValueError(
+                "memory_span cannot be combined with centres, solar time, angle_shift or "
+                "magnitude_scale. Use emission_formulas on other covariates, or leave it out."
+            )
         for clock in {each.clock for each in description.designs.values()} - {""}:
             Report().hint(f"The formulas' cycles run on {clock}.")
         return description

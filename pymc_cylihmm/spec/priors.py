@@ -9,10 +9,12 @@ from typing import Any
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
 from pymc_cylihmm.emissions.choosing import choose_emission, families_of
+from pymc_cylihmm.emissions.families.restated import MOMENTS
 from pymc_cylihmm.emissions.stream import OWN_STREAMS, Stream
 from pymc_cylihmm.emissions.wrappers.regression import EFFECTS, SPREADS
-from pymc_cylihmm.numerics.prior_distributions import Parameter, hyperparameter_names
+from pymc_cylihmm.numerics.prior_distributions import Parameter, defaults_of, hyperparameter_names
 from pymc_cylihmm.spec.description import Description
+from pymc_cylihmm.spec.possibility import check_possible
 
 # A number, or a scalar PyMC variable or `pm.Data`.
 Hyperparameter = Any
@@ -24,20 +26,16 @@ _PARAMETERS: list[Parameter] = [
         for family in families_of(name).values()
         for each in family.parameters
     ),
-    *choose_emission(memory=True, coupled=True).all_parameters,
+    *choose_emission(memory=True, memory_span=2, coupled=True).all_parameters,
     *SCALARS,
     SLOPES,
     EFFECTS,
     SPREADS,
+    *MOMENTS.values(),
 ]
 
 
-def _defaults(parameters: Iterable[Parameter]) -> dict[str, float | None]:
-    pairs = (zip(each.hyperparameters, each.defaults, strict=True) for each in parameters)
-    return {name: default for pair in pairs for name, default in pair}
-
-
-DEFAULTS = _defaults(_PARAMETERS)
+DEFAULTS = defaults_of(_PARAMETERS)
 _Fields: Any = dataclasses.make_dataclass(
     "_Fields", [(name, Any, value) for name, value in DEFAULTS.items()], frozen=True, kw_only=True
 )
@@ -77,6 +75,9 @@ class Priors(_Fields):
         of a pull. On a normal stream they are in its own standard deviations.
     spread_shape, spread_rate
         Gamma prior of the standard deviation of ``(1 | column)`` and of ``s(column)``.
+    mean_location, mean_spread, sd_location, sd_spread
+        Normal priors of the logarithms of a state's mean magnitude and of its standard deviation.
+        They are used where a constraint or a formula makes those its parameters.
     streams : mapping
         For each of the model's other streams, its own hyperparameters by their usual names, as in
         ``{"depth": {"shape_shape": 3.0}}``.
@@ -118,7 +119,7 @@ def is_symbolic(value: Any) -> bool:
 
 
 def _check_values(values: dict[str, Any], parameters: Iterable[Parameter]) -> None:
-    defaults = _defaults(parameters)
+    defaults = defaults_of(parameters)
     for name, value in values.items():
         is_scalar = isinstance(value, numbers.Real) or (is_symbolic(value) and value.ndim == 0)
         if not (is_scalar or (value is None and defaults[name] is None)):
@@ -149,7 +150,7 @@ def resolve(priors: Priors | str, model: Description) -> dict[str, Hyperparamete
     of_slopes = [x for x in dynamics.all_parameters if x not in SCALARS]
     _warn_of_unused(priors, hyperparameter_names(*own, *dynamics.parameters, *of_slopes))
     given = {
-        x: getattr(priors, x, y) for x, y in _defaults((*own, *dynamics.all_parameters)).items()
+        x: getattr(priors, x, y) for x, y in defaults_of((*own, *dynamics.all_parameters)).items()
     }
     by_stream = dict(priors.streams or {})
     for stream in streams[2:]:
@@ -160,11 +161,18 @@ def resolve(priors: Priors | str, model: Description) -> dict[str, Hyperparamete
             "model's streams, or leave it out."
         )
     from_data = model.emission.priors_from_data(model.data, given)
-    return {x: from_data[x] if given[x] is None else given[x] for x in model.hyperparameter_names}
+    values = {x: from_data[x] if given[x] is None else given[x] for x in model.hyperparameter_names}
+    check_possible(model, as_numbers(values))
+    return values
+
+
+def as_numbers(values: dict[str, Hyperparameter]) -> dict[str, float]:
+    """With 1 for a variable, at which every prior is proper."""
+    return {name: 1.0 if is_symbolic(x) else x for name, x in values.items()}
 
 
 def _of_stream(stream: Stream, changes: Mapping[str, Hyperparameter]) -> dict[str, Hyperparameter]:
-    values, prefix = _defaults(stream.all_parameters), stream.prefix
+    values, prefix = defaults_of(stream.all_parameters), stream.prefix
     if unknown := [name for name in changes if f"{prefix}{name}" not in values]:
         raise ValueError(
             f"Priors: the stream {stream.name!r} has no {listing(unknown)}. Choose from "

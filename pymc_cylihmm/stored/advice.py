@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from pymc_cylihmm.data.known_states import UNKNOWN
 from pymc_cylihmm.data.tracks.smoothness import coarser_step
 from pymc_cylihmm.emissions.choosing import choose_emission
@@ -49,6 +51,12 @@ def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> 
     layout, names = stored.description.dynamics.layout, stored.labels
     known = stored.description.known
     has_known = known is not None and bool((known.codes != UNKNOWN).any())
+    options |= _constraints(stored)
+    if slow := stored.emission.streams[1].slow_memory:
+        options["memory_span"] = slow.span
+    options |= {"max_stay": stored.dynamics.max_stay} if stored.dynamics.max_stay > 1 else {}
+    if names and not (layout or has_known):
+        options["state_names"] = names
     if layout and names and not (has_known and layout.is_allowed.all()):
         moves = zip(names, layout.is_free[..., 0], strict=True)
         options["allowed_moves"] = {x: [names[k] for k in row.nonzero()[0]] for x, row in moves}
@@ -58,7 +66,30 @@ def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> 
     return call + ", with your known_states too" * has_known
 
 
+def _constraints(stored: Stored) -> dict[str, Any]:
+    """As they were given."""
+    (fixed, shared, ordered, _), labels = stored.emission.constraints, stored.labels
+    found: dict[str, Any] = {"fixed": {}, "shared": {}, "ordered": {}}
+    for name, states, value in fixed:
+        stream = stored.emission.stream_with(name)
+        is_turned = stream.is_circular and stream.positions.get(name) == 0
+        value = float(np.degrees(value)) if is_turned and stored.data.units == "degrees" else value
+        by_state = found["fixed"].get(name, {}) | {labels[k]: value for k in states or ()}
+        found["fixed"][name] = by_state or value
+    if stored.dynamics.initial:
+        found["fixed"]["initial"] = dict(zip(labels, stored.dynamics.initial, strict=False))
+    for option, entries in (("shared", shared), ("ordered", ordered)):
+        found[option] = {
+            name: [labels[k] for k in states or ()] or True for name, states in entries
+        }
+    return {
+        option: {name.replace("_weight_", "_p_"): x for name, x in own.items()}
+        for option, own in found.items()
+        if own
+    }
+
+
 def _as_given(stream: Stream) -> Any:
-    return (
-        {"family": stream.family.name, "memory": True} if stream.remembers else stream.family.name
-    )
+    options = {"memory": stream.remembers, "trials": getattr(stream.family, "trials", None)}
+    options = {name: value for name, value in options.items() if value}
+    return {"family": stream.family.name} | options if options else stream.family.name

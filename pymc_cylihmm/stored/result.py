@@ -1,5 +1,6 @@
 """Read one model block back out of a result."""
 
+import dataclasses
 import json
 import re
 from collections.abc import Iterator
@@ -14,7 +15,9 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.known_states import Known, Name
 from pymc_cylihmm.data.record import from_record
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
+from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.emissions.choosing import choose_emission
+from pymc_cylihmm.emissions.constraints import Constraints
 from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.emissions.stream_formulas import with_formulas
 from pymc_cylihmm.formulas.design import Design
@@ -70,17 +73,23 @@ class Stored:
         self.n_slots = self.variable("beta").shape[-1] - 1
         # Format 1 knew one model, which is still the default.
         model = self._settings.get("model", {})
-        self.dynamics = choose_dynamics("stickiness" in self)
+        self._dynamics = choose_dynamics("stickiness" in self)
         # The states in the first slots have these names.
         self.labels: list[Name] = self._settings.get("labels", [])
         with self._reading("settings"):
             if "dynamics" in model:
-                self.dynamics = DYNAMICS[model["dynamics"]["name"]](model["dynamics"]["sticky"])
+                self._dynamics = DYNAMICS[model["dynamics"]["name"]](model["dynamics"]["sticky"])
             self.emission = choose_emission(**model.get("emission", {}), has_zeros="p_zero" in self)
-        if saved := self._settings.get("emission_formulas"):
-            given = {of: formulas_from_json(each["formula"]) for of, each in saved.items()}
+            constraints = Constraints.from_json(self._settings.get("constraints", []))
+        saved = self._settings.get("emission_formulas", {})
+        if saved or any(constraints) or len(self.emission.streams) > 2:
             self.emission = with_formulas(
-                self.emission, given, self.data, self.labels, self.n_slots
+                dataclasses.replace(self.emission, constraints=constraints),
+                {of: formulas_from_json(each["formula"]) for of, each in saved.items()},
+                self.data,
+                self.labels,
+                self.n_slots,
+                has_old_pulls=not any("bracketed_pulls" in each for each in saved.values()),
             )
             for of, (_, each) in self.emission.regressions.items():
                 _check_terms(each.design, saved[of]["terms"])
@@ -99,9 +108,9 @@ class Stored:
         for name in (
             "states",
             "transition",
-            *(each.name for each in self.description.emission.parameters),
+            *(x.name for x in self.description.emission.parameters),
         ):
-            self.variable(name)
+            self.draws(name)
 
     def __contains__(self, name: str) -> bool:
         return (
@@ -189,8 +198,21 @@ class Stored:
 
     def draws(self, name: str) -> np.ndarray:
         """A variable with its chains laid end to end."""
+        if name in self._levels:
+            return self._levels[name]
         values = self.variable(name).values
         return values.reshape(-1, *values.shape[2:])
+
+    @cached_property
+    def _levels(self) -> dict[str, np.ndarray]:
+        """The draws of each level's effect, by slot. Up to format 3, each is a variable itself."""
+        found, shape = dict[str, np.ndarray](), (self.n_chains * self.n_draws, self.n_slots)
+        for each in self.emission.variables:
+            names = [self.emission.parameters[row].name for row in each.rows]
+            if each.is_levels and names[0] not in self:
+                levels = self.variable(each.name).values.reshape(shape[0], -1, len(names))
+                found |= {x: np.broadcast_to(levels[..., i], shape) for i, x in enumerate(names)}
+        return found
 
     def statistic(self, name: str) -> np.ndarray | None:
         """A sampler statistic, if the result has kept it in step with the posterior."""
@@ -226,10 +248,14 @@ class Stored:
 
     @cached_property
     def design(self) -> Design | None:
-        if not self.dynamics.slopes:
+        if not self._dynamics.slopes:
             return None
         is_old = self._settings.get("old_terms", self._version < 3)
-        design = Design(formulas_from_json(self._settings["formula"]), self.data, is_old=is_old)
+        given, max_stay = (
+            formulas_from_json(self._settings["formula"]),
+            self._settings.get("max_stay"),
+        )
+        design = Design(given, self.data, is_old=is_old, max_stay=max_stay)
         return _check_terms(design, self._settings["terms"])
 
     @cached_property
@@ -239,11 +265,22 @@ class Stored:
                 self.idata.constant_data[self.prefix + layout.KNOWN].values if self.labels else None
             )
         known = None if codes is None else Known(self.labels, codes)
-        dynamics, everywhere = self.dynamics, np.ones((self.n_slots, self.n_slots), bool)
-        if self.design is not None:
-            is_allowed = np.array(self._settings.get("allowed_moves", everywhere))
-            dynamics = dynamics.for_states(self.design, self.labels, is_allowed)
-        return Description(self.data, self.emission, dynamics, self.n_slots, self.design, known)
+        return Description(
+            self.data, self.emission, self.dynamics, self.n_slots, self.design, known
+        )
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        dynamics = self._dynamics._replace(initial=tuple(self._settings.get("initial", ())))
+        if self.design is None:
+            return dynamics
+        is_allowed = self._settings.get("allowed_moves", np.ones((self.n_slots,) * 2, bool))
+        return dynamics.for_states(self.design, self.labels, np.array(is_allowed))
+
+    @cached_property
+    def first_chances(self) -> np.ndarray:
+        """Those of a sequence's first state, by draw and slot."""
+        return self.dynamics.first_chances(self.draws("beta")[:, :-1])
 
     @cached_property
     def effects(self) -> dict[str, np.ndarray]:
@@ -252,7 +289,7 @@ class Stored:
 
     @property
     def learns_count(self) -> bool:
-        return self.dynamics.n_unvisited > 0
+        return self._dynamics.learns_count
 
     @cached_property
     def visited(self) -> np.ndarray:
@@ -275,10 +312,9 @@ class Stored:
     @property
     def own_names(self) -> set[str]:
         """The names that the block's variables can have in the posterior."""
-        parameters = *self.emission.all_parameters, *self.dynamics.all_parameters
-        return {
-            self.prefix + x for x in (*layout.COMMON_NAMES, *(each.name for each in parameters))
-        }
+        names = [x.name for x in (*self.emission.all_parameters, *self.dynamics.all_parameters)]
+        names += [each.name for each in self.emission.variables]
+        return {self.prefix + name for name in (*layout.COMMON_NAMES, *names)}
 
     def paths(self, indices: np.ndarray) -> list[np.ndarray]:
         """Views of some draws' slots for each row."""

@@ -5,10 +5,11 @@ from scipy import optimize, special
 
 import pymc_cylihmm as cy
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
-from pymc_cylihmm.dynamics.forward_backward import predict, smooth
+from pymc_cylihmm.dynamics.forward_backward import predict
 from pymc_cylihmm.emissions.choosing import choose_emission
 from pymc_cylihmm.given.likelihood import inference_at
 from pymc_cylihmm.sampler.starts.medoids import cluster
+from tests.dynamics.reference import smooth
 from tests.outside import knmi_window
 
 

@@ -5,12 +5,12 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
-from pymc_cylihmm.dynamics.forward_backward import smooth
 from pymc_cylihmm.given.likelihood import inference_at
 from pymc_cylihmm.results.checks.diagnostics import paper_diagnostics
 from pymc_cylihmm.results.labels.alignment import Aligned
 from pymc_cylihmm.results.labels.angles import about
 from pymc_cylihmm.stored.result import Stored
+from tests.dynamics.reference import smooth
 
 PARAMETERS = ("mu", "kappa", "shape", "rate")
 

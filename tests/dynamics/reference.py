@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 from scipy import special, stats
 
+from pymc_cylihmm.dynamics.inference import MarkovChain
 from tests.enumeration import path_prior
 from tests.families.reference import HYPERPARAMETERS as H
 
@@ -78,3 +79,9 @@ def holding_prior(design, starts):
         return total
 
     return prior
+
+
+def smooth(table, initial, transition, is_start):
+    """The package's own, for a plain chain."""
+    matrices = np.array(transition, ndmin=3)
+    return MarkovChain(initial, matrices, np.arange(len(initial))).given(table, is_start).smoothed()

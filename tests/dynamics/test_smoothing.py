@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from pymc_cylihmm.dynamics.forward_backward import predict, smooth
+from pymc_cylihmm.dynamics.forward_backward import predict
+from tests.dynamics.reference import smooth
 from tests.sampler.test_messages import IS_START, by_all_paths, problem
 
 

@@ -42,7 +42,8 @@ def read_csv(
     ----------
     path : str or path-like
     angle, magnitude : str, int or tuple of str
-        Column names; one may be left out. Case and padding do not matter, unless case tells two
+        Column names; one may be left out, or both if `covariates` hold the streams.
+        Case and padding do not matter, unless case tells two
         columns apart. A whole number is a position from 0, unless a header has that name. Under
         a header of several lines, name a column by its parts: ``("nose", "x")`` or "nose x".
     u, v, direction : optional
@@ -103,7 +104,9 @@ def read_csv(
     given = {"angle": angle, "magnitude": magnitude, "u": u, "v": v}
     names = {role: name for role, name in given.items() if name is not None}
     has_components = set(names) == {"u", "v"}
-    if not (has_components or (names and u is None and v is None and direction is None)):
+    if not (
+        has_components or ((names or covariates) and u is None and v is None and direction is None)
+    ):
         raise TypeError(
             "Name the columns, either with angle and magnitude, or with u and v (and perhaps "
             "direction)."

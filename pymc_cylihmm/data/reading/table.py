@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.covariates import as_categories
@@ -77,7 +78,9 @@ def read_table(
     flag_at = [] if options.keep_flagged else flag_positions(header, "x" in wanted.values)
     codes = _codes_by_position(wanted.na_values, header, value_at + covariate_at)
     words = missing_words(code for position in value_at for code in codes[position])
-    collector = RowCollector(header, value_at, time_at, track_at, covariate_at + flag_at)
+    collector = RowCollector(
+        header, value_at or covariate_at, time_at, track_at, covariate_at + flag_at
+    )
     text = collector.collect(words, report)
 
     numeric = [*value_at, *(at for at in covariate_at if holds_numbers(text[at], codes[at]))]
@@ -86,11 +89,14 @@ def read_table(
     marks = marks or find_decimal_marks([*numbers.values()], header.separator, report)
     numbers = {at: respell(numbers[at], x, report) for at, x in zip(numbers, marks, strict=True)}
     columns = {role: numbers[at] for role, at in zip(wanted.values, value_at, strict=True)}
+    columns = columns or {
+        "magnitude": pd.Series(np.nan, text[covariate_at[0]].index, name="magnitude")
+    }
     if track_at:
         labels = [_labels(text[at], header.source.guessed_encoding, report) for at in track_at]
         columns["track"] = labels[0] if len(labels) == 1 else combine_tracks(labels)
     if time_at:
-        parts = [_with_decimal_points(text[position], marks[0]) for position in time_at]
+        parts = [_with_decimal_points(text[position], [*marks, "."][0]) for position in time_at]
         columns["time"] = read_times(parts, options.dayfirst, options.time_format, report)
         if options.timezone is not None:
             zone = options.timezone

@@ -68,6 +68,16 @@ def as_table(report: Report, covariates: Any = None, **inputs: Any) -> Table:
     return Table(columns, frame if extras else None, has_own_index, None, digest)
 
 
+def no_values_for(covariates: Any) -> np.ndarray:
+    """For data that hold only these."""
+    if not (columns := _by_name(covariates)):
+        raise ValueError(
+            "angle and magnitude are both None. Give at least one of them, or covariates to use as "
+            "streams."
+        )
+    return np.full(len(_as_series(next(iter(columns.values())), "a covariate")), np.nan)
+
+
 def _by_name(covariates: Any) -> dict[str, Any]:
     if covariates is None:
         return {}

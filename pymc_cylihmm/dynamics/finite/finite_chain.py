@@ -1,14 +1,13 @@
 """A chosen number of states: the HDP's transitions, under weights that are uniform a priori."""
 
 import math
-from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.hdp import hdp_updates as updates
 from pymc_cylihmm.dynamics.hdp.hdp import log_row_densities
-from pymc_cylihmm.dynamics.interface import SCALARS, Dynamics
+from pymc_cylihmm.dynamics.interface import SCALARS, Dynamics, Updates
 from pymc_cylihmm.dynamics.states import ALPHA, Rules, States
 from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Path, compiled
 from pymc_cylihmm.numerics.maths import Value, backend
@@ -60,7 +59,7 @@ class FiniteChain(Dynamics):
 
     name = "finite"
     all_parameters, is_finite, has_gradient = SCALARS, True, True
-    parts: ClassVar = {"update": _update}
+    parts = Updates(_update)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -78,7 +77,9 @@ class FiniteChain(Dynamics):
         (alpha, _, sticking), weights = scalars, rng.dirichlet(np.ones(n_slots))
         shares = (1 - sticking) * weights + sticking * np.eye(n_slots)
         transition = np.array([rng.dirichlet(alpha * row) for row in shares])
-        path = self.chain(weights, transition, None, None).draw_path(rng, is_start[:-1])
+        path = self.chain(self.first_chances(weights), transition, None, None).draw_path(
+            rng, is_start[:-1]
+        )
         return [np.r_[weights, 0.0], np.c_[transition, np.zeros(n_slots)], path]
 
     def log_densities(self, scalars: Value, weights: Value, transition: Value) -> list[Value]:

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.data.known_states import Name
-from pymc_cylihmm.formulas.design import PLAIN, SPREAD, Design
+from pymc_cylihmm.emissions.wrappers.regression import FIRST_SPREAD
+from pymc_cylihmm.formulas.design import Design
+from pymc_cylihmm.formulas.predictor import PLAIN, SPREAD
 from pymc_cylihmm.numerics.maths import Value, where
 from pymc_cylihmm.numerics.prior_distributions import NormalPrior, PriorDistribution
 
 # The intercept of a move that is not allowed. Its chance is then exactly 0.
 FORBIDDEN = -1e6
-_FIRST_SPREAD = 0.3
 
 
 class SlopeLayout(NamedTuple):
@@ -38,7 +39,7 @@ class SlopeLayout(NamedTuple):
     @property
     def first(self) -> np.ndarray:
         """Slopes to start from. Those that are not free keep these values."""
-        slopes = np.where(self.is_free & (self.spread_of == SPREAD), _FIRST_SPREAD, 0.0)
+        slopes = np.where(self.is_free & (self.spread_of == SPREAD), FIRST_SPREAD, 0.0)
         slopes[~self.is_allowed, 0] = FORBIDDEN
         return slopes
 

@@ -6,12 +6,15 @@ there as its logarithm, and each slope that it governs in units of it.
 
 import math
 
+import numpy as np
+
 from pymc_cylihmm.dynamics.hdp.hdp_updates import pseudo_count
 from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, SPREAD_PRIOR, Rules, States
-from pymc_cylihmm.formulas.design import PLAIN, SPREAD
+from pymc_cylihmm.formulas.predictor import PLAIN, SPREAD
 from pymc_cylihmm.numerics.jit import Floats, Matrix, compiled
 from pymc_cylihmm.numerics.jit.lanes import LANES, load, splat, store, total
 from pymc_cylihmm.numerics.prior_distributions import prior_at
+from pymc_cylihmm.numerics.random_effects import mean_of
 
 
 @compiled
@@ -74,7 +77,7 @@ def pull_back(
 
     A move into step t has the posterior chance ``before[j, t - 1] * chance * after[k, t]``.
     """
-    count, width, n_terms = states.count, before.shape[1], len(rules.design)
+    count, width, n_terms = states.count, before.shape[1], rules.n_terms
     chances, end = rules.chances, width - LANES
     for source in range(0 if n_terms else count):
         leaving = 0.0
@@ -98,13 +101,24 @@ def pull_back(
                 chance = load(chances, (source * count + target) * width + t + 1)
                 gain = load(after, target * width + t + 1) - load(rows, t)
                 store(rows, width + t, load(before, source * width + t) * chance * gain)
-            for term in range(n_terms):
-                i = target * n_terms + term
-                score = (
-                    _dot(rows[1], rules.design[term, 1:], end) if rules.is_free[source, i] else 0.0
-                )
-                gradient[source * count * n_terms + i] = score
+            _by_term(rules, rows[1], end, gradient[(source * count + target) * n_terms :])
         _through_the_priors(rules, states, source, gradient[source * count * n_terms :])
+
+
+@compiled
+def _by_term(rules: Rules, scores: Floats, end: int, gradient: Floats) -> None:
+    """From the gradient by the log odds of the move after each step."""
+    for term in range(rules.n_terms):
+        gradient[term] = 0.0
+    for column, term in enumerate(rules.dense):
+        gradient[term] = _dot(scores, rules.design[column, 1:], end)
+    for group, first in enumerate(rules.first_level):
+        by_level, index, size = gradient[first:], rules.level_index[group], rules.n_levels[group]
+        for t in range(end):
+            by_level[np.uint64(index[t + 1])] += scores[t]
+        mean = mean_of(by_level, size)
+        for level in range(size):
+            by_level[level] -= mean
 
 
 @compiled
@@ -121,12 +135,14 @@ def _through_the_priors(rules: Rules, states: States, source: int, gradient: Flo
             gradient[i] = gradient[i] * slopes[spread] - slopes[i] / slopes[spread]
         elif rules.is_free[source, i]:
             gradient[i] -= (slopes[i] - prior.first) / prior.second**2
+        else:
+            gradient[i] = 0.0
 
 
 @compiled
 def _spread_at(rules: Rules, source: int, i: int) -> int:
     """Where a slope's spread is among the state's slopes, or else `PLAIN` or `SPREAD`."""
-    term = i % len(rules.design)
+    term = i % rules.n_terms
     spread = rules.spread_of[term] if rules.is_free[source, i] else PLAIN
     return spread if spread < 0 else i - term + spread
 

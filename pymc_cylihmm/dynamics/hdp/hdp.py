@@ -1,13 +1,13 @@
 """The hierarchical Dirichlet process, under which the number of states is learnt."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from pymc_cylihmm.dynamics.hdp import hdp_updates as updates
 from pymc_cylihmm.dynamics.hdp.hdp_prediction import with_new_states
 from pymc_cylihmm.dynamics.hdp.hdp_prior import draw_chain
-from pymc_cylihmm.dynamics.interface import SCALARS, Dynamics
+from pymc_cylihmm.dynamics.interface import SCALARS, Dynamics, Updates
 from pymc_cylihmm.numerics.maths import Value, backend
 from pymc_cylihmm.numerics.prior_distributions import Parameter
 
@@ -17,11 +17,12 @@ _LOG_SMALLEST = float(np.log(np.finfo(float).smallest_subnormal))
 class HDP(Dynamics):
     name, n_unvisited = "hdp", 8
     all_parameters: ClassVar[tuple[Parameter, ...]] = SCALARS
-    parts: ClassVar[dict[str, Any]] = {
-        name: getattr(updates, name)
-        for name in ("update", "add_state", "divide_weight", "log_split_ratio")
-    }
-
+    parts = Updates(
+        updates.update,
+        add_state=updates.add_state,
+        divide_weight=updates.divide_weight,
+        log_split_ratio=updates.log_split_ratio,
+    )
     draw_chain = draw_chain
     with_new_states = with_new_states
 

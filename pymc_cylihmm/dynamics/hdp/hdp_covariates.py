@@ -5,7 +5,6 @@ transitions, and integrate out the rest of each row.
 """
 
 import math
-from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -15,10 +14,17 @@ from pymc_cylihmm.dynamics import logistic_regression
 from pymc_cylihmm.dynamics.hdp import hdp_updates as updates
 from pymc_cylihmm.dynamics.hdp.hdp import HDP
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Slopes
-from pymc_cylihmm.dynamics.states import SLOPE_PRIOR, Rules, States, logit_of, logits_of
+from pymc_cylihmm.dynamics.states import (
+    SLOPE_PRIOR,
+    Rules,
+    States,
+    fill_logits,
+    logit_of,
+    set_stays,
+)
 from pymc_cylihmm.emissions.kernel.part import copy
 from pymc_cylihmm.numerics.jit import EntryPoint, Ints, Path, compiled
-from pymc_cylihmm.numerics.jit.lanes import LANES, store
+from pymc_cylihmm.numerics.jit.lanes import LANES, load, store
 from pymc_cylihmm.numerics.maths import Value, backend
 from pymc_cylihmm.numerics.prior_distributions import prior_at
 from pymc_cylihmm.numerics.variates import accept, draw_beta
@@ -31,6 +37,7 @@ _RIDGE = 1e-3
 
 @EntryPoint
 def _update(rng: Generator, rules: Rules, states: States, path: Path, chance: float) -> None:
+    set_stays(rules, path)
     for k in range(states.count):
         choice = rng.random()
         if choice < _SLICE_CHANCE:
@@ -58,10 +65,9 @@ def _update(rng: Generator, rules: Rules, states: States, path: Path, chance: fl
 def _fill_chances(rules: Rules, states: States, candidates: Ints) -> None:
     width = rules.chances.shape[1]
     for i in range(len(candidates)):
+        fill_logits(rules, states.slopes[candidates[i]], rules.chances[2 * i])
         for t in range(0, width, LANES):
-            holding, leaving = logistic_regression.logistic(
-                logits_of(states, candidates[i], 0, rules.design, t)
-            )
+            holding, leaving = logistic_regression.logistic(load(rules.chances, 2 * i * width + t))
             store(rules.chances, 2 * i * width + t, holding)
             store(rules.chances, (2 * i + 1) * width + t, leaving)
 
@@ -71,6 +77,7 @@ def _weigh_slopes(
     rng: Generator, rules: Rules, states: States, state: int, path: Path, is_fresh: bool
 ) -> float:
     """With them goes the chance of returning, which is proposed from its prior."""
+    set_stays(rules, path)
     if is_fresh:
         returning = updates.pseudo_count(states, state, state)
         states.transition[state, state] = draw_beta(rng, returning, updates.away(states, state))[0]
@@ -106,9 +113,8 @@ def _jump(rng: Generator, rules: Rules, states: States, state: int, path: Path) 
 
 
 class _OnHolding(Slopes):
-    def rows_from(self, sources: Value, transition: Value, slopes: Value, design: Value) -> Value:
-        xp = backend(sources, transition, slopes)
-        logits = (slopes[sources, 0] * design).sum(axis=-1, keepdims=True)
+    def chances(self, sources: Value, transition: Value, logits: Value) -> Value:
+        xp = backend(sources, transition, logits)
         staying = xp.eye(transition.shape[0], transition.shape[1])[sources]
         return xp.sigmoid(logits) * staying + xp.sigmoid(-logits) * transition[sources]
 
@@ -148,9 +154,6 @@ class _OnHolding(Slopes):
 class HoldingHDP(HDP):
     name = "holding"
     all_parameters, slopes = (*SCALARS, SLOPES), _OnHolding()
-    parts: ClassVar = HDP.parts | {
-        "holds": True,
-        "update": _update,
-        "fill_chances": _fill_chances,
-        "weigh_slopes": _weigh_slopes,
-    }
+    parts = HDP.parts._replace(
+        holds=True, update=_update, fill_chances=_fill_chances, weigh_slopes=_weigh_slopes
+    )

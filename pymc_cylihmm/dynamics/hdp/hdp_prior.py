@@ -25,6 +25,7 @@ def draw_chain(
     states, path = new_states(n_terms), np.empty(len(is_start) - 1, np.int64)
     states.scalars[:] = scalars
     rules = Rules(priors=of_slopes, is_start=is_start, design=design.T.copy(), add_state=add_state)
+    rules.by_stay = np.array(self.by_stay.T, order="C")
     _walk(rng, rules, states, path)
     visited, path = np.unique(path, return_inverse=True)
     if len(visited) > n_slots:
@@ -47,11 +48,14 @@ def draw_chain(
 @EntryPoint
 def _walk(rng: Generator, rules: Rules, states: States, path: Ints) -> None:
     """Run the Markov chain, adding states whenever a step lands beyond the known ones."""
-    states.weight[0] = 1.0
+    states.weight[0], spent = 1.0, 0
     for t in range(len(path)):
         if len(rules.design) and not rules.is_start[t]:
-            against = math.exp(-logit_of(states, path[t - 1], 0, rules.design, t))
-            if rng.random() * (1.0 + against) < 1.0:
+            is_new = rules.is_start[t - 1] or path[t - 1] != path[t - 2]
+            spent = 0 if is_new else min(spent + 1, rules.by_stay.shape[1] - 1)
+            logit = logit_of(states, path[t - 1], 0, rules.design, t)
+            logit += logit_of(states, path[t - 1], 0, rules.by_stay, spent)
+            if rng.random() * (1.0 + math.exp(-logit)) < 1.0:
                 path[t] = path[t - 1]
                 continue
         row = states.weight if rules.is_start[t] else states.transition[path[t - 1]]

@@ -7,8 +7,8 @@ from typing import Any, Self
 from numpy.random import Generator
 
 from pymc_cylihmm.emissions.families.categorical import Categorical
-from pymc_cylihmm.emissions.families.family import Theta
 from pymc_cylihmm.emissions.families.supports import BINARY
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix
 from pymc_cylihmm.numerics.maths import Value
 from pymc_cylihmm.numerics.prior_distributions import (

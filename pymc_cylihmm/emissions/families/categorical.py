@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from pymc_cylihmm.emissions.families.family import Linear, Theta
+from pymc_cylihmm.emissions.families.family import Linear
 from pymc_cylihmm.emissions.families.supports import CATEGORIES
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix
 from pymc_cylihmm.numerics.maths import Value, log, where
 from pymc_cylihmm.numerics.prior_distributions import GammaPrior, Parameter, PriorDistribution
@@ -36,6 +37,10 @@ class Categorical(Linear):
             Parameter(f"weight_{level}", GammaPrior, (1.0, 1.0), "weight", stem="weight")
             for level in self.levels
         )
+
+    @property
+    def n_tallies(self) -> int:  # type: ignore[override]
+        return len(self.levels)
 
     def features(self, x: Value) -> tuple[Value, ...]:
         return tuple(where(abs(x - level) < 0.5, 1.0, 0.0) for level in range(len(self.levels)))

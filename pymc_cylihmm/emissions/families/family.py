@@ -15,16 +15,11 @@ from numpy.random import Generator
 
 from pymc_cylihmm.emissions.families import supports
 from pymc_cylihmm.emissions.families.supports import Scales, Support
+from pymc_cylihmm.emissions.theta import Theta, of_states
 from pymc_cylihmm.numerics.maths import Value, backend, cos, exp, log, maximum, sin, sqrt, where
 from pymc_cylihmm.numerics.prior_distributions import DirectionPrior, Parameter, PriorDistribution
 
-Theta = Any
-
 MEAN_DIRECTION = Parameter("mu", DirectionPrior, (0.0, 0.0), "mean direction")
-
-
-def of_states(values: Any, states: Value) -> Any:
-    return values if states is None else [each[states] for each in values]
 
 
 @dataclass(frozen=True)
@@ -36,6 +31,8 @@ class Family:
     parameters: ClassVar[tuple[Parameter, ...]]
     # The parameter that a formula moves, and 1 if the mean rises with it or -1 if it falls.
     location: ClassVar[tuple[int, int] | None] = (0, 1)
+    is_linear: ClassVar[bool] = False
+    n_tallies: ClassVar[int] = 1  # how many of the first `statistics` add up to the number of rows
     # Compiled shortcuts for a `Linear` family with conjugate priors, as in `gamma.py`. If `weigh`
     # proposes from the exact conditional, it serves as `update` too.
     update: ClassVar[Any] = None
@@ -112,12 +109,25 @@ class Family:
         """What `summary` reports beside the parameters. A regime's are means of its states'."""
         return {"mean": self.mean(theta)}
 
+    def derived(self, theta: Theta) -> dict[str, Value]:
+        """All that `summary` reports beside the parameters."""
+        return self.means(theta)
+
+    def moved(self, theta: Theta, by: Value) -> Theta:
+        """With its mean moved through the usual link."""
+        assert self.location is not None
+        at, sign = self.location
+        moved = self.parameters[at].distribution.moved(theta[at], sign * by)
+        return *theta[:at], moved, *theta[at + 1 :]
+
 
 class Linear(Family):
     """A family whose log density is the sum of its coefficients times its statistics.
 
     Their sums are then sufficient, and no update reads single rows.
     """
+
+    is_linear = True
 
     def log_density(self, c: Any, *features: Value) -> Value:
         return c[0] + sum(weight * each for weight, each in zip(c[1:], features, strict=True))
@@ -161,6 +171,14 @@ class MagnitudeFamily(Family):
     """The density of the value's logarithm, which is the first feature, must be log-concave."""
 
     support = supports.POSITIVE
+    # From (theta): the standard deviation over the mean. From (that): the other parameter than
+    # the `location`. Each is optional, and lets users speak of the `sd`.
+    variation: ClassVar[Any] = None
+    form_of: ClassVar[Any] = None
+
+    def derived(self, theta: Theta) -> dict[str, Value]:
+        mean = self.mean(theta)
+        return {"mean": mean} | ({"sd": mean * self.variation(theta)} if self.variation else {})
 
     def cdf(self, theta: Theta, value: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):

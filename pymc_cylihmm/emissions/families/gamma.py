@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.emissions.families.family import Linear, MagnitudeFamily, Theta
+from pymc_cylihmm.emissions.families.family import Linear, MagnitudeFamily
 from pymc_cylihmm.emissions.families.supports import Scales
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix, compiled
-from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log, maximum
+from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log, maximum, sqrt
 from pymc_cylihmm.numerics.prior_distributions import (
     GammaPrior,
     Parameter,
@@ -51,6 +52,12 @@ class Gamma(Linear, MagnitudeFamily):
 
     def mean(self, theta: Theta) -> Value:
         return theta[0] / theta[1]
+
+    def variation(self, theta: Theta) -> Value:
+        return 1.0 / sqrt(theta[0])
+
+    def form_of(self, variation: Value) -> Value:
+        return 1.0 / variation**2
 
     def cdf(self, theta: Theta, value: np.ndarray) -> np.ndarray:
         return backend().gammainc(theta[0], theta[1] * value)

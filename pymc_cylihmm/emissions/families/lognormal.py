@@ -8,13 +8,13 @@ from numpy.random import Generator
 from pymc_cylihmm.emissions.families.family import (
     Linear,
     MagnitudeFamily,
-    Theta,
     moments,
     normal_coefficients,
     normal_tails,
 )
 from pymc_cylihmm.emissions.families.supports import Scales
-from pymc_cylihmm.numerics.maths import Value, exp, log
+from pymc_cylihmm.emissions.theta import Theta
+from pymc_cylihmm.numerics.maths import Value, exp, log, log1p, sqrt
 from pymc_cylihmm.numerics.prior_distributions import (
     GammaReciprocalPrior,
     NormalPrior,
@@ -48,6 +48,12 @@ class LogNormal(Linear, MagnitudeFamily):
 
     def mean(self, theta: Theta) -> Value:
         return exp(theta[0] + theta[1] ** 2 / 2)
+
+    def variation(self, theta: Theta) -> Value:
+        return sqrt(exp(theta[1] ** 2) - 1.0)
+
+    def form_of(self, variation: Value) -> Value:
+        return sqrt(log1p(variation**2))
 
     def log_tails(self, theta: Theta, value: Value) -> tuple[Value, Value]:
         return normal_tails((log(value) - theta[0]) / theta[1])

@@ -9,12 +9,12 @@ from numpy.random import Generator
 
 from pymc_cylihmm.emissions.families.family import (
     Linear,
-    Theta,
     moments,
     normal_coefficients,
     normal_tails,
 )
 from pymc_cylihmm.emissions.families.supports import REAL, Scales
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.numerics.maths import Value
 from pymc_cylihmm.numerics.prior_distributions import (
     GammaReciprocalPrior,

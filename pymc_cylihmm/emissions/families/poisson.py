@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import gammaincc
 
-from pymc_cylihmm.emissions.families.family import Linear, Theta
+from pymc_cylihmm.emissions.families.family import Linear
 from pymc_cylihmm.emissions.families.supports import COUNTS, Scales
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.numerics.maths import Value, exp, gammaln, log
 from pymc_cylihmm.numerics.prior_distributions import (
     NormalLogarithmPrior,

@@ -130,11 +130,11 @@ class Positive(Support):
 
 
 class UnitInterval(Support):
-    description = "numbers above 0 and below 1"
+    description = "numbers from 0 to 1"
     can_round = False
 
     def holds(self, values: np.ndarray) -> np.ndarray:
-        return (values > 0) & (values < 1)
+        return (values >= 0) & (values <= 1)
 
 
 class Counts(Support):

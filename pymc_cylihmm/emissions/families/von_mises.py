@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import i0e, i1e
 
-from pymc_cylihmm.emissions.families.family import MEAN_DIRECTION, AngleFamily, Linear, Theta
+from pymc_cylihmm.emissions.families.family import MEAN_DIRECTION, AngleFamily, Linear
 from pymc_cylihmm.emissions.families.supports import Scales
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.numerics.bessel_exponential import draw_bessel_exponential
 from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix, compiled
 from pymc_cylihmm.numerics.maths import Value, arctan2, cos, log_i0e, maximum, sin, sqrt

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.emissions.families.family import MagnitudeFamily, Theta, moments
+from pymc_cylihmm.emissions.families.family import MagnitudeFamily, moments
 from pymc_cylihmm.emissions.families.supports import Scales
-from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log
+from pymc_cylihmm.emissions.theta import Theta
+from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log, sqrt
 from pymc_cylihmm.numerics.prior_distributions import (
     GammaPrior,
     NormalLogarithmPrior,
@@ -47,6 +48,9 @@ class Weibull(MagnitudeFamily):
 
     def mean(self, theta: Theta) -> Value:
         return theta[1] * exp(gammaln(1 + 1 / theta[0]))
+
+    def variation(self, theta: Theta) -> Value:
+        return sqrt(exp(gammaln(1 + 2 / theta[0]) - 2 * gammaln(1 + 1 / theta[0])) - 1.0)
 
     def log_tails(self, theta: Theta, value: Value) -> tuple[Value, Value]:
         log_hazard = theta[0] * (log(value) - log(theta[1]))

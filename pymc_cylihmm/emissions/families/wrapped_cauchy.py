@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.emissions.families.family import MEAN_DIRECTION, AngleFamily, Theta
+from pymc_cylihmm.emissions.families.family import MEAN_DIRECTION, AngleFamily
 from pymc_cylihmm.emissions.families.supports import Scales
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.numerics.maths import Value, arctan2, backend, cos, log, log1p, sin, sqrt
 from pymc_cylihmm.numerics.prior_distributions import GammaOddsPrior, Parameter, PriorDistribution
 

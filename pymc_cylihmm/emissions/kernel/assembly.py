@@ -1,25 +1,28 @@
 """Build an `Emitter` from an emission, and give it priors and observations."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
+from pymc_cylihmm.emissions.constraints import FIXED, Holds
 from pymc_cylihmm.emissions.emission import Columns, Emission
 from pymc_cylihmm.emissions.families.bernoulli import Bernoulli
 from pymc_cylihmm.emissions.families.supports import POSITIVE
-from pymc_cylihmm.emissions.kernel import generic_updates
-from pymc_cylihmm.emissions.kernel.codegen import Code, generate
+from pymc_cylihmm.emissions.kernel import generic_updates, joint_updates
+from pymc_cylihmm.emissions.kernel.codegen import Code, generate, groups_of
 from pymc_cylihmm.emissions.kernel.emitter import CHUNK, Emitter
 from pymc_cylihmm.emissions.kernel.part import Part, place
 from pymc_cylihmm.emissions.stream import Recorded, Stream
+from pymc_cylihmm.emissions.wrappers.regression import OF_ZEROS
+from pymc_cylihmm.formulas.predictor import PLAIN
 from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix
 from pymc_cylihmm.numerics.jit.lanes import LANES, aligned_zeros, padded
-from pymc_cylihmm.numerics.prior_distributions import NormalPrior, prior_matrix
+from pymc_cylihmm.numerics.prior_distributions import prior_matrix
+from pymc_cylihmm.numerics.random_effects import new_level_moves
 
 _VECTORS = "theta", "jump", "point", "centre", "step", "gradient", "other_gradient"
-# The prior of an effect that a state lacks. Floating point cannot tell its draws from 0.
-_UNUSED = NormalPrior.of(0.0, 1e-100)
 
 
 def width_for(n_steps: int) -> int:
@@ -27,93 +30,131 @@ def width_for(n_steps: int) -> int:
     return padded(n_steps) + LANES
 
 
-def _pieces(emission: Emission) -> Iterator[Stream]:
-    for stream in emission.streams:
-        yield Stream(stream.name, stream.family, stream.wrappers)
-        if stream.has_zeros:
-            yield Stream(stream.name, Bernoulli())
+def _pieces(stream: Stream) -> Iterator[tuple[Stream, dict[str, str]]]:
+    """The stream without its zeros, and then those. Each has its own words for the stream's."""
+    of_zeros = [each for each in stream.regressions if each.at == OF_ZEROS]
+    plain = Stream(
+        stream.name, stream.family, stream.wrappers[: len(stream.wrappers) - len(of_zeros)]
+    )
+    names = stream.names[: len(stream.names) - (stream.support is POSITIVE)]
+    yield plain, dict(zip(names, names, strict=True))
+    if stream.has_zeros:
+        zeros = Stream(
+            stream.name, Bernoulli(), tuple(dataclasses.replace(x, at=0) for x in of_zeros)
+        )
+        yield zeros, {stream.names[-1]: zeros.names[0]}
 
 
-def new_emitter(emission: Emission, n_steps: int, n_candidates: int) -> Emitter:
-    pieces, weights = list(_pieces(emission)), aligned_zeros(width_for(n_steps))
-    codes = [generate(each.family, each.wrappers) for each in pieces]
-    parts = [_new_part(*pair, weights, n_candidates) for pair in zip(pieces, codes, strict=True)]
-    n_sums = 0
+def new_emitter(emission: Emission, n_steps: int, n_candidates: int, n_kept: int = 0) -> Emitter:
+    """`n_kept` is a fixed number of states, which may then differ in what they hold."""
+    # Two states stand for any number that is learnt, since one would share nothing.
+    holds, start, n_sums = emission.holds(n_kept or 2), 0, 0
+    weights = aligned_zeros(width_for(n_steps) + LANES * n_candidates)
+    parts, codes = list[Part](), list[Code]()
+    for piece, names in (each for stream in emission.streams for each in _pieces(stream)):
+        own = holds.of(slice(start, end := start + len(piece.parameters)))
+        orders = {names[x]: states for x, states in emission.constraints.ordered if x in names}
+        has_holds = bool((own.shares < 1).any())
+        codes.append(generate(piece, has_holds, tuple(orders), emission.constraints.centre))
+        parts.append(_new_part(piece, codes[-1], weights, n_steps, n_candidates))
+        _constrain(parts[-1], own, n_kept or 1, list(orders.values()))
+        if not (has_holds or orders) and codes[-1].is_linear and piece.family.weigh:
+            parts[-1].is_conjugate, parts[-1].weigh = True, piece.family.weigh
+            parts[-1].has_update, parts[-1].update = bool(piece.family.update), piece.family.update
+        parts[-1].start, start = start, end
     for part, code in sorted(zip(parts, codes, strict=True), key=lambda x: not x[1].is_linear):
         part.first_sum, n_sums = n_sums, n_sums + code.n_statistics
-    for before, part in itertools.pairwise(parts):
-        part.start = before.start + before.size
     n_linear = sum(code.n_statistics for code in codes if code.is_linear)
     is_conjugate = all(part.is_conjugate for part in parts)
+    has_joint_updates = any(part.has_joint_updates for part in parts)
     return Emitter(
         parts=parts,
         features=aligned_zeros(n_steps, padded(n_sums)),
         n_linear=n_linear,
+        n_core=sum(len(part.core) for part in parts),
         is_additive=n_linear == n_sums,
         cost=sum(code.cost for code in codes if not code.is_linear),
         linear=aligned_zeros(padded(max(n_linear, 1)) + 1, n_candidates),
-        steps=np.empty(n_steps + 1, np.int64),
+        steps=np.empty(len(weights), np.int64),
         densities=aligned_zeros(CHUNK),
         update=None if is_conjugate else generic_updates.update,
         weigh=None if is_conjugate else generic_updates.weigh,
-        rescale=generic_updates.rescale if any(part.has_spreads for part in parts) else None,
+        has_joint_updates=has_joint_updates,
+        update_jointly=joint_updates.update if has_joint_updates else None,
+        bounds=np.zeros(n_candidates + 1, np.int64),
+        filled=np.zeros(n_candidates, np.int64),
+        by_row=aligned_zeros(len(weights)),
+        level_moves=new_level_moves(max(part.n_levels.max(initial=0) for part in parts)),
     )
 
 
-def _new_part(stream: Stream, code: Code, weights: np.ndarray, n_candidates: int) -> Part:
-    size, width, family = len(stream.parameters), len(weights), stream.family
-    update, weigh = (family.update, family.weigh) if code.is_linear else (None, None)
-    priors = np.ones((size, 3))
-    spread_of = np.full(size, -1)
+def _new_part(
+    stream: Stream, code: Code, weights: np.ndarray, n_steps: int, n_candidates: int
+) -> Part:
+    size, width, groups = len(stream.parameters), width_for(n_steps), groups_of(stream).values()
+    priors, spread_of, is_level = np.ones((size, 3)), np.full(size, PLAIN), np.zeros(size, bool)
     for each in stream.regressions:
-        own = stream.strengths(np.arange(size))[each]
-        spread_of[own] = [own[at] if at >= 0 else -1 for at in each.spread_of]
+        start = (own := stream.places[each]).start
+        spread_of[own] = [at + start * (at >= 0) for at in each.spread_of]
+        is_level[own] = each.predictor.is_level[1:]
+    entries = np.cumsum([code.n_coefficients, *(group.size + 2 for group in groups)])
+    core = np.flatnonzero(~is_level)
     return Part(
         **code.routines,
         **{name: np.zeros(size) for name in _VECTORS},
         size=size,
+        n_tallies=stream.family.n_tallies,
         is_linear=code.is_linear,
         cost=code.cost,
         priors=priors,
         numbers=priors.ravel(),
         idle_priors=priors.copy(),
         variates=np.array([each.distribution.variate for each in stream.parameters], np.int64),
-        has_spreads=spread_of.max() >= 0,
+        is_of_the_rest=np.array([each.is_of_the_rest for each in stream.parameters]),
         spread_of=spread_of,
-        context=np.zeros((len(code.reads), width)),
+        core=core,
+        first_level=np.array([group.first for group in groups], np.int64),
+        n_levels=np.array([group.size for group in groups], np.int64),
+        first_entry=entries[:-1],
+        index_column=np.array(code.index_columns, np.int64),
+        context=np.zeros((code.n_context, width)),
         columns=aligned_zeros(code.n_columns, width),
-        coefficients=np.zeros((n_candidates, code.n_coefficients)),
-        is_conjugate=weigh is not None,
-        has_update=update is not None,
-        update=update,
-        weigh=weigh,
-        gathered=aligned_zeros(code.n_columns, 0 if code.is_linear else width),
+        coefficients=np.zeros((n_candidates, entries[-1])),
+        gathered=aligned_zeros(code.n_columns, 0 if code.is_linear else len(weights)),
         weights=weights,
-        c=np.zeros(code.n_coefficients),
+        c=np.zeros(entries[-1]),
         slopes=np.zeros(code.n_coefficients),
-        factor=np.zeros((size, size)),
+        factor=np.zeros((len(core), len(core))),
+        saved=np.zeros((n_candidates, size)),
         high=np.empty(0),
         tilt=stream.support.tilt,
         is_circular=stream.is_circular,
     )
 
 
+def _constrain(part: Part, holds: Holds, n_rows: int, orders: list[tuple[int, ...]]) -> None:
+    part.leader, part.shares, part.own = (
+        np.ascontiguousarray(x.T[:n_rows], float)
+        for x in (holds.leader, holds.shares, holds.shares == 1)
+    )
+    is_shared = (holds.leader != FIXED) & (holds.shares < 1)
+    part.has_joint_updates = bool(is_shared.any() or (part.spread_of != PLAIN).any())
+    free = part.core[part.own[0, part.core] > 0]
+    part.free, part.n_free = np.resize(free, part.size), len(free)
+    pairs = [(rank, *x) for rank, states in enumerate(orders) for x in itertools.pairwise(states)]
+    columns = np.array(pairs, np.int64).reshape(-1, 3).T.copy()
+    part.n_orders, (part.order_rank, part.order_below, part.order_above) = len(pairs), columns
+    part.ranks, part.lowest, part.highest = np.zeros((3, len(orders)))
+
+
 def set_priors(
-    emitter: Emitter,
-    emission: Emission,
-    values: dict[str, float],
-    idle: dict[str, float],
-    n_slots: int,
+    emitter: Emitter, emission: Emission, values: dict[str, float], idle: dict[str, float]
 ) -> None:
     """`idle` holds the hyperparameters that differ in slots without a state."""
     active = prior_matrix(emission.parameters, values)
     unused = prior_matrix(emission.parameters, values | idle) if idle else active
-    is_used = emission.is_used(n_slots)
     for part in emitter.parts:
         rows = slice(part.start, part.start + part.size)
-        if not is_used[rows].all():
-            by_state = np.where(is_used[rows].T[..., None], active[rows], _UNUSED)
-            part.by_state = np.ascontiguousarray(by_state.reshape(n_slots, -1))
         part.priors[:], part.idle_priors[:] = active[rows], unused[rows]
 
 
@@ -123,20 +164,32 @@ def observe(
     """Set the values of every step, and their intervals. Memory reads those `on_record`."""
     parts = iter(emitter.parts)
     for stream in emission.streams:
-        part, recorded = next(parts), columns[stream.name]
+        own, recorded = list(itertools.islice(parts, 1 + stream.has_zeros)), columns[stream.name]
         context = emission.context_of(stream, on_record, follows)
-        for row, name in zip(
-            part.context, generate(stream.family, stream.wrappers).reads, strict=True
-        ):
-            row[: len(follows)] = context[name]
+        for part, names in zip(own, _reads(stream), strict=False):
+            for row, name in zip(part.context, names, strict=True):
+                row[: len(follows)] = context[name]
         flag, plain = stream.known(recorded)
-        _encode(part, emitter.features, flag * 1.0, stream.support.coordinate(plain))
-        part.low, part.high = _cells(stream, recorded)
+        _encode(own[0], emitter.features, flag * 1.0, stream.support.coordinate(plain))
+        own[0].low, own[0].high = _cells(stream, recorded)
         if stream.has_zeros:
-            part.is_calm = recorded.values == 0
+            own[0].is_calm = recorded.values == 0
             _encode(
-                next(parts), emitter.features, 1.0 * ~np.isnan(recorded.values), 1.0 * part.is_calm
+                own[1], emitter.features, 1.0 * ~np.isnan(recorded.values), 1.0 * own[0].is_calm
             )
+
+
+def _reads(stream: Stream) -> list[list[str]]:
+    """The names in the context of its part, and in that of its zeros."""
+    return [
+        [
+            name
+            for x in stream.wrappers
+            if (getattr(x, "at", 0) == OF_ZEROS) == flag
+            for name in x.reads
+        ]
+        for flag in (False, True)
+    ]
 
 
 def _cells(stream: Stream, recorded: Recorded) -> list[np.ndarray]:

@@ -3,14 +3,24 @@
 The sampler holds each state's parameters and sums each state's features, without reading either.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.emissions.kernel.part import Part, choose_state, draw_from_priors, log_likelihood
+from pymc_cylihmm.emissions.kernel.part import (
+    Part,
+    choose_state,
+    draw_from_priors,
+    is_in_order,
+    log_likelihood,
+    set_coefficients,
+)
 from pymc_cylihmm.numerics.jit import Floats, Ints, Matrix, Path, Struct, compiled
 from pymc_cylihmm.numerics.jit.lanes import LANES, LOG_ZERO, load, load_splat, padded, store
+from pymc_cylihmm.numerics.random_effects import LevelMoves
 
 # A table is filled this many steps at a time, which the fastest cache holds.
 CHUNK = 256
@@ -20,6 +30,7 @@ class Emitter(Struct):
     parts: list[Part]
     features: Matrix  # every part's statistics by step, the linear parts' first, in whole lanes
     n_linear: int
+    n_core: int  # the parameters that are no levels
     is_additive: bool  # whether all parts are linear, so that steps can be summed beforehand
     cost: float  # of all densities of one step in one state, beyond the linear ones
     linear: Matrix  # coefficients by statistic and candidate; the last row marks the padding
@@ -27,12 +38,19 @@ class Emitter(Struct):
     densities: Floats
     update: Callable[[Generator, Part, Floats, Floats], None]  # the generic moves
     weigh: Callable[[Generator, Part, Floats, Floats, bool], float]
-    rescale: Callable[[Generator, Part, Floats], None]
+
+    # For `joint_updates`, if any part has them.
+    has_joint_updates: bool
+    update_jointly: Callable[[Generator, Emitter, Matrix, Matrix, Path, bool], None]
+    bounds: Ints  # of each state's steps, once all are gathered
+    filled: Ints
+    by_row: Floats
+    level_moves: LevelMoves
 
 
 @compiled
 def draw_state(rng: Generator, emitter: Emitter, theta: Floats, is_idle: bool) -> None:
-    """From the prior."""
+    """From the prior. `theta` must already have the values that all states hold."""
     for p in range(len(emitter.parts)):
         part = emitter.parts[p]
         draw_from_priors(
@@ -52,10 +70,8 @@ def update_state(
             part.update(rng, part.priors, own_sums, own)
         elif part.is_conjugate:
             part.weigh(rng, part.priors, own_sums, own, True)
-        elif part.is_linear or is_gathered:
+        elif part.n_free and (part.is_linear or is_gathered):
             emitter.update(rng, part, own_sums, own)
-        if part.has_spreads:
-            emitter.rescale(rng, part, own)
 
 
 @compiled
@@ -80,7 +96,7 @@ def state_log_likelihood(emitter: Emitter, sums: Floats, theta: Floats) -> float
     total = 0.0
     for p in range(len(emitter.parts)):
         part = emitter.parts[p]
-        part.prepare(theta[part.start :], part.c)
+        set_coefficients(part, theta[part.start :], part.c)
         total += log_likelihood(part, part.c, sums[part.first_sum :])
     return total
 
@@ -90,13 +106,23 @@ def estimate_state(emitter: Emitter, sums: Floats, theta: Floats) -> None:
     """Typical parameters for some steps, from the sums of their features alone."""
     for p in range(len(emitter.parts)):
         part = emitter.parts[p]
-        part.estimate(sums[part.first_sum :], part.numbers, theta[part.start :])
+        own = theta[part.start :]
+        part.estimate(sums[part.first_sum :], part.numbers, part.own[part.row], own, own)
 
 
 @compiled
-def choose_priors(emitter: Emitter, state: int) -> None:
+def choose(emitter: Emitter, thetas: Matrix, state: int) -> None:
+    """The state that is to be moved. Unless states differ in what they hold, any will do."""
     for p in range(len(emitter.parts)):
-        choose_state(emitter.parts[p], state)
+        choose_state(emitter.parts[p], thetas, state)
+
+
+@compiled
+def are_in_order(emitter: Emitter, thetas: Matrix) -> bool:
+    is_ordered = True
+    for p in range(len(emitter.parts)):
+        is_ordered &= is_in_order(emitter.parts[p], thetas)
+    return is_ordered
 
 
 @compiled
@@ -107,21 +133,21 @@ def gather_state(emitter: Emitter, path: Path, state: int) -> None:
         for t in range(len(path)):
             steps[np.uint64(count)] = t
             count += path[t] == state
-        _gather(emitter, steps[:count])
+        gather_steps(emitter, steps[:count])
+        weights = emitter.parts[0].weights  # which all parts share
+        for i in range(count + LANES):
+            weights[i] = i < count
 
 
 @compiled
-def _gather(emitter: Emitter, steps: Ints) -> None:
+def gather_steps(emitter: Emitter, steps: Ints) -> None:
     for p in range(len(emitter.parts)):
         part = emitter.parts[p]
         for column in range(0 if part.is_linear else len(part.columns)):
             source, target = part.columns[column], part.gathered[column]
             for i in range(len(steps)):
                 target[i] = source[np.uint64(steps[i])]
-        part.n_gathered = len(steps)
-    weights = emitter.parts[0].weights  # which all parts share
-    for i in range(len(steps) + LANES):
-        weights[i] = i < len(steps)
+        part.first_gathered, part.n_gathered = 0, len(steps)
 
 
 @compiled
@@ -130,7 +156,7 @@ def set_column(emitter: Emitter, column: int, theta: Floats) -> None:
     for p in range(len(emitter.parts)):
         part = emitter.parts[p]
         c = part.coefficients[column]
-        part.prepare(theta[part.start :], c)
+        set_coefficients(part, theta[part.start :], c)
         for i in range(len(c) if part.is_linear else 0):
             emitter.linear[part.first_sum + i, column] = c[i]
 
@@ -191,7 +217,7 @@ def fill_contrasts(emitter: Emitter, steps: Ints, contrasts: Floats) -> None:
     for i in range(len(steps)):
         contrasts[i] = 0.0
     if not emitter.is_additive:
-        _gather(emitter, steps)
+        gather_steps(emitter, steps)
         for side in range(2):
             for i in range(len(steps) * side):
                 contrasts[i] = -contrasts[i]

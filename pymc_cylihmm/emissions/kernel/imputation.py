@@ -37,13 +37,15 @@ def impute(
             if math.isnan(high):
                 continue
             spot = _Spot(emitter, part, t, k)
-            mode = part.peak(thetas[k, part.start :], part.context[:, t])
+            mode = part.peak(part.coefficients[k], thetas[k, part.start :], part.context[:, t])
             if low == -math.inf:
                 is_calm = len(part.is_calm) > 0 and part.is_calm[t]
-                p_zero = thetas[k, part.start + part.size] if is_calm else 0.0
+                zeros = emitter.parts[p + is_calm]
+                p_zero = (
+                    math.exp(_log_density(_Spot(emitter, zeros, t, k), 1.0)) if is_calm else 0.0
+                )
                 is_zero = _draw_below(rng, spot, p_zero, min(mode, high), high)
                 if is_calm:
-                    zeros = emitter.parts[p + 1]
                     place(zeros, zeros.c, emitter.features, t, 1.0, 1.0 * is_zero)
                 continue
             antimode = mode

@@ -6,13 +6,14 @@ Without a last value, the spread is about that which the state has in the long r
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.emissions.families.family import Family, MagnitudeFamily, Theta
+from pymc_cylihmm.emissions.families.family import Family, MagnitudeFamily
 from pymc_cylihmm.emissions.families.supports import CIRCLE, POSITIVE, Grid
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.emissions.wrappers.wrapper import Context, Observed, Wrapper, concentrated
 from pymc_cylihmm.numerics import maths
 from pymc_cylihmm.numerics.jit import EntryPoint, Floats, Matrix, compiled
@@ -25,12 +26,14 @@ class Recording(NamedTuple):
 
     grid: Grid
     effect: Value  # of covariates, in each row
-    last: Value = math.nan  # the value before a row that follows none, without that effect
+    last: Value = math.nan  # what is recalled before a row that follows none, without that effect
     terms: Context = {}  # noqa: RUF012 - of formulas, in each row
 
 
 class Memory(Wrapper):
-    parameters = (Parameter("memory", WeightPrior, (1.0, 1.0), "weight of the last value"),)
+    parameters: ClassVar[tuple[Parameter, ...]] = (
+        Parameter("memory", WeightPrior, (1.0, 1.0), "weight of the last value"),
+    )
     reads = ("has_last", "last")
 
     def context(self, own: Observed, partner: Observed, follows: Value) -> Context:
@@ -110,7 +113,7 @@ class MagnitudeMemory(Memory):
         has_last, mode, strength = context["has_last"], family.mode(theta), strengths[0]
         centre = mode + log(1.0 + strength * (has_last * context["last"] * exp(-mode) - has_last))
         narrowing = where(has_last, 1.0, sqrt(1.0 - strength * strength))
-        return _Moved(family), (theta, mode, centre, narrowing)
+        return Moved(family), (theta, mode, centre, narrowing)
 
     def statistics(self, x: Value, context: Context) -> tuple[Value, ...]:
         return context["has_last"], context["has_last"] * (x - log(context["last"])) ** 2, x * x
@@ -148,7 +151,7 @@ MEMORIES = {CIRCLE: AngleMemory(), POSITIVE: MagnitudeMemory()}
 
 
 @dataclass(frozen=True)
-class _Moved(MagnitudeFamily):
+class Moved(MagnitudeFamily):
     """Another family, with its logarithms moved from its mode to a centre, and narrowed."""
 
     family: Any
@@ -185,7 +188,7 @@ def _table(own: Value, weight: Value, follows: Value, recording: Recording) -> n
 
 
 @compiled
-def _snap(value: float, width: float, origin: float) -> float:
+def snap(value: float, width: float, origin: float) -> float:
     return origin + width * np.floor((value - origin) / width + 0.5) if width else value
 
 
@@ -200,7 +203,7 @@ def _carry_magnitudes(values: Floats, rows: Matrix, width: float, origin: float)
         else:
             value = values[t] ** (1.0 / math.sqrt(1.0 - weight * weight)) * level
         if values[t] > 0:
-            values[t] = max(_snap(value * rows[_EFFECT, t], width, origin), 0.0)
+            values[t] = max(snap(value * rows[_EFFECT, t], width, origin), 0.0)
 
 
 @EntryPoint
@@ -213,4 +216,4 @@ def _carry_angles(values: Floats, rows: Matrix, width: float, origin: float) -> 
             last = values[t - 1] - rows[_EFFECT, t - 1] if rows[_FOLLOWS, t] else rows[_LAST, t]
             east, north = east + weight * math.cos(last), north + weight * math.sin(last)
         value = (values[t] + math.atan2(north, east) + rows[_EFFECT, t]) % (2 * math.pi)
-        values[t] = _snap(value, width, origin)
+        values[t] = snap(value, width, origin)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from pymc_cylihmm.emissions.families.family import Family, Theta
+from pymc_cylihmm.emissions.families.family import Family
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.numerics.maths import Value, exp, log, where
 from pymc_cylihmm.numerics.prior_distributions import NormalPrior, Parameter
 

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 import pymc as pm
 
-from pymc_cylihmm.model.block import CylindricalIHMM
+from pymc_cylihmm.model.block_variables import BlockVariables
 from pymc_cylihmm.model.blueprint import blueprints_in
 from pymc_cylihmm.spec.description import Description
 from pymc_cylihmm.stored import layout
@@ -17,7 +17,7 @@ Model: TypeAlias = pm.Model
 def model_alone(description: Description, hyperparameters: dict[str, float]) -> Model:
     """One nameless block and nothing else."""
     with pm.Model(model=None) as model:
-        CylindricalIHMM._of(description, hyperparameters)
+        BlockVariables("", description, hyperparameters, {})
     return model
 
 

@@ -34,9 +34,13 @@ def _check_block(model: Description, draws: int, tune: int, chains: int, n_effec
     """`n_effects` variables with a value for each row are stored with every draw."""
     n_steps, n_rows, n_slots = count_steps(model.data), len(model.data), model.n_slots
     by_row = n_steps + n_rows * ((n_steps > n_rows) + 8 * n_effects)
-    per_draw = by_row + 8 * (n_slots + 1) * (n_slots + 1 + len(model.emission.parameters))
+    emitted = sum(len(x.rows) * (1 if x.is_common else n_slots) for x in model.emission.variables)
+    n_terms = 0 if model.design is None else len(model.design.terms)
+    slopes = model.dynamics.slopes.outcomes(n_slots).size * n_terms
+    per_draw = by_row + 8 * ((n_slots + 1) ** 2 + emitted + slopes)
     working = _WORKING_BYTES + _BYTES_PER_STREAM * len(model.emission.streams)
     working += 8 * model.dynamics.is_finite * n_slots * (3 + n_slots * (model.design is not None))
+    working += 8 * (model.dynamics.max_stay - 1) * min(n_slots, 16)
     result = chains * draws * per_draw
     # PyMC holds the tuning draws until the end, and then copies the others.
     needed = 2 * result + chains * (tune * per_draw + n_steps * working)

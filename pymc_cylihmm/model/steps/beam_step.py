@@ -58,6 +58,8 @@ class BeamStep(BlockedStep):
         chain has a different one, from 1 to 12.
     extra_moves : bool
         False gives the plain beam sampler, whose number of states depends on the start.
+    start : InferenceData, DataTree or Parameters, optional
+        As in `CylindricalIHMM`.
     """
 
     name = "beam"
@@ -71,6 +73,7 @@ class BeamStep(BlockedStep):
         thin: int | None = None,
         initial_states: int | Sequence[int] | None = None,
         extra_moves: bool = True,
+        start: Any = None,
         model: pm.Model | None = None,
         initial_point: Point | None = None,
         compile_kwargs: dict[str, Any] | None = None,
@@ -85,7 +88,9 @@ class BeamStep(BlockedStep):
 
         n_steps = max(count_steps(blueprint.data) for blueprint in blueprints)
         default_thin = min(max(round(_STEPS_PER_DRAW / n_steps), 1), _MOST_THINNING)
-        if extra_moves and all(each.dynamics.is_finite for each in blueprints):
+        if extra_moves and all(
+            x.dynamics.is_finite and x.dynamics.max_stay == 1 for x in blueprints
+        ):
             default_thin = -(-default_thin // _HAMILTONIAN_COST)
         self.thin = default_thin if thin is None else check_count(thin, "thin")
         self._starts = starting_clusters(initial_states)
@@ -97,7 +102,7 @@ class BeamStep(BlockedStep):
         # Only blocks with parents or children need a point, and making one is slow.
         point = functools.cache(lambda: initial_point or model.initial_point())
         self.blocks = [
-            BlockUpdater(model, each, point, compile_kwargs or {}, bool(extra_moves))
+            BlockUpdater(model, each, point, compile_kwargs or {}, bool(extra_moves), start)
             for each in blueprints
         ]
         for block in self.blocks:

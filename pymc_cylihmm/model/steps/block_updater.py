@@ -17,6 +17,7 @@ from pymc_cylihmm.model.steps.initial_values import InitialValues
 from pymc_cylihmm.numerics.jit import announcing_compilation
 from pymc_cylihmm.sampler.chain import Chain, new_chain, observe
 from pymc_cylihmm.sampler.kernel.sample_stats import statistics_of
+from pymc_cylihmm.sampler.starts.given_start import path_of
 from pymc_cylihmm.sampler.starts.medoids import cluster, to_known
 from pymc_cylihmm.sampler.starts.mode_search import start_from_search
 from pymc_cylihmm.sampler.starts.pilot import start_from_pilot
@@ -43,8 +44,10 @@ class BlockUpdater:
         point: Callable[[], Point],
         compile_kwargs: dict[str, Any],
         extra_moves: bool,
+        start: Any = None,
     ) -> None:
         self.blueprint, self._extra_moves = blueprint, extra_moves
+        self._first_path = blueprint.start if start is None else path_of(start, blueprint)
         self.children = Children(model, blueprint, point, compile_kwargs)
         self.initial_values = InitialValues(model, blueprint)
         roles = (layout.HYPERPARAMETERS, *EFFECTS.values())
@@ -110,7 +113,9 @@ class BlockUpdater:
     def log_likelihood(self, point: Point) -> float:
         """Of a finite chain's last draw, with the path and any rounded values integrated out."""
         chain, blueprint = self._load(point), self.blueprint
-        if not (chain.kernel.is_rounded or chain.kernel.has_track):
+        if not (
+            chain.kernel.is_rounded or chain.kernel.has_track or blueprint.dynamics.max_stay > 1
+        ):
             chain.log_posterior()
             return chain.kernel.marginal.log_likelihood
         draw, densities = chain.draw, Densities(blueprint.emission, blueprint.data, self._effects)
@@ -118,7 +123,10 @@ class BlockUpdater:
         table += chain.kernel.child_table if len(chain.kernel.child_table) else 0.0
         slopes = chain.variables().get(layout.SLOPES)
         hidden = blueprint.dynamics.chain(
-            draw.weights[:-1], draw.transition[:, :-1], slopes, chain.design
+            blueprint.dynamics.first_chances(draw.weights[:-1]),
+            draw.transition[:, :-1],
+            slopes,
+            chain.design,
         )
         return float(hidden.given(table, chain.kernel.rules.is_start).log_density.sum())
 
@@ -161,6 +169,8 @@ class BlockUpdater:
             observe(chain, blueprint, self._effects)  # or an earlier chain's positions would stay
         if {blueprint.path_name, blueprint.prefix + "beta"} & set(given):
             chain.start(rng, given.get(blueprint.path_name, np.zeros_like(path)))
+        elif self._first_path is not None:
+            chain.start(rng, to_known(self._first_path, chain.known))
         elif blueprint.dynamics.is_finite:
             start_from_search(rng, chain)
         elif self._extra_moves and len(path) > LONG_SERIES and not len(chain.kernel.child_table):

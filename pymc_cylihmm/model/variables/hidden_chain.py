@@ -51,7 +51,7 @@ class HiddenChainRV(SymbolicRandomVariable):
 
 
 class VaryingChainRV(HiddenChainRV):
-    extended_signature = HiddenChainRV.extended_signature + ",(s,o,m)"
+    extended_signature = HiddenChainRV.extended_signature + ",(s,o,n)"
 
 
 def hidden_chain(
@@ -59,7 +59,8 @@ def hidden_chain(
 ) -> list[Tensor]:
     """The unregistered weights, transitions, path and any slopes, given the dynamics' scalars."""
     dynamics, n_slots, design = blueprint.dynamics, blueprint.n_slots, blueprint.terms_by_step()
-    given, (n_steps, n_terms) = dict(zip(dynamics.parameters, scalars, strict=True)), design.shape
+    given, n_steps = dict(zip(dynamics.parameters, scalars, strict=True)), len(design)
+    n_terms = 0 if blueprint.design is None else len(blueprint.design.terms)
     inputs = [
         pt.stack([given.get(each, as_float(0.0)) for each in SCALARS]),
         pt.stack(
@@ -108,7 +109,9 @@ def _joint_logp(op: Any, values: list[Tensor], *inputs: Tensor, **_: Any) -> lis
     moves = transition[pt.roll(path, 1), path]
     for each in slopes:
         held = layout.held(each) if layout else each
-        rows = dynamics.slopes.rows_from(pt.roll(path, 1), transition, held, design)
+        rows = dynamics.rows_from(
+            pt.roll(path, 1), transition, held, dynamics.along(design, path, is_start)
+        )
         moves = rows[pt.arange(path.shape[0]), path]
         of_slopes, of_spreads = (
             functools.partial(prior_logp, x.distribution, first=prior[at], second=prior[at + 1])
@@ -118,7 +121,9 @@ def _joint_logp(op: Any, values: list[Tensor], *inputs: Tensor, **_: Any) -> lis
             terms[each] = layout.log_density(each, of_slopes, of_spreads)
         else:
             terms[each] = pt.switch(visited[:, None, None], of_slopes(each), 0.0).sum()
-    path_logp = pt.log(pt.switch(is_start[:-1], beta[path], moves)).sum()
+    path_logp = pt.log(
+        pt.switch(is_start[:-1], dynamics.first_chances(beta[:-1])[path], moves)
+    ).sum()
     if not dynamics.is_finite:
         visits_all = pt.eq(pt.zeros(n_slots)[path].set(1.0), visited).all()
         path_logp = pt.switch(visits_all, path_logp, -np.inf)

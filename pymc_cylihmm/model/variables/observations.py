@@ -15,6 +15,7 @@ from pymc_cylihmm.data.steps import follows_previous
 from pymc_cylihmm.emissions import rounded_positions
 from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.stream import OWN_STREAMS, Recorded
+from pymc_cylihmm.emissions.theta import ByState, of_states
 from pymc_cylihmm.emissions.wrappers.memory import Recording
 from pymc_cylihmm.model.variables.seeded_draw import print_name, seeded_draw
 from pymc_cylihmm.model.variables.symbolic import Tensor, as_float
@@ -28,12 +29,12 @@ class ObservationsRV(SymbolicRandomVariable):
 
 
 def observations(
-    description: Description, states: Tensor, theta: list[Tensor], effects: dict[str, Tensor]
+    description: Description, states: Tensor, theta: Tensor, effects: dict[str, Tensor]
 ) -> Tensor:
     """The unregistered variable. `theta` holds the emission's parameters by slot."""
     emission, data = description.emission, description.data
     given = [as_float(effects.get(x, [emission[x].support.no_effect])) for x in OWN_STREAMS]
-    inputs, rng = [states, pt.stack(theta), *given], normalize_rng_param(None)
+    inputs, rng = [states, theta, *given], normalize_rng_param(None)
     inner = [x.type() for x in inputs]
     kind = pt.TensorType("float64", (len(data), len(emission.streams)))
     draw = functools.partial(
@@ -57,7 +58,7 @@ def _draw(
     given = {k: recordings[k]._replace(effect=v) for k, v in zip(OWN_STREAMS, effects, strict=True)}
     return [
         np.column_stack(
-            list(emission.draw(rng, theta[:, states], recordings | given, follows).values())
+            list(emission.draw(rng, of_states(theta, states), recordings | given, follows).values())
         )
     ]
 
@@ -66,12 +67,16 @@ def _draw(
 def _logp(op: ObservationsRV, values: list[Tensor], *inputs: Tensor, **_: Any) -> Tensor:
     """One term for each row."""
     emission, data, states = op.description.emission, op.description.data, inputs[1].astype("int64")
-    theta = [inputs[2][index] for index in range(len(emission.parameters))]
+    theta = ByState(inputs[2], range(len(emission.parameters)))
     thetas, follows, terms = emission.split(theta), follows_previous(data), []
     recorded = emission.read(data, dict(zip(OWN_STREAMS, inputs[3:], strict=True)))
     columns = {k: v._replace(values=values[0][:, i]) for i, (k, v) in enumerate(recorded.items())}
+    # A running mean is no graph. It is that of the block's own series.
+    columns |= {
+        x.name: recorded[x.name]._replace(effect=1.0) for x in emission.streams if x.slow_memory
+    }
     if rounded_positions.is_rounded(data):
-        by_row, nodes = [each[states][:, None] for each in theta], rounded_positions.nodes_of(data)
+        by_row, nodes = of_states(theta, states[:, None]), rounded_positions.nodes_of(data)
         terms.append(
             rounded_positions.mean_over_nodes(
                 rounded_positions.node_densities(emission, by_row, nodes, columns, follows)
@@ -98,7 +103,7 @@ def _logp(op: ObservationsRV, values: list[Tensor], *inputs: Tensor, **_: Any) -
             filled = Recorded(pt.switch(pt.isnan(column), filler, column), width, effect)
             term = stream.logp(own, filled, emission.context_of(stream, columns, follows), states)
         terms.append(pt.switch(pt.isnan(column), 0.0, term))
-    return pt.add(*terms) if len(terms) > 1 else terms[0]
+    return pt.stack(terms).sum(axis=0)
 
 
 def _is_neutral(effect: Tensor, neutral: float) -> bool:

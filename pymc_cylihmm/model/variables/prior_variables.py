@@ -25,7 +25,7 @@ from pymc_cylihmm.numerics.prior_distributions import Parameter, PriorDistributi
 from pymc_cylihmm.spec.priors import is_symbolic
 
 # Both hyperparameters of the fixed prior. Every prior is proper there.
-_IDLE = 1.0
+IDLE = 1.0
 
 
 def idle_hyperparameters(
@@ -36,7 +36,7 @@ def idle_hyperparameters(
     for names in (each.hyperparameters for each in parameters):
         symbolic = [hyperparameters[name] for name in names if is_symbolic(hyperparameters[name])]
         if set(ancestors(symbolic)) & set(model.free_RVs):
-            idle |= dict.fromkeys(names, _IDLE)
+            idle |= dict.fromkeys(names, IDLE)
     return idle
 
 
@@ -84,7 +84,7 @@ def _draw(
 ) -> list[Any]:
     priors = {
         True: distribution(float(first), float(second), np.nan),
-        False: distribution(_IDLE, _IDLE, np.nan),
+        False: distribution(IDLE, IDLE, np.nan),
     }
     draws = [priors[each].draw_value(rng) for each in np.ravel(is_active).tolist()]
     return [np.reshape(draws, np.shape(is_active))]
@@ -97,7 +97,7 @@ def _logp(op: ParameterRV, values: list[Tensor], *inputs: Tensor, **_: Any) -> T
     if isinstance(is_active, Constant) and is_active.data.all():
         return logp
     return pt.switch(
-        is_active, logp, prior_logp(op.distribution, values[0], as_float(_IDLE), as_float(_IDLE))
+        is_active, logp, prior_logp(op.distribution, values[0], as_float(IDLE), as_float(IDLE))
     )
 
 
@@ -106,6 +106,6 @@ def _typical(op: ParameterRV, rv: Tensor, *inputs: Tensor) -> Tensor:
     """Free of the parents, so that it can be told from an initial value after they have moved."""
     pair = inputs[1:3]
     numbers = (
-        [float(x.data) for x in pair] if all(isinstance(x, Constant) for x in pair) else [_IDLE] * 2
+        [float(x.data) for x in pair] if all(isinstance(x, Constant) for x in pair) else [IDLE] * 2
     )
     return pt.constant(np.full(rv.type.shape, op.distribution._make([*numbers, 0.0]).typical()))

@@ -15,15 +15,20 @@ _INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
 
 
 class Read(NamedTuple):
-    """An array that holds the values of these nodes."""
+    """An array that holds the values of these nodes. An entry of None is passed over."""
 
     nodes: Sequence[Any]
 
 
 class Write(NamedTuple):
-    """An array that gets the values of these nodes."""
+    """An array that gets the values of these nodes. An entry of None is left as it is."""
 
     nodes: Sequence[Any]
+
+
+def _entries(array: Any, kind: type[Read] | type[Write]) -> list[tuple[int, Any]]:
+    nodes = array.nodes if isinstance(array, kind) else ()
+    return [(index, node) for index, node in enumerate(nodes) if node is not None]
 
 
 class _Body:
@@ -37,6 +42,7 @@ class _Body:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.values: dict[Node, Any] = {}
         self.kind: Any = _DOUBLE
+        self.n_constants = 0  # in the first array, before its tables
 
     def place(self, array: Any, index: int, kind: Any = _DOUBLE, column: Any = None) -> Any:
         builder, (start, stride) = self.builder, array
@@ -57,6 +63,8 @@ class _Body:
         builder, (zero, one) = self.builder, map(self._value, (0.0, 1.0))
         if name == "polynomial":
             return lanes.emit_polynomial(builder, arguments[1], self._value(arguments[0]))
+        if name == "take":
+            return self._take(self._value(arguments[0]), self.n_constants + arguments[1][0])
         values = list(map(self._value, arguments))
         if name in _INSTRUCTIONS:
             return getattr(builder, _INSTRUCTIONS[name])(*values, flags=("contract",))
@@ -71,6 +79,22 @@ class _Body:
         kind, module = ir.FunctionType(self.kind, [self.kind] * len(values)), builder.module
         return builder.call(module.globals.get(symbol) or ir.Function(module, kind, symbol), values)
 
+    def _take(self, index: Any, start: int) -> Any:
+        builder = self.builder
+
+        def entry(at: Any) -> Any:
+            column = builder.fptosi(at, _WORD)
+            return builder.load(self.place(self.arguments[0], start, column=column))
+
+        if self.kind == _DOUBLE:
+            return entry(index)
+        vector = ir.Constant(self.kind, None)
+        for lane in map(ir.IntType(32), range(lanes.LANES)):
+            vector = builder.insert_element(
+                vector, entry(builder.extract_element(index, lane)), lane
+            )
+        return vector
+
 
 class Library:
     """Routines that are compiled together."""
@@ -83,16 +107,15 @@ class Library:
         """A routine on numbers. It reads all its input before it writes."""
         body = self._begin(name, [_DOUBLE if isinstance(x, Node) else None for x in arguments])
         pairs = list(zip(arguments, body.arguments, strict=True))
+        body.n_constants = len(arguments[0].nodes) if isinstance(arguments[0], Read) else 0
         for each, given in pairs:
             if isinstance(each, Node):
                 body.values[each] = given
-            for index, node in enumerate(each.nodes) if isinstance(each, Read) else ():
+            for index, node in _entries(each, Read):
                 body.values[node] = body.builder.load(body.place(given, index))
         for each, given in pairs:
-            for index, value in enumerate(
-                body.evaluate(each.nodes) if isinstance(each, Write) else ()
-            ):
-                body.builder.store(value, body.place(given, index))
+            for index, node in _entries(each, Write):
+                body.builder.store(*body.evaluate([node]), body.place(given, index))
         body.builder.ret(*body.evaluate([result]))
 
     def define_loop(
@@ -112,7 +135,7 @@ class Library:
         body = self._begin(name, [None, None, None, None, _WORD])
         builder, vector = body.builder, lanes.VECTOR
         of_constants, of_columns, of_entries, of_sums, count = body.arguments
-        body.kind = vector
+        body.kind, body.n_constants = vector, len(constants)
         for index, node in enumerate(constants):
             value = builder.load(body.place(of_constants, index))
             body.values[node] = lanes.broadcast(builder, value)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data.steps import follows_previous
-from pymc_cylihmm.emissions.families.family import Theta
 from pymc_cylihmm.emissions.stream import Recorded, Stream
+from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.results.labels.angles import circular_mean
 from pymc_cylihmm.results.labels.labelled import Labelled
 from pymc_cylihmm.results.prediction.passes import Passes
@@ -50,7 +50,7 @@ def fitted_family(aligned: Labelled, state: int, stream: Stream) -> tuple[Any, T
         )
         context = {name: values[rows, None] for name, values in whole.items()}
     theta = [stored.draws(x.name)[aligned.indices[some], slots, None] for x in stream.parameters]
-    return *stream.given(theta, context), stream.split(theta)[2]
+    return *stream.given(theta, context), stream.p_zero(theta, context)
 
 
 def _some_rows(aligned: Labelled, state: int, is_seen: np.ndarray) -> np.ndarray:

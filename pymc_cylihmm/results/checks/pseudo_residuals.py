@@ -10,6 +10,7 @@ from scipy import special
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.input_rows import for_the_user, row_frame
 from pymc_cylihmm.data.steps import step_of_row
+from pymc_cylihmm.emissions.families.supports import UNIT_INTERVAL
 from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE, Recorded, Stream
 from pymc_cylihmm.emissions.wrappers.wrapper import Context, Coupling
 from pymc_cylihmm.given.likelihood import Densities
@@ -130,8 +131,10 @@ def _levels(
         high = up_to(values + recorded.width / 2)
         reach = 0.5 if support.is_discrete else recorded.width / 2
         low = up_to(values - reach) if reach else high
+        if support is UNIT_INTERVAL:  # whose ends may have chances of their own
+            low = np.where(values % 1 == 0, up_to(np.nextafter(values, -1.0)), low)
         if support.tilt:
-            low = np.where(values > 0, np.maximum(low, stream.split(own)[2]), 0.0)
+            low = np.where(values > 0, np.maximum(low, stream.p_zero(own, context)), 0.0)
         return np.array([low, high]) - (
             up_to(np.full((1, 1), centre - np.pi)) if stream.is_circular else 0.0
         )

@@ -7,12 +7,11 @@ import pandas as pd
 
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.report import Report, listing
-from pymc_cylihmm.data.steps import on_steps, sequence_ends, start_flags
+from pymc_cylihmm.data.steps import on_steps
 from pymc_cylihmm.results.checks.series_statistics import Statistics
-from pymc_cylihmm.results.prediction.extension import extended_draws
-from pymc_cylihmm.results.prediction.free_runs import Runner
-from pymc_cylihmm.results.prediction.simulating import first_places, frame_by_step
-from pymc_cylihmm.results.prediction.unrounding import as_rounded
+from pymc_cylihmm.results.checks.stay_checks import DecodedStays, differ
+from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
+from pymc_cylihmm.results.prediction.replicates import series_like_the_data
 from pymc_cylihmm.stored.result import Result, Stored
 from pymc_cylihmm.stored.rhat_and_ess import quantiles
 
@@ -29,7 +28,8 @@ def check_fit(
 
     Each series comes from one posterior draw, and stays among the states that were seen. It has the
     data's times, covariates and gaps. If the model is right, at most about one statistic in twenty
-    lies outside its band. A note names those that do.
+    lies outside its band. A note names those that do. The stays in the data and in each series are
+    decoded in the same way, since decoded stays are not like true ones.
 
     Parameters
     ----------
@@ -48,43 +48,38 @@ def check_fit(
         `lower`, `upper` (95%) and `outside`. docs/diagnostics.md describes the statistics.
     """
     stored, rng = Stored(idata, name), np.random.default_rng(random_seed)
-    data, runner, ends = stored.data, Runner(rng, stored), sequence_ends(stored.data)
-    indices = np.linspace(0, len(stored.visited) - 1, check_count(draws, "draws")).astype(int)
-    models = extended_draws(rng, stored, indices, has_new=False)
-    if runner.steering and not stored.effects:
-        runs = [(each, np.arange(len(ends))) for each in models]
-        start = first_places(data, data._contents.timeline.sequence)
-        frame = frame_by_step(data, runner).ffill().bfill()
-        series = (each for each, _ in runner.steered(runs, frame, ends, start))
-    else:
-        inputs, is_start = runner.inputs(data), start_flags(ends)[:-1]
-        effects = (
-            {k: on_steps(data, x[i], 1.0) for k, x in stored.effects.items()} for i in indices
-        )
-        series = (
-            runner.whole(x, inputs, is_start, 0, y) for x, y in zip(models, effects, strict=True)
-        )
+    data, series = stored.data, series_like_the_data(rng, stored, check_count(draws, "draws"))
     observed = {k: on_steps(data, x.values) for k, x in stored.emission.read(data).items()}
     measure = Statistics(data, observed, threshold)
+    stays = DecodedStays(labelled_draws(idata, name))
     table = pd.DataFrame(
-        {"observed": pd.Series(measure(observed)).rename_axis(["statistic", "at"])}
+        {
+            "observed": pd.Series(measure(observed) | stays.statistics()).rename_axis(
+                ["statistic", "at"]
+            )
+        }
     ).dropna()
-    simulated = [measure(as_rounded(rng, data, each.values)) for each in series]
+    simulated = [measure(x) | stays.statistics(x) for x in series]
     by_draw = np.array([[each.get(key, np.nan) for key in table.index] for each in simulated])
     table[["median", "lower", "upper"]] = quantiles(by_draw, [0.5, 0.025, 0.975]).T
     slack = 1e-9 * table["observed"].abs()
     table["outside"] = ~table["observed"].between(table["lower"] - slack, table["upper"] + slack)
     table.attrs["threshold"] = measure.threshold
-    Report().hint(_verdict(table))
+    Report().hint(_verdict(table, stored, differ(table, by_draw)))
     return table
 
 
-def _verdict(table: pd.DataFrame) -> str:
+def _verdict(table: pd.DataFrame, stored: Stored, stays_differ: bool) -> str:
     places: dict[str, list[Any]] = {}
     for statistic, at in table.index[table["outside"]]:
         places.setdefault(statistic, []).extend([] if at == "" else [at])
     named = "; ".join(f"{k} ({listing(at, 6)})" if at else k for k, at in places.items())
+    has_stays = stored.dynamics.max_stay > 1 or stored.regimes is not None
+    advice = (
+        " The stays are not geometric, as this model takes them to be. Add stay() to the "
+        'transitions, as with transition_formula="stay()".'
+    )
     return (
         f"{table['outside'].sum()} of {len(table)} statistics lie outside their bands, where "
         f"chance explains up to about {len(table) / 20:.0f}{': ' * bool(named)}{named}."
-    )
+    ) + advice * (stays_differ and not has_stays)

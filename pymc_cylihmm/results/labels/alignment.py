@@ -8,7 +8,8 @@ import numpy as np
 from pymc_cylihmm.data.known_states import name_states
 from pymc_cylihmm.emissions.families.supports import CATEGORIES
 from pymc_cylihmm.emissions.stream import Stream
-from pymc_cylihmm.formulas.design import Design
+from pymc_cylihmm.formulas.design import Design, is_entered
+from pymc_cylihmm.formulas.stays import time_spent
 from pymc_cylihmm.results.labels.angles import in_user_units, unwrap
 from pymc_cylihmm.results.labels.labelled import Labelled
 from pymc_cylihmm.results.labels.matching import match_labels
@@ -58,10 +59,12 @@ class Aligned(Labelled):
     def coefficients(self, design: Design) -> np.ndarray:
         some = np.random.default_rng(0).permutation(len(design.rows))[:_MOST_ROWS]
         terms = design.whitened(design.rows.iloc[some])
+        spent = time_spent(self.decoded, ~is_entered(self.data))
+        terms = design.predictor.after(terms, spent[design.entries[some] - 1])
         sources = self.probabilities[design.entries[some] - 1].T
         pairs = zip(self.stored_transition(), self.slopes(), strict=True)
         slopes = [self.stored.dynamics.slopes.reported(*pair, terms, sources) for pair in pairs]
-        return np.array(slopes) @ design.basis.T
+        return design.per_unit(np.array(slopes))
 
     def _centre(self, stream: Stream) -> np.ndarray:
         if stream.is_circular:
@@ -81,12 +84,12 @@ class Aligned(Labelled):
         values: dict[str, np.ndarray] = {}
         for stream in self.streams:
             # Only the ratios of the weights of categories mean anything.
-            own = () if stream.support is CATEGORIES else stream.parameters
-            count = len(own) - stream.has_zeros - sum(len(x.parameters) for x in stream.regressions)
-            values |= {
-                x.name: y for x, y in zip(own[: max(count, 0)], self.theta(stream), strict=False)
-            }
-            values |= {stream.prefix + name: x for name, x in self.means(stream).items()}
+            own = () if stream.support is CATEGORIES else stream.parameters[: stream.n_plain]
+            theta = self.theta(stream)
+            values |= {x.name: y for x, y in zip(own, theta, strict=False)}
+            with np.errstate(over="ignore", invalid="ignore"):
+                derived = stream.family.derived(stream.split(theta)[0])
+            values |= {stream.prefix + name: x for name, x in derived.items()}
             if stream.is_circular:
                 values[own[0].name] = in_user_units(self._centre(stream), self.data)
         return values
@@ -107,5 +110,5 @@ class Aligned(Labelled):
             elif stream.remembers:
                 values[stream.prefix + "observed_mean"] = self.observed(stream)
             if stream.has_zeros:
-                values[stream.parameters[-1].name] = self.by_column(stream.parameters[-1].name)
+                values[stream.parameters[stream.zero_at].name] = self.theta(stream)[stream.zero_at]
         return values

@@ -17,7 +17,7 @@ from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 # A chain with less than this share of the best chain's draws is left out of rectangular arrays.
 _LEAST_SHARE_OF_DRAWS = 0.1
-_ROWS_FOR_STAYS = 4_000_000
+_ROWS_FOR_STAYS, _FEWEST_DRAWS = 4_000_000, 400
 _NEGLIGIBLE_ROWS, _NEGLIGIBLE_SHARE = 10, 0.025
 
 
@@ -61,10 +61,29 @@ class Labelled:
         """
         inside, matrix = self.members[..., state], self.average_transition[..., :-1]
         entering = np.einsum("dj,djk->dk", self.column_sizes * ~inside, matrix)
-        entering = inside * (entering + len(sequence_ends(self.data)) * self.by_column("beta"))
+        entering = inside * (entering + len(sequence_ends(self.data)) * self.first_chances())
         with np.errstate(invalid="ignore"):
             entering /= entering.sum(axis=1, keepdims=True)
-        return self.stored.dynamics.staying(entering, matrix * inside[:, None], n_steps)
+        if (dynamics := self.stored.dynamics).max_stay == 1:
+            return dynamics.staying(entering, matrix * inside[:, None], n_steps)
+        (some, moves), chances = self._moves_by_stay, np.full((n_steps, len(inside)), np.nan)
+        chances[:, some] = dynamics.staying(
+            entering[some], moves * inside[some, None, None], n_steps
+        )
+        return chances
+
+    @cached_property
+    def _moves_by_stay(self) -> tuple[np.ndarray, np.ndarray]:
+        """Some draws, and their transitions by column and time spent, at the mean of each term."""
+        some = np.flatnonzero(~np.isnan(self.average_transition[:, 0, 0]))
+        some, columns = (
+            some[evenly_spaced(len(some), _FEWEST_DRAWS)],
+            np.arange(self.slots.shape[1]),
+        )
+        rows = np.tile(self.stored.description.designs[TRANSITIONS].typical, (len(columns), 1))
+        pairs = zip(self.stored_transition()[some], self.slopes()[some], strict=True)
+        moves = [self.stored.dynamics.moves_by_stay(columns, *pair, rows) for pair in pairs]
+        return some, np.array(moves)[..., : len(columns)]
 
     # By column.
 
@@ -72,15 +91,15 @@ class Labelled:
         """A variable with one value for each slot, as (draws, columns)."""
         return self.stored.draws(name)[self.indices[:, None], self.slots]
 
+    def first_chances(self) -> np.ndarray:
+        return self.stored.first_chances[self.indices[:, None], self.slots]
+
     def theta(self, stream: Stream) -> list[np.ndarray]:
         """The stream's parameters, at the mean of any terms and for a typical individual."""
         theta = [self.by_column(each.name) for each in stream.parameters]
-        for each in stream.regressions:
-            if each.design.formula.groups:
-                own = each.typical(
-                    stream.family, stream.split(theta)[0], stream.strengths(theta)[each]
-                )
-                theta[: len(own)] = own
+        for each in filter(lambda each: each.groups, stream.regressions):
+            link = stream.parameters[at := stream.position(each)].distribution
+            theta[at] = each.typical(link, theta[at], theta[stream.places[each]])
         return theta
 
     def means(self, stream: Stream) -> dict[str, np.ndarray]:
@@ -111,9 +130,11 @@ class Labelled:
     def column_effects(self, of: str) -> tuple[np.ndarray, np.ndarray]:
         """Those of a stream's formula in the terms' own units, and whether a column has each."""
         stream, each = self.stored.emission.regressions[of]
-        strengths = stream.strengths([self.by_column(x.name) for x in stream.parameters])[each]
-        unit = 1.0 if stream.is_circular else each.unit
-        draws = unit * np.stack(each.effects(strengths), axis=-1) @ each.design.basis[1:, 1:].T
+        strengths = [self.by_column(x.name) for x in stream.parameters[stream.places[each]]]
+        effects = [each.effect(strengths, i) for i in range(len(strengths))]
+        draws = (
+            abs(each.unit) * each.design.per_unit(np.stack([0 * effects[0], *effects], -1))[..., 1:]
+        )
         return draws, np.ones_like(draws, bool) if each.is_used is None else each.is_used[
             self.slots
         ]
@@ -129,10 +150,11 @@ class Labelled:
 
     def _at(self, design: np.ndarray) -> np.ndarray:
         rows = self.stored_transition()
-        matrices = np.zeros((len(design), *rows.shape))
+        matrices, count = np.zeros((len(design), *rows.shape)), rows.shape[1]
+        sources, repeated = np.tile(np.arange(count), len(design)), np.repeat(design, count, axis=0)
         for draw, slopes in enumerate(self.slopes()):
-            found = self.stored.dynamics.matrices(rows[draw], slopes, design)
-            matrices[:, draw, :, : found.shape[-1]] = found
+            found = self.stored.dynamics.mean_moves(sources, rows[draw], slopes, repeated)
+            matrices[:, draw, :, : found.shape[-1]] = found.reshape(len(design), count, -1)
         return matrices
 
     @cached_property
@@ -148,13 +170,16 @@ class Labelled:
         )
         stored, matrices = self.stored, np.full_like(self._at_mean, np.nan)
         rows, slopes, count = self.stored_transition(), self.slopes(), self.slots.shape[1]
-        for draw in evenly_spaced(len(rows), max(_ROWS_FOR_STAYS // len(terms), 400)):
+        for draw in evenly_spaced(
+            len(rows),
+            max(_ROWS_FOR_STAYS // (len(terms) * stored.dynamics.max_stay**2), _FEWEST_DRAWS),
+        ):
             column = np.zeros(stored.n_slots, int)
             column[self.slots[draw]] = np.arange(count)
             sources = column[self.paths[draw][design.entries - 1]]
             counts = np.bincount(sources * len(terms) + kind.ravel())
             source, at = np.divmod(pairs := np.flatnonzero(counts), len(terms))
-            found = stored.dynamics.slopes.rows_from(source, rows[draw], slopes[draw], terms[at])
+            found = stored.dynamics.mean_moves(source, rows[draw], slopes[draw], terms[at])
             weights = (source == np.arange(count)[:, None]) * counts[pairs]
             is_left, matrices[draw] = weights.any(axis=1), self._at_mean[draw]
             means = weights[is_left] @ found / weights[is_left].sum(axis=1, keepdims=True)
@@ -217,6 +242,12 @@ class Labelled:
             found[stream.name] = present[:1] + present[1 + is_observed :]
         return found
 
+    def is_fixed(self, draws: np.ndarray) -> bool:
+        """Whether a reported quantity is set by the constraints."""
+        return bool(self.stored.emission.constraints.fixed) and np.ptp(draws) <= 1e-12 * abs(
+            draws[0]
+        )
+
     def strengths(self) -> list[str]:
         """The names of those of memory and coupling."""
         names = (x.name for each in self.streams for x in each.split(each.parameters)[1])
@@ -235,7 +266,7 @@ class Labelled:
 
     def weights(self) -> np.ndarray:
         """The chance of starting under each label, among the visited states."""
-        beta = np.einsum("dc,dcl->dl", self.by_column("beta"), self.members)
+        beta = np.einsum("dc,dcl->dl", self.first_chances(), self.members)
         return beta / beta.sum(axis=1, keepdims=True)
 
     def shares_and_dwells(self) -> dict[str, np.ndarray]:

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.special import expit
 
 from pymc_cylihmm.emissions.families.family import AngleFamily
+from pymc_cylihmm.emissions.families.supports import POSITIVE
 from pymc_cylihmm.emissions.stream import MAGNITUDE, Stream
-from pymc_cylihmm.formulas.design import SPREAD, Design
+from pymc_cylihmm.formulas.design import Design
+from pymc_cylihmm.formulas.predictor import SPREAD
 from pymc_cylihmm.results.labels.alignment import Aligned
 from pymc_cylihmm.results.labels.angles import in_user_units, unwrap
 from pymc_cylihmm.results.labels.labelled import Labelled, long_run_shares
@@ -84,17 +86,16 @@ class Regimes(Labelled):
         Rows count as in a logistic regression. A step along each term decides what they leave open.
         """
         some = np.random.default_rng(0).permutation(len(design.rows))[:_ROWS_FOR_A_LINE]
-        steps = design.typical + np.eye(len(design.terms)) * (np.arange(len(design.terms)) > 0)
-        terms = np.vstack([design.whitened(design.rows.iloc[some]), steps])
+        terms = np.vstack([design.whitened(design.rows.iloc[some]), _steps(design)])
         parts = np.array_split(terms, -(-len(terms) // _ROWS_AT_ONCE))
         log_odds = np.array([self._log_odds(x) for part in parts for x in self._at(part)])
         typical = np.nan_to_num(quantiles(log_odds[: len(some)], 0.5, axis=1))
         sources = self.probabilities[design.entries[some] - 1][..., None]
         weights = np.full((len(terms), *typical.shape[1:]), _OF_A_STEP)
         weights[: len(some)] = sources * expit(typical) * expit(-typical)
-        weighted = np.einsum("rso,rt->sotr", weights, terms)
-        lines = np.linalg.solve(weighted @ terms, weighted)
-        return np.einsum("sotr,rdso->dsot", lines, log_odds) @ design.basis.T
+        weighted = np.einsum("rso,rt->sotr", weights, terms := design.predictor.expanded(terms))
+        lines = np.linalg.solve(weighted @ terms + np.diag(~terms.any(axis=0)), weighted)
+        return design.per_unit(np.einsum("sotr,rdso->dsot", lines, log_odds))
 
     def _log_odds(self, matrix: np.ndarray) -> np.ndarray:
         """NaN where they are infinite."""
@@ -104,7 +105,12 @@ class Regimes(Labelled):
 
     def has_slopes(self) -> np.ndarray:
         description = self.stored.description
-        has_effect = description.designs[TRANSITIONS].spread_of != SPREAD
+        design = description.designs[TRANSITIONS]
+        # A regime's stays are in `dwell_times`: the time spent in a state is not that in a regime.
+        has_effect = design.spread_of != SPREAD
+        has_effect[
+            design.predictor.dense[np.flatnonzero(self.stored.dynamics.by_stay.any(axis=0))]
+        ] = False
         if (of_moves := description.dynamics.layout) is None:
             return np.full((self.n_states, 1, 1), self.n_states > 1) & has_effect
         members, slots = self.members[0], self.slots[0]
@@ -114,7 +120,7 @@ class Regimes(Labelled):
         return (counts > 0) & ~np.eye(self.n_states, dtype=bool)[..., None] & has_effect
 
     def _zeros(self, stream: Stream) -> np.ndarray | float:
-        return self.by_column(stream.parameters[-1].name) if stream.has_zeros else 0.0
+        return self.theta(stream)[stream.zero_at] if stream.has_zeros else 0.0
 
     def _of_stream(self, stream: Stream) -> dict[str, np.ndarray]:
         """The mean of an angle is a vector."""
@@ -122,11 +128,34 @@ class Regimes(Labelled):
             # The parameters then say how a row differs from the last, not what the rows are like.
             total, count = map(self._sums, self.value_sums(stream))
             with np.errstate(invalid="ignore"):
-                return {"mean": total / count}
+                found = {"mean": total / count}
+                if stream.support is POSITIVE:
+                    squares = self.row_sums(self.columns[stream.name].values ** 2)[0]
+                    found["sd"] = np.sqrt(
+                        (self._sums(squares) / count - found["mean"] ** 2).clip(0)
+                    )
+            return found
         # A calm has no angle either.
         calms = self._zeros(stream if stream.prefix else self.stored.emission[MAGNITUDE])
         means, family = self.means(stream), stream.family
         if isinstance(family, AngleFamily):
             theta = [self.by_column(each.name) for each in stream.parameters]
             means = {"mean": family.resultant(theta) * np.exp(1j * theta[0])}
-        return {name: self._means(x, self.column_sizes * (1 - calms)) for name, x in means.items()}
+        weights = self.column_sizes * (1 - calms)
+        found = {name: self._means(x, weights) for name, x in means.items()}
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (sd := family.derived(stream.split(self.theta(stream))[0]).get("sd")) is not None:
+                squares = self._means(sd**2 + means["mean"] ** 2, weights)
+                found["sd"] = np.sqrt(squares - found["mean"] ** 2)
+        return found
+
+
+def _steps(design: Design) -> np.ndarray:
+    """The typical row, and one that differs from it for each other dense term and each level."""
+    typical, count = design.typical, len(design.predictor.dense)
+    steps = list(typical + np.eye(count, len(typical)) * (np.arange(len(typical)) > 0))
+    for column, group in enumerate(design.predictor.groups, count):
+        steps += [
+            np.where(np.arange(len(typical)) == column, i, typical) for i in range(group.size + 1)
+        ]
+    return np.array(steps)

@@ -63,16 +63,24 @@ def backtest(
     targets = np.arange(len(sequence))[:, None] + np.arange(1, longest + 1)
     at = np.minimum(targets, len(sequence) - 1)
     is_real = (targets == at) & (sequence[at] == sequence[:, None])
-    last, futures = {name: np.repeat(x, longest) for name, x in observed.items()}, []
+    last = {k: np.repeat(on_steps(data, x.T).T, longest, -1) for k, x in passes.recalled().items()}
+    futures = []
     count = int(np.clip(_STEPS_IN_ALL / at.size, _FEWEST_FUTURES, _MOST_FUTURES))
-    draws = [(x.draw, x.inference.inner_log_filtered) for x in passes(most=count // 2 + 1)]
-    for draw, log_chances in (draws[i % len(draws)] for i in range(count)):
+    draws = [
+        (x.draw, x.inference.inner_log_filtered, passes.log_weights(x, is_ahead=True, lead=1))
+        for x in passes(most=count // (2 if passes.newcomers is None else 3) + 1)
+    ]
+    draws = [draws[i % len(draws)] for i in range(max(count, len(draws)))]
+    for draw, log_chances, _ in draws:
         before = np.full(at.shape, LAST)
         before[:, 0] = draw_columns(rng, log_chances)
         values = runner.advance(draw, inputs, at.ravel(), before.ravel(), last).values
         futures.append(
             {k: x.reshape(at.shape)[:, np.subtract(horizons, 1)] for k, x in values.items()}
         )
+    # A new individual's futures count by how well their effect suits its rows so far.
+    log_weights = np.transpose([weights for *_, weights in draws])
+    chosen = np.array([draw_columns(rng, log_weights) for _ in range(count * log_weights.any())])
     rows = {}
     for column, horizon in enumerate(horizons):
         for stream in stored.emission.streams:
@@ -80,6 +88,8 @@ def backtest(
             is_known = is_real[:, horizon - 1] & ~np.isnan(now + then)
             if is_known.any() and stream.support is not CATEGORIES:
                 drawn = np.array([each[stream.name][is_known, column] for each in futures])
+                if len(chosen):
+                    drawn = np.take_along_axis(drawn, chosen[:, is_known], axis=0)
                 *errors, coverage = _scores(
                     rng, drawn, now[is_known], then[is_known], stream.is_circular
                 )

@@ -17,7 +17,7 @@ from pymc_cylihmm.given.likelihood import inference_at
 from pymc_cylihmm.given.parameters import Parameters
 from pymc_cylihmm.results.labels.labelled import Labelled
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
-from pymc_cylihmm.results.prediction.medians import path_at_the_medians
+from pymc_cylihmm.results.prediction.medians import MedianModel
 from pymc_cylihmm.results.prediction.passes import Mean, Pass, Passes
 from pymc_cylihmm.stored.result import Result, Stored
 
@@ -85,9 +85,8 @@ def decode(
     states = probabilities.argmax(axis=1)
     if method == "viterbi":
         effects = (None, None) if given is None else (angle_shift, magnitude_scale)
-        states = path_at_the_medians(
-            aligned, Passes(aligned.stored, given, effects, is_quiet=given is not None)
-        )
+        passes = Passes(aligned.stored, given, effects, is_quiet=given is not None)
+        states = MedianModel(aligned, passes).decoded()
     return for_the_user(data, row_frame(data, {"state": aligned.named(states)} | columns), index)
 
 

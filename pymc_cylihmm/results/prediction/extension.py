@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data.arguments import check_effect
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
+from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored
@@ -33,13 +34,15 @@ def extended_draws(
 ) -> Iterator[Extended]:
     """For each draw, its visited states in the order of `slots`, then new ones from the prior."""
     emission, dynamics, ends = stored.emission, stored.dynamics, sequence_ends(stored.data)
-    beta, transition = stored.draws("beta"), stored.draws("transition")
+    beta, transition = stored.first_chances, stored.draws("transition")
     scalars = np.transpose(
         [stored.draws(x.name) if x in dynamics.parameters else np.zeros(len(beta)) for x in SCALARS]
     )
     paths = stored.draws(layout.PATH if layout.PATH in stored else "states")
     by_slot = [stored.draws(each.name) for each in emission.parameters]
-    n_new, is_move = has_new * dynamics.n_unvisited, ~start_flags(ends)[1:-1]
+    n_new, is_start = has_new * dynamics.n_unvisited, start_flags(ends)
+    is_move, is_used = ~is_start[1:-1], emission.is_used(stored.n_slots)
+    is_own = emission.holds(2).shares[:, :1] == 1 if n_new else True
     new_emissions = _draw_new_emissions(rng, stored, indices, n_new)
     design = None if stored.design is None else stored.design.on_steps(stored.data)
     for position, index in enumerate(indices):
@@ -50,22 +53,34 @@ def extended_draws(
             fitted = stored.draws(layout.SLOPES)[index]
             if n_new:
                 is_drawn = is_move & dynamics.slopes.were_drawn(
-                    rng, path, transition[index], fitted, design
+                    rng, path, transition[index], fitted, dynamics.along(design, path, is_start)
                 )
             prior = SLOPES.prior(stored.hyperparameters(index))
             new = rng.normal(prior.first, prior.second, (n_new, *fitted.shape[1:]))
             slopes = np.concatenate([dynamics.slopes.among(fitted, seen), new])
         initial, matrix = beta[index, seen], transition[index][among]
-        moves = _count_moves(path, is_drawn, stored.n_slots)[among] if n_new else np.zeros((0, 0))
+        moves = count_moves(path, is_drawn, stored.n_slots)[among] if n_new else np.zeros((0, 0))
         counts = len(ends), moves
         initial, matrix = dynamics.with_new_states(
             rng, scalars[index], initial, matrix, counts, n_new
         )
-        theta = np.hstack([[values[index, seen] for values in by_slot], new_emissions[position].T])
+        theta = (np.array([values[index] for values in by_slot]) * is_used)[:, seen]
+        theta = np.hstack(
+            [theta, _beside(emission, theta[:, :1], new_emissions[position].T, is_own)]
+        )
         yield Extended(theta, initial, matrix, slopes, dynamics.emitting(len(initial)))
 
 
-def _count_moves(path: np.ndarray, is_counted: np.ndarray, n_slots: int) -> np.ndarray:
+def _beside(emission: Emission, fitted: np.ndarray, drawn: np.ndarray, is_own: Any) -> np.ndarray:
+    """New states' parameters, with all that states hold in common as in a fitted one."""
+    theta = np.where(is_own, drawn, fitted)
+    for row, each in enumerate(emission.parameters if drawn.size else ()):
+        if each.is_of_the_rest and is_own[row]:
+            theta[row] *= 1 - theta[row - 1]
+    return theta
+
+
+def count_moves(path: np.ndarray, is_counted: np.ndarray, n_slots: int) -> np.ndarray:
     pairs = (path[:-1].astype(int) * n_slots + path[1:])[is_counted]
     return np.bincount(pairs, minlength=n_slots**2).reshape(n_slots, n_slots)
 
@@ -75,12 +90,13 @@ def _draw_new_emissions(
 ) -> np.ndarray:
     """Not compiled, which would take longer than these few draws."""
     parameters, priors = stored.emission.parameters, list[Any]()
-    thetas = np.empty((len(indices), count, len(parameters)))
+    thetas = np.zeros((len(indices), count, len(parameters)))
+    rows = np.flatnonzero(stored.emission.holds(2).shares[:, 0] == 1)
     for index, of_draw in zip(indices if count else (), thetas, strict=False):
         if not priors or layout.HYPERPARAMETERS in stored:
-            priors = [each.prior(stored.hyperparameters(index)) for each in parameters]
+            priors = [parameters[row].prior(stored.hyperparameters(index)) for row in rows]
         for theta in of_draw:
-            theta[:] = [each.draw_value(rng) for each in priors]
+            theta[rows] = [each.draw_value(rng) for each in priors]
     return thetas
 
 

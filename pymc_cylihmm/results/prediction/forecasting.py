@@ -27,6 +27,7 @@ from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.prediction.extension import Extended, effect_draws, extended_draws
 from pymc_cylihmm.results.prediction.free_runs import Past, Runner, Series, Values
 from pymc_cylihmm.results.prediction.passes import Passes
+from pymc_cylihmm.results.prediction.runaways import warn_of_runaways
 from pymc_cylihmm.results.tables.covariate_rows import future_rows
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Result
@@ -118,6 +119,7 @@ def forecast(
         states[place] = labels[run.number][run.draw.emitting[future.states]].reshape(-1, horizon)
         for name, values in future.values.items():
             series[name][place] = values.reshape(-1, horizon)
+    warn_of_runaways(stored, series, True)
     dims, variables = ("draw", "track", "horizon"), dict[str, Any]()
     for stream in stored.emission.streams:
         values, attributes = with_labels(stream, series[stream.name]), {}
@@ -169,11 +171,13 @@ def _unsteered(
     effects: Values,
 ) -> Iterator[Series]:
     stored, inputs, horizon = runner.stored, runner.inputs(frame), len(frame) // len(rows)
+    recalled = passes.recalled()
     for _, index, draw, tracks, states in runs:
         last, own = {}, np.repeat(rows[tracks], horizon)
-        for name, recorded in passes.densities.columns.items():
-            past = stored.effects[name][index, own] if name in effects else recorded.effect
-            last[name] = stored.emission[name].support.without(past, recorded.values[own])
+        for name, values in recalled.items():
+            support = stored.emission[name].support
+            past = stored.effects[name][index, own] if name in effects else support.no_effect
+            last[name] = support.without(past, values[..., own])
         at = np.add.outer(tracks * horizon, range(horizon)).ravel()
         before = np.where(at % horizon, LAST, np.repeat(states, horizon))
         coming = {name: np.tile(x[index], len(rows)) for name, x in effects.items()}

@@ -1,6 +1,7 @@
 """Series that run free from posterior draws: the common part of all simulation from a fit."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,12 +10,13 @@ import pandas as pd
 from numpy.random import Generator
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.steps import on_steps
+from pymc_cylihmm.data.steps import on_steps, start_flags
 from pymc_cylihmm.data.tracks.positions import Positions
 from pymc_cylihmm.dynamics.markov import LAST, START
-from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE
+from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE, Recorded
+from pymc_cylihmm.emissions.theta import of_states
 from pymc_cylihmm.emissions.wrappers.wrapper import Context
-from pymc_cylihmm.formulas.columns_read import LONGITUDE
+from pymc_cylihmm.formulas.columns_read import LONGITUDE, steering
 from pymc_cylihmm.formulas.parsing import joint
 from pymc_cylihmm.results.prediction.extension import Extended
 from pymc_cylihmm.results.prediction.newcomers import NewEffects
@@ -50,23 +52,28 @@ class Runner:
     def __init__(self, rng: Generator, stored: Stored) -> None:
         self.rng, self.stored, emission = rng, stored, stored.emission
         self._recordings = emission.recordings(emission.read(stored.data))
-        self.formula = joint((x.formula for x in stored.description.designs.values()), "A formula")
-        positions = stored.data._contents.positions
-        own = positions.to_centres(np.zeros(len(stored.data))) if positions else {}
-        # The covariates that depend on where a track has got to.
-        self.steering = [name for name in own if name in self.formula.columns]
-        self.steering += [LONGITUDE] * self.formula.is_solar
+        self.formula = joint(
+            (x.formula for x in (*emission.designs, stored.design) if x), "A formula"
+        )
+        self.steering = steering(self.formula, stored.data)
 
     def inputs(self, rows: pd.DataFrame | CylindricalData) -> Inputs:
         """Of a table's rows, or of the steps of some data."""
         design, streams = self.stored.design, self.stored.emission.streams
         if isinstance(rows, CylindricalData):
             terms = {
-                x.name: x.terms(lambda own, _: on_steps(rows, own.by_row(rows), 0.0))
+                x.name: x.terms(
+                    lambda own, whiten: on_steps(rows, own.by_row(rows, whiten=whiten), 0.0)
+                )
                 for x in streams
             }
             return Inputs(None if design is None else design.on_steps(rows), terms)
-        terms = {x.name: x.terms(lambda own, _: own.whitened(rows)) for x in streams}
+        terms = {
+            x.name: x.terms(
+                lambda own, whiten: (own.whitened if whiten else own.in_own_units)(rows)
+            )
+            for x in streams
+        }
         return Inputs(None if design is None else design.whitened(rows), terms)
 
     def advance(
@@ -80,8 +87,8 @@ class Runner:
     ) -> Series:
         """Draw rows that have the inputs `at`.
 
-        Each has the state `before` it, as in `draw_runs`. Unless that is `LAST`, it has the `last`
-        values before it. Those are without the `effects` of covariates, which are by input.
+        Each has the state `before` it, as in `draw_runs`. Unless that is `LAST`, memory goes on
+        from `last`, as `Stream.recall` gives it. The `effects` of covariates are by input.
         """
         low, high = at.min(), at.max() + 1
         design = None if inputs.design is None else inputs.design[low:high]
@@ -113,12 +120,29 @@ class Runner:
             for name, each in self._recordings.items()
         }
         values = self.stored.emission.draw(
-            self.rng, draw.theta[:, draw.emitting[states]], recordings, follows
+            self.rng, of_states(draw.theta, draw.emitting[states]), recordings, follows
         )
         values[ANGLE][(values[MAGNITUDE] == 0) & has_calms] = np.nan
         return values
 
-    def whole(
+    def free(
+        self,
+        runs: Sequence[tuple[Extended, np.ndarray]],
+        rows: pd.DataFrame | CylindricalData,
+        ends: np.ndarray,
+        start: Positions | None = None,
+        effects: Iterable[Values] = itertools.repeat({}),
+    ) -> Iterator[tuple[Series, np.ndarray | None]]:
+        """As `steered`, for runs of consecutive sequences. Only a `start` gives them positions."""
+        if start is not None and isinstance(rows, pd.DataFrame):
+            yield from self.steered(runs, rows, ends, start)
+            return
+        inputs, is_start, firsts = self.inputs(rows), start_flags(ends), np.r_[0, ends]
+        for (draw, own), given in zip(runs, effects, strict=False):
+            first, end = firsts[own[0]], ends[own[-1]]
+            yield self._whole(draw, inputs, is_start[first:end], first, given), None
+
+    def _whole(
         self,
         draw: Extended,
         inputs: Inputs,
@@ -127,21 +151,25 @@ class Runner:
         effects: Values | None = None,
     ) -> Series:
         """Sequences, one after the other, whose inputs begin at `first`. It takes little memory."""
-        size = max(_NUMBERS_AT_ONCE // (draw.transition.size + len(draw.theta)), 1)
-        parts, before = list[Series](), np.where(is_start, START, LAST)
+        size = max(_NUMBERS_AT_ONCE // (len(draw.emitting) * len(draw.transition) + 20), 1)
+        parts, before, last = list[Series](), np.where(is_start, START, LAST), Values()
         for at in np.array_split(np.arange(len(before)), -(-len(before) // size)):
-            last = {}
             if parts and before[at[0]] == LAST:
                 before[at[0]] = parts[-1].states[-1]
-                for name, values in parts[-1].values.items():
-                    support = self.stored.emission[name].support
-                    effect = (
-                        effects[name][first + at[0] - 1]
-                        if effects and name in effects
-                        else support.no_effect
-                    )
-                    last[name] = np.where(at == at[0], support.without(effect, values[-1]), np.nan)
+                last = {
+                    name: np.where(at == at[0], x[..., -1:], np.nan) for name, x in last.items()
+                }
+            else:
+                last = {}
             parts.append(self.advance(draw, inputs, first + at, before[at], last, effects))
+            for stream in filter(lambda each: each.remembers, self.stored.emission.streams):
+                name, rows = stream.name, first + at
+                effect = (
+                    effects[name][rows] if effects and name in effects else stream.support.no_effect
+                )
+                terms = {key: term[rows] for key, term in inputs.terms[name].items()}
+                recorded = Recorded(parts[-1].values[name], 0.0, effect, terms)
+                last[name] = stream.recall(recorded, before[at] != LAST, last.get(name, np.nan))
         return joined(parts)
 
     def steered(

@@ -16,15 +16,12 @@ from scipy.special import softmax
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import on_steps
 from pymc_cylihmm.formulas.columns_read import covariates_of
-from pymc_cylihmm.formulas.design import SPREAD, Design
 from pymc_cylihmm.results.prediction.extension import Extended
 from pymc_cylihmm.stored.result import Stored
 
 # The population's share of the mixture bounds the weights, and serves an individual's first rows.
 _FROM_THE_POPULATION, _WIDENING = 0.25, 1.3
 _FEWEST_EFFECTIVE = 20
-# A state that lacks a term holds its parameters at far less than this.
-_UNUSED = 1e-50
 
 
 def new_individuals(stored: Stored, data: CylindricalData) -> np.ndarray | None:
@@ -49,13 +46,17 @@ class NewEffects:
     """Where a draw holds those of a new individual. They are read and set as one vector."""
 
     def __init__(self, stored: Stored) -> None:
-        emission, rows = stored.emission, np.arange(len(stored.emission.parameters))
-        self._rows = [
-            np.asarray(stream.strengths(emission.split(rows)[stream.name])[each])[terms - 1]
+        emission = stored.emission
+        self._of_streams = [
+            (
+                group.shifted(emission.rows_of(stream, each).start),
+                bool(each.design.is_shared[1 + group.first]),
+            )
             for stream, each in emission.regressions.values()
-            for terms in _terms_of_levels(each.design)
+            for group in each.groups
         ]
-        self._terms = _terms_of_levels(stored.design) if stored.design else []
+        self._of_moves = stored.design.predictor.groups if stored.design else ()
+        self.are_by_state = bool(self._of_moves) or not all(x for _, x in self._of_streams)
 
     def population(self, draw: Extended, order: np.ndarray) -> Population:
         """With the states in this order, and measured from the mean of the fitted individuals.
@@ -63,42 +64,32 @@ class NewEffects:
         That is the sampler's intercept, and what an individual's rows pin is its distance from it.
         """
         means, sds = [np.zeros(0)], [np.zeros(0)]
-        for *fitted, new, spread in (draw.theta[np.ix_(rows, order)] for rows in self._rows):
-            sds.append(spread * (np.abs(new) > _UNUSED))
-            means.append(-sds[-1] * np.mean(fitted, axis=0))
-        for terms in self._terms:
+        for group, is_shared in self._of_streams:
+            states = draw.theta[group.spread].argmax(keepdims=True) if is_shared else order
+            sds.append(draw.theta[group.spread, states])
+            means.append(-sds[-1] * draw.theta[group.first : group.new, states].mean(axis=0))
+        for group in self._of_moves:
             assert draw.slopes is not None
-            slopes = draw.slopes[np.ix_(order, order, terms)].reshape(-1, len(terms))
-            sds.append(slopes[:, -1])
-            means.append(-slopes[:, :-2].mean(axis=1))
+            slopes = draw.slopes[np.ix_(order, order)].reshape(len(order) ** 2, -1)
+            sds.append(slopes[:, group.spread])
+            means.append(-slopes[:, group.first : group.new].mean(axis=1))
         return Population(np.concatenate(means), np.concatenate(sds))
 
     def placed(self, draw: Extended, order: np.ndarray, standard: np.ndarray) -> Extended:
         """A copy of the draw with these effects, which are in units of their spreads."""
         theta, slopes = draw.theta.copy(), copy.copy(draw.slopes)
-        of_streams, of_moves = np.split(standard, [len(self._rows) * len(order)])
-        for rows, values in zip(self._rows, of_streams.reshape(-1, len(order)), strict=True):
-            old = theta[rows[-2], order]
-            theta[rows[-2], order] = np.where(np.abs(old) > _UNUSED, values, old)
+        for group, is_shared in self._of_streams:
+            own, standard = np.split(standard, [1 if is_shared else len(order)])
+            theta[group.new, np.arange(theta.shape[1]) if is_shared else order] = own
         moves = np.ix_(order, order)
-        for terms, values in zip(self._terms, of_moves.reshape(-1, *[len(order)] * 2), strict=True):
+        for group, own in zip(self._of_moves, standard.reshape(-1, *[len(order)] * 2), strict=True):
             assert slopes is not None
-            slopes[(*moves, terms[-2])] = slopes[(*moves, terms[-1])] * values
+            slopes[..., group.new][moves] = slopes[..., group.spread][moves] * own
         return draw._replace(theta=theta, slopes=slopes)
 
     def from_the_population(self, rng: Generator, draw: Extended) -> Extended:
         order = np.arange(draw.theta.shape[1])
         return self.placed(draw, order, rng.standard_normal(len(self.population(draw, order).sds)))
-
-
-def _terms_of_levels(design: Design) -> list[np.ndarray]:
-    """For each random effect: those of the fitted levels, of the new one, and of the spread."""
-    spreads = np.flatnonzero(design.spread_of == SPREAD)
-    return [
-        np.r_[np.flatnonzero(design.spread_of == at), at]
-        for at in spreads
-        if not design.terms[at].startswith("sd(s(")
-    ]
 
 
 class Proposal(NamedTuple):

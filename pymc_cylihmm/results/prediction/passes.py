@@ -12,13 +12,14 @@ from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.record import from_record, to_record
 from pymc_cylihmm.data.report import listing, warn_caller
-from pymc_cylihmm.data.steps import check_same_step, sequence_ends, start_flags
+from pymc_cylihmm.data.steps import check_same_step, sequence_ends, start_flags, starts_sequence
 from pymc_cylihmm.dynamics.inference import Inference
 from pymc_cylihmm.emissions.stream import EFFECTS, OWN_STREAMS
 from pymc_cylihmm.given.likelihood import Densities
 from pymc_cylihmm.results.labels.alignment import Aligned
 from pymc_cylihmm.results.prediction.extension import Extended, effect_draws, extended_draws
 from pymc_cylihmm.results.prediction.newcomers import NewEffects, Proposal, new_individuals
+from pymc_cylihmm.spec.possibility import check_unbroken
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 _FEWEST_DRAWS, _STEPS_IN_ALL = 40, 400_000
@@ -71,17 +72,23 @@ class Passes:
         self.design = None if stored.design is None else stored.design.on_steps(self.data)
         self.newcomers = None if data is None else new_individuals(stored, self.data)
 
-    def log_weights(self, each: Pass, *, is_ahead: bool) -> np.ndarray:
+    def recalled(self) -> dict[str, np.ndarray]:
+        """What each stream's memory holds after each row."""
+        streams, is_new = self.stored.emission.streams, starts_sequence(self.data)
+        return {x.name: x.recall(self.densities.columns[x.name], is_new) for x in streams}
+
+    def log_weights(self, each: Pass, *, is_ahead: bool, lead: int = 0) -> np.ndarray:
         """A draw's weight at each step: 1, unless the step is of a new individual.
 
         Each draw has an effect for it, which is weighted by how well it fits the individual's
-        rows: all of them, or if `is_ahead` only the earlier ones.
+        rows: all of them, or if `is_ahead` only the earlier ones, and with a `lead` of 1 the step's
+        own.
         """
         if self.newcomers is None:
             return np.zeros(len(each.inference.table))
         densities = pd.Series(np.maximum(each.inference.log_density, LOG_IMPOSSIBLE))
         grouped = densities.groupby(self.newcomers)
-        sums = grouped.cumsum() - densities if is_ahead else grouped.transform("sum")
+        sums = grouped.cumsum() - (1 - lead) * densities if is_ahead else grouped.transform("sum")
         return np.where(self.newcomers < 0, 0.0, sums + each.log_ratio)
 
     def __call__(
@@ -141,8 +148,9 @@ class Passes:
         for position, index, draw in zip(some, indices[some], draws, strict=True):
             new, log_ratio = np.zeros(0), 0.0
             if self.newcomers is not None:
-                order = self._matched_slots[index]
-                order = order if slots is None else np.argsort(slots[position])[order]
+                order = self._matched_slots[index] if places.are_by_state else np.zeros(1, int)
+                if slots is not None and places.are_by_state:
+                    order = np.argsort(slots[position])[order]
                 new, standard, log_ratio = proposal.draw(rng, places.population(draw, order))
                 draw = places.placed(draw, order, standard)
             effects = {name: values[index] for name, values in self.effects.items()}
@@ -178,6 +186,7 @@ def warn_of_children(stored: Stored) -> None:
 def _like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:
     """New data with the fit's rounding, which a few rows are too few to show."""
     check_same_step(data, stored.data)
+    check_unbroken(stored.dynamics, data)
     description, rows = to_record(data)
     for key in (f"{name}_resolution" for name in OWN_STREAMS):
         description[key] = description[key] or getattr(stored.data, key)

@@ -21,6 +21,7 @@ from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.prediction.extension import extended_draws
 from pymc_cylihmm.results.prediction.forecasting import labels_of
 from pymc_cylihmm.results.prediction.free_runs import Runner, Series, joined
+from pymc_cylihmm.results.prediction.runaways import warn_of_runaways
 from pymc_cylihmm.stored.result import Result, Stored
 
 
@@ -84,19 +85,14 @@ def simulate(
     ends, steps = sequence_ends(rows), step_of_row(rows)
     frame = frame_by_step(rows, runner)
     runs = [(runner.with_new_individual(draw), np.array([i])) for i in range(len(ends))]
-    if is_track(stored.data):
-        start = _starting_places(rng, stored.data, rows)
-    if runner.steering:
-        parts, places = zip(*runner.steered(runs, frame, ends, start), strict=True)
-    else:
-        inputs, firsts = runner.inputs(frame), np.r_[0, ends[:-1]]
-        parts = tuple(
-            runner.whole(own, inputs, np.arange(end - first) == 0, first)
-            for (own, _), first, end in zip(runs, firsts, ends, strict=True)
-        )
+    start = _starting_places(rng, stored.data, rows) if is_track(stored.data) else None
+    parts, places = zip(
+        *runner.free(runs, frame, ends, start if runner.steering else None), strict=True
+    )
     states, values = series = joined(parts)
+    warn_of_runaways(stored, {name: x[None] for name, x in values.items()}, new_states)
     xy = None
-    if is_track(stored.data):
+    if start is not None:
         xy = (np.concatenate(places) if runner.steering else _walk(rng, series, ends, start))[steps]
     data = _as_data(stored, rows, {name: x[steps] for name, x in values.items()}, xy)
     return data, aligned.named(labels_of(aligned, index[0])[draw.emitting[states[steps]]])

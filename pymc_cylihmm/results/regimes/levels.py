@@ -10,10 +10,10 @@ from scipy.optimize import linear_sum_assignment
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.results.regimes.grouping import NO_STATE, Grouping, nearest, rows_by_state
 from pymc_cylihmm.results.regimes.reference_draws import (
-    count_moves,
     log_densities,
     lumping_of,
     reference_draws,
+    rows_and_moves,
     some_steps,
 )
 from pymc_cylihmm.results.regimes.rule import (
@@ -57,7 +57,7 @@ class Levels:
         self._indices = indices = reference_draws(stored, n_states)
         self._slots = slots = [np.flatnonzero(each) for each in stored.visited[indices]]
         self._lumpings = [
-            lumping_of(stored, table, *count_moves(stored, index, own))
+            lumping_of(stored, table, *rows_and_moves(stored, index, own))
             for index, own, table in zip(
                 indices, slots, log_densities(stored, indices, slots), strict=True
             )

@@ -8,6 +8,7 @@ import numpy as np
 from pymc_cylihmm.data.steps import count_steps, follows_previous, sequence_ends, start_flags
 from pymc_cylihmm.given.likelihood import Densities
 from pymc_cylihmm.results.labels.alignment import Aligned, draws_with
+from pymc_cylihmm.results.prediction.extension import count_moves
 from pymc_cylihmm.results.regimes.rule import MIN_EFFECT, Lumping, Tree, grow_tree
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
@@ -49,11 +50,10 @@ def log_densities(
         yield np.where(np.isfinite(table).any(axis=1, keepdims=True), table, 0.0)
 
 
-def count_moves(stored: Stored, index: int, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def rows_and_moves(stored: Stored, index: int, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A draw's rows in each state, and its moves. Unlike its matrix, they average covariates."""
     path, count = stored.paths(np.array([index]))[0].astype(int), stored.n_slots
-    pairs = (path[:-1] * count + path[1:])[follows_previous(stored.data)[1:]]
-    moves = np.bincount(pairs, minlength=count**2).reshape(count, count)
+    moves = count_moves(path, follows_previous(stored.data)[1:], count)
     return np.bincount(path, minlength=count)[slots], moves[np.ix_(slots, slots)]
 
 
@@ -71,7 +71,7 @@ def tree_of_states(aligned: Aligned) -> Tree:
     some, stored = evenly_spaced(len(aligned.indices), _DRAWS_FOR_A_MEAN), aligned.stored
     indices, slots = aligned.indices[some], list(aligned.slots[some])
     table = reduce(np.logaddexp, log_densities(stored, indices, slots))
-    counts = [count_moves(stored, *draw) for draw in zip(indices, slots, strict=True)]
+    counts = [rows_and_moves(stored, *draw) for draw in zip(indices, slots, strict=True)]
     sizes, moves = (np.mean(each, axis=0) for each in zip(*counts, strict=True))
     labelled = np.flatnonzero(aligned.slots[0] < len(stored.labels)).tolist()
     return grow_tree(lumping_of(stored, table, sizes, moves), labelled, MIN_EFFECT)

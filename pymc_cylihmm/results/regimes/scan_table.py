@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import entr
 
 from pymc_cylihmm.data.report import counted
-from pymc_cylihmm.formulas.design import PLAIN, SPREAD
+from pymc_cylihmm.formulas.predictor import PLAIN, SPREAD
 from pymc_cylihmm.results.labels.alignment import Aligned
 from pymc_cylihmm.results.prediction.passes import Passes
 from pymc_cylihmm.results.regimes.levels import Levels
@@ -90,9 +90,11 @@ def _count_parameters(stored: Stored) -> int:
     of_moves = count * (count - 1)
     if layout:
         of_moves = layout.is_free[..., np.isin(layout.spread_of, (PLAIN, SPREAD))].sum()
-    penalised = sum(at >= 0 for _, x in stored.emission.regressions.values() for at in x.spread_of)
-    streams = stored.emission.observed_in(stored.data)
-    return count * (sum(len(x.parameters) for x in streams) - penalised) + of_moves + count - 1
+    emission, shares = stored.emission, stored.emission.holds(count).shares
+    for stream, each in emission.regressions.values():
+        shares[emission.rows_of(stream, each)] *= np.c_[each.spread_of] < 0
+    emitted = sum(shares[emission.rows_of(x)].sum() for x in emission.observed_in(stored.data))
+    return round(emitted) + of_moves + count - 1
 
 
 def _judge(table: pd.DataFrame) -> tuple[int | None, str]:

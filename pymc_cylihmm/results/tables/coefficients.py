@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.emissions.wrappers.regression import CONCENTRATION
 from pymc_cylihmm.formulas.penalised import NEW_LEVEL
 from pymc_cylihmm.results.labels.angles import about, conventional, in_user_units
 from pymc_cylihmm.results.labels.labelled import Labelled
@@ -72,20 +71,29 @@ def emitted_at(aligned: Labelled, of: str, frame: pd.DataFrame) -> tuple[np.ndar
     (stream, own), data = aligned.stored.emission.regressions[of], aligned.data
     some, label = evenly_spaced(len(aligned.indices), _DRAWS), stream.label_in(data)
     theta = [aligned.by_column(each.name)[some] for each in stream.parameters]
-    terms = {k: x[:, None, None] for k, x in own.terms(own.design.whitened(frame)).items()}
-    moved = own.given(stream.family, stream.split(theta)[0], stream.strengths(theta)[own], terms)[1]
-    if of == CONCENTRATION:
-        values, label = moved[1], f"{stream.family.parameters[1].name} of {label}"
-    elif stream.is_circular:
-        values, label = np.exp(1j * moved[0]), f"mean {label} ({data.units})"
+    typical = {x.design: np.tile(x.design.typical, (len(frame), 1)) for x in stream.regressions}
+    rows = typical | {own.design: own.design.whitened(frame)}
+    terms = {
+        k: x[:, None, None]
+        for each in stream.regressions
+        for k, x in each.terms(rows[each.design]).items()
+    }
+    moved, at = stream.in_rows(theta, terms), stream.position(own)
+    values, key = moved[min(at, len(moved) - 1)], of.removeprefix(stream.prefix)
+    centre = "level to which {} drifts" if stream.remembers else "mean {}"
+    if stream.is_circular and at == 0:
+        values, label = np.exp(1j * values), f"{centre.format(label)} ({data.units})"
+    elif of == stream.name or key == "mean":
+        found = stream.family.means(moved[: len(stream.family.parameters)])
+        values, label = next(iter(found.values())), centre.format(label)
     else:
-        values, label = next(iter(stream.family.means(moved).values())), f"mean {label}"
+        label = f"{stream.parameters[at].name.removeprefix(stream.prefix)} of {label}"
     weights = aligned.members[some] * (
         aligned.row_sums(np.ones(len(data)))[0][some, :, None] + 1e-9
     )
     with np.errstate(invalid="ignore"):
         means = np.einsum("rdc,dcl->rdl", np.nan_to_num(values), weights) / weights.sum(axis=1)
     if np.iscomplexobj(means):
-        centre = np.unwrap(conventional(np.angle(np.nanmean(means, axis=1)), data), axis=0)
-        means = in_user_units(about(np.angle(means), centre[:, None]), data)
+        middle = np.unwrap(conventional(np.angle(np.nanmean(means, axis=1)), data), axis=0)
+        means = in_user_units(about(np.angle(means), middle[:, None]), data)
     return means, label

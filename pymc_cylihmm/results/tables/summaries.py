@@ -60,14 +60,14 @@ def summary(idata: Result, *, name: str | None = None, n_states: int | None = No
     DataFrame
         Indexed by state and parameter: those of each stream's family, with `mu` in the data's
         units and any other stream's name in front;
-        the `mean` of the positive magnitudes; `p_zero`, if zeros occur; the `share` of
+        the `mean` and `sd` of the positive magnitudes; `p_zero`, if zeros occur; the `share` of
         rows; and `dwell`, the expected stay in steps. With formulas, parameters are at the mean of
         each term and for a typical individual. With memory, `mu` and `mean` are where a
         state draws its values to, and `observed_direction` and `observed_mean` are those of its
         rows, which then order the states. The columns are `median`, `lower` and
         `upper` (95%), `ess`, `r_hat` and `negligible`, true for a state that holds fewer than 10
         rows and under 2.5% of them. The interval of `mu` runs through its median, so it may pass
-        0 or a full turn.
+        0 or a full turn. A fixed value has no `ess` and no `r_hat`.
     """
     aligned = labelled_draws(idata, name, n_states)
     return _by_state(aligned, aligned.parameters)
@@ -133,7 +133,8 @@ def dwell_times(
 ) -> pd.DataFrame:
     """The probability that a stay lasts 1, 2, 3 and so on steps.
 
-    That of a state is geometric, and that of a regime need not be.
+    That of a state is geometric, unless the transitions have ``stay()``. That of a regime need not
+    be.
 
     Parameters
     ----------
@@ -177,8 +178,7 @@ def describe(aligned: Labelled, rows: dict[Any, np.ndarray], levels: list[str]) 
         [
             (
                 *quantiles(draws, _LEVELS),
-                ess(draws[positions]),
-                r_hat(draws[positions]),
+                *(np.nan if aligned.is_fixed(draws) else x(draws[positions]) for x in (ess, r_hat)),
                 aligned.negligible[key[0]],
             )
             for key, draws in rows.items()

@@ -16,16 +16,28 @@ from pymc_cylihmm.dynamics.states import (
 )
 from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.kernel.assembly import new_emitter, width_for
+from pymc_cylihmm.formulas.predictor import Predictor
 from pymc_cylihmm.numerics.jit.lanes import aligned_zeros, padded
-from pymc_cylihmm.sampler.kernel.records import MOVES, Draw, Kernel, Marginal, Runs, Split, Trellis
+from pymc_cylihmm.numerics.random_effects import new_level_moves
+from pymc_cylihmm.sampler.kernel.records import (
+    MOVES,
+    Draw,
+    Kernel,
+    Marginal,
+    Runs,
+    Split,
+    Stays,
+    Trellis,
+)
 
 
 def new_kernel(
     emission: Emission, dynamics: Dynamics, is_start: np.ndarray, n_slots: int, design: np.ndarray
 ) -> Kernel:
-    (n_steps, n_terms), n_parameters = design.shape, len(emission.parameters)
-    n_slopes = dynamics.slopes.outcomes(n_slots).shape[1] * n_terms if n_terms else 0
-    emitter = new_emitter(emission, n_steps, WIDEST)
+    predictor = dynamics.predictor or Predictor.plain(design.shape[1])
+    n_steps, n_parameters = len(design), len(emission.parameters)
+    n_slopes = dynamics.slopes.outcomes(n_slots).shape[1] * len(predictor.spread_of)
+    emitter = new_emitter(emission, n_steps, WIDEST, n_slots * dynamics.is_finite)
     n_sums, by_step = emitter.features.shape[1], (n_slots * dynamics.is_finite, width_for(n_steps))
     size = n_slots * (n_parameters + (n_slopes or n_slots))
     return Kernel(
@@ -38,7 +50,8 @@ def new_kernel(
             slopes=np.zeros((n_slots, n_slopes)),
         ),
         emitter=emitter,
-        rules=_new_rules(dynamics, is_start, n_slots, design),
+        rules=_new_rules(dynamics, predictor, is_start, n_slots, design),
+        stays=_new_stays(dynamics, n_slots, design),
         child_table=np.empty((0, 0)),
         n_slots=n_slots,
         states=new_states(n_slopes, n_parameters, n_sums),
@@ -84,24 +97,59 @@ def new_trellis(n_steps: int, n_slots: int) -> Trellis:
     )
 
 
-def _new_rules(dynamics: Dynamics, is_start: np.ndarray, n_slots: int, design: np.ndarray) -> Rules:
-    n_steps, n_terms = design.shape
-    terms = aligned_zeros(n_terms, width_for(n_steps))
-    terms[:, :n_steps] = design.T
+def _new_rules(
+    dynamics: Dynamics, predictor: Predictor, is_start: np.ndarray, n_slots: int, design: np.ndarray
+) -> Rules:
+    (n_steps, n_columns), n_dense, n_terms = (
+        design.shape,
+        len(predictor.dense),
+        len(predictor.spread_of),
+    )
+    columns = aligned_zeros(n_columns, width_for(n_steps))
+    columns[:, :n_steps] = design.T
     n_chances = n_slots**2 if dynamics.is_finite else 2 * padded(n_slots + SPARE_CANDIDATES)
     layout = dynamics.layout or SlopeLayout.plain(n_slots, n_terms * dynamics.is_finite)
+    first_level, n_levels = np.array(predictor.groups, np.int64).reshape(-1, 2).T.copy()
     return Rules(
-        **dynamics.parts,
+        **dynamics.parts._asdict(),
         priors=np.ones((SPREAD_PRIOR + 1, 3)),
         sticky=dynamics.sticky,
         keeps_all=dynamics.is_finite,
         is_start=is_start,
-        design=terms,
-        is_free=layout.is_free.reshape(n_slots, -1) * 1.0,
+        initial=np.array(dynamics.initial, float),
+        n_terms=n_terms,
+        design=columns[:n_dense],
+        dense=predictor.dense,
+        level_index=columns[n_dense:],
+        first_level=first_level,
+        n_levels=n_levels,
         spread_of=layout.spread_of,
+        is_free=layout.is_free.reshape(n_slots, -1) * 1.0,
+        by_stay=np.array(dynamics.by_stay.T, order="C"),
+        stay_terms=np.flatnonzero(dynamics.by_stay.any(axis=0)),
+        max_stay=dynamics.max_stay,
+        steps=np.zeros(n_steps, np.int64),
+        level_moves=new_level_moves(n_levels.max(initial=0)),
         chances=aligned_zeros(n_chances, width_for(n_steps) if n_terms else 1),
-        regression=new_regression(n_steps, n_terms),
+        regression=new_regression(n_steps, n_dense),
         scratch=np.zeros(CAPACITY),
+    )
+
+
+def _new_stays(dynamics: Dynamics, n_slots: int, design: np.ndarray) -> Stays:
+    if dynamics.max_stay == 1:
+        return Stays()
+    width, n_outcomes = padded(dynamics.max_stay + 1), n_slots if dynamics.is_finite else 2
+    count = padded(n_slots + SPARE_CANDIDATES * dynamics.learns_count)
+    return Stays(
+        width=width,
+        n_outcomes=n_outcomes,
+        is_varying=design.shape[1] > 1 + dynamics.by_stay.any(axis=0).sum(),
+        shares=aligned_zeros((len(design) + 1) * count * width),
+        **{name: aligned_zeros(count * n_outcomes, width) for name in ("gains", "moves")},
+        flows=np.zeros(count * n_outcomes),
+        weights=aligned_zeros(count),
+        by_time=aligned_zeros(width),
     )
 
 

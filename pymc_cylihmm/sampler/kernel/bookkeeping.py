@@ -42,6 +42,8 @@ def recount(kernel: Kernel, states: States, path: Path) -> None:
         states.size[k] = starts[k]
         for source in range(states.count):
             states.size[k] += moves[source, k]
+        if len(kernel.rules.initial):  # then no first state says anything of the weights
+            starts[k] = 0.0
     kernel.work += work.PER_STEP * len(path)
 
 

@@ -51,6 +51,20 @@ class Trellis(Struct):
     new_state: Ints  # and its number once the proposal is adopted
 
 
+class Stays(Struct):
+    """The messages of a path update, by the time spent in a state."""
+
+    width: int  # `max_stay` and one more, in whole lanes
+    n_outcomes: int  # of each state
+    is_varying: bool  # whether covariates act too
+    shares: Floats  # by step, candidate and time spent
+    gains: Matrix  # in the log odds, by candidate and set of slopes, and by time spent
+    moves: Matrix  # the chances, by candidate and outcome
+    flows: Floats
+    weights: Floats
+    by_time: Floats
+
+
 class Runs(Struct):
     """Stretches of steps in which the slices allow no change of state."""
 
@@ -91,6 +105,7 @@ class Marginal(Struct):
 
     point: Floats  # each state's emission parameters, and then the transitions
     gradient: Floats
+    moving: Ints  # the coordinates that are neither fixed nor levels
     momentum: Floats
     factor: Matrix  # turns momenta into velocities; a row of zeros holds a coordinate still
     step: float
@@ -118,6 +133,7 @@ class Kernel(Struct):
     trial: States  # what a move proposes
     trellis: Trellis
     runs: Runs
+    stays: Stays
     split: Split
     marginal: Marginal
 
@@ -135,6 +151,7 @@ class Kernel(Struct):
     impute: Callable[[Generator, Emitter, Matrix, Path, int, int], None]
     has_track: bool
     move_positions: Callable[[Generator, Emitter, Track, Path, int, int], None]
+    sample_with_stays: Callable[[Generator, Kernel], None]
     split_or_merge: Callable[[Generator, Kernel, Floats], None]
     log_posterior: Callable[[Kernel, bool], float]
     hamiltonian_move: Callable[[Generator, Kernel], None]

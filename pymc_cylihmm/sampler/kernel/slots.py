@@ -3,6 +3,7 @@
 from numpy.random import Generator
 
 from pymc_cylihmm.emissions.kernel.emitter import draw_state
+from pymc_cylihmm.emissions.kernel.part import copy
 from pymc_cylihmm.numerics.jit import compiled
 from pymc_cylihmm.sampler.kernel.records import Kernel
 
@@ -60,6 +61,7 @@ def pack(rng: Generator, kernel: Kernel) -> None:
         for k in range(states.count):
             owner = k if states.slot[k] == slot else owner
         if owner == states.count:
+            copy(states.emission[0], states.emission[owner], len(draw.emission))
             draw_state(rng, kernel.emitter, states.emission[owner], True)
         for parameter in range(len(draw.emission)):
             draw.emission[parameter, slot] = states.emission[owner, parameter]

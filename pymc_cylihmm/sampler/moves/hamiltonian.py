@@ -7,6 +7,7 @@ import math
 
 from numpy.random import Generator
 
+from pymc_cylihmm.emissions.kernel.emitter import are_in_order
 from pymc_cylihmm.emissions.kernel.part import copy
 from pymc_cylihmm.numerics.jit import EntryPoint, compiled
 from pymc_cylihmm.numerics.variates import accept, draw_index
@@ -36,7 +37,7 @@ def hamiltonian_move(rng: Generator, kernel: Kernel) -> None:
     )
     for _ in range(n_leapfrogs):
         _kick(marginal, step / 2)
-        for i in range(len(marginal.point)):
+        for i in marginal.moving:
             velocity = 0.0
             for j in range(len(marginal.momentum)):
                 velocity += marginal.factor[i, j] * marginal.momentum[j]
@@ -47,7 +48,7 @@ def hamiltonian_move(rng: Generator, kernel: Kernel) -> None:
     kernel.tried[HAMILTONIAN] += 1
     kernel.accepted[HAMILTONIAN] += math.exp(min(gain, 0.0)) if gain > -math.inf else 0.0
     kernel.diverged += not gain > -_MOST_ERROR
-    if accept(rng, gain):
+    if accept(rng, gain) and are_in_order(kernel.emitter, kernel.trial.emission):
         _adopt(kernel)
 
 
@@ -67,7 +68,7 @@ def _hop(rng: Generator, kernel: Kernel, log_density: float) -> float:
     for i in range(len(marginal.point)):
         marginal.point[i] += reach * marginal.hop[i]
     proposed = kernel.log_posterior(kernel, False)
-    if accept(rng, proposed - log_density):
+    if accept(rng, proposed - log_density) and are_in_order(kernel.emitter, kernel.trial.emission):
         _adopt(kernel)
         return proposed
     copy(marginal.before_hop, marginal.point, len(marginal.point))
@@ -78,7 +79,7 @@ def _hop(rng: Generator, kernel: Kernel, log_density: float) -> float:
 def _kick(marginal: Marginal, step: float) -> float:
     """Push the momentum along the gradient, and return its energy."""
     momentum, energy = marginal.momentum, 0.0
-    for i in range(len(marginal.point)):
+    for i in marginal.moving:
         push = step * marginal.gradient[i]
         for j in range(len(momentum)):
             momentum[j] += push * marginal.factor[i, j]

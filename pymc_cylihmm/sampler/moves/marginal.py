@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from pymc_cylihmm.dynamics.finite import unconstrained
-from pymc_cylihmm.emissions.kernel.part import choose_state
+from pymc_cylihmm.dynamics.states import start_chance
+from pymc_cylihmm.emissions.kernel.part import fill_tables
 from pymc_cylihmm.numerics.jit import EntryPoint, compiled, inlined
 from pymc_cylihmm.numerics.jit.lanes import LANES, bounded_exp, load, maximum, splat, store, total
 from pymc_cylihmm.sampler.kernel.bookkeeping import copy_states
@@ -38,9 +39,10 @@ def _set_point(kernel: Kernel) -> None:
     for k in range(states.count):
         for p in range(len(parts)):
             part = parts[p]
-            choose_state(part, k)
             theta = states.emission[k, part.start :]
-            part.unconstrain(theta, theta, part.numbers, point[k * size + part.start :])
+            part.unconstrain(
+                theta, part.numbers, part.shares[k], theta, point[k * size + part.start :]
+            )
     unconstrained.unconstrain(kernel.rules, states, point[states.count * size :])
     copy_states(states, kernel.trial)
 
@@ -60,13 +62,16 @@ def _evaluate(kernel: Kernel) -> float:
             row[t] = kernel.child_table[t, k]
         for p in range(len(parts)):
             part = parts[p]
-            choose_state(part, k)
             c, theta = part.coefficients[k], trial.emission[k, part.start :]
-            log_prior += part.constrain(point[k * size + part.start :], part.numbers, theta, c)
+            own = point[k * size + part.start :]
+            log_prior += part.constrain(own, part.numbers, part.shares[k], theta, theta, c)
+            fill_tables(part, theta, c)
             part.add(c, part.columns, row, row, n_steps)
     per_state = 3 * work.PER_OPERATION * (kernel.emitter.cost + 2 * kernel.emitter.n_linear)
     kernel.work += work.of_gradient(
-        n_steps, count, per_state + 4 * work.PER_TERM * len(kernel.rules.design)
+        n_steps,
+        count,
+        per_state + 4 * work.PER_TERM * (len(kernel.rules.design) + len(kernel.rules.level_index)),
     )
 
     peaks = _exponentiate(kernel)
@@ -86,9 +91,10 @@ def _evaluate(kernel: Kernel) -> float:
             part.score(
                 part.coefficients[k], part.columns, marginal.smoothed[k], part.slopes, n_steps
             )
-            choose_state(part, k)
-            at = k * size + part.start
-            part.pull_back(point[at:], part.numbers, part.slopes, gradient[at:])
+            at, theta = k * size + part.start, trial.emission[k, part.start :]
+            part.pull_back(
+                point[at:], part.numbers, part.shares[k], theta, part.slopes, gradient[at:]
+            )
     messages = marginal.forward, marginal.likelihoods
     unconstrained.pull_back(kernel.rules, trial, *messages, marginal.rows, gradient[count * size :])
     return marginal.log_likelihood + log_prior
@@ -120,7 +126,7 @@ def _pass_messages(kernel: Kernel, count: int) -> float:
         mass, now = 0.0, np.uint64(t)
         for k in range(count):
             if is_start[t]:
-                predicted = kernel.trial.weight[k]
+                predicted = start_chance(kernel.rules, kernel.trial, k)
             else:
                 predicted = forward[0, now - one] * chances[k, now * varies]
                 for j in range(1, count):

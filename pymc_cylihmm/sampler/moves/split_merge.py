@@ -61,6 +61,7 @@ def _try_split(rng: Generator, kernel: Kernel, boosts: Floats, first: int) -> bo
 
     copy_states(states, trial)
     trial.count, trial.slot[second] = second + 1, sides.slot[1]
+    copy(states.emission[first], trial.emission[second], states.emission.shape[1])
     copy(path, proposal, len(path))
     for i in range(sides.size):
         proposal[sides.times[i]] = second if sides.side_of[i] else first

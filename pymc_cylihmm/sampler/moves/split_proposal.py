@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.states import WIDEST
 from pymc_cylihmm.emissions.kernel.emitter import estimate_state, fill_contrasts, set_column
+from pymc_cylihmm.emissions.kernel.part import copy
 from pymc_cylihmm.numerics.jit import compiled
 from pymc_cylihmm.numerics.variates import draw_index
 from pymc_cylihmm.sampler.kernel.bookkeeping import add_features
@@ -42,6 +43,7 @@ def allocate(rng: Generator, kernel: Kernel, second: int) -> float:
         (repeats + 1) * size * (work.PER_ALLOCATION + 2 * work.PER_OPERATION * emitter.cost)
     )
     _pool(kernel)
+    copy(kernel.states.emission[0], sides.theta, len(sides.theta))  # for what all states hold
     n_blocks, length = (size + _BLOCK - 1) // _BLOCK, _BLOCK
     for i in range(n_blocks):
         j = draw_index(rng, i + 1)

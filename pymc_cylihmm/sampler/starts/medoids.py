@@ -54,6 +54,8 @@ def _comparable(stream: Stream, recorded: Recorded) -> np.ndarray:
 def to_known(labels: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Renumber clusters to agree as far as they can with the steps whose slots are known."""
     is_known, count = known != UNKNOWN, max(labels.max(), known.max()) + 1
+    if not is_known.any():
+        return labels
     shared = np.zeros((count, count))
     np.add.at(shared, (labels[is_known], known[is_known]), 1)
     return linear_sum_assignment(shared, maximize=True)[1][labels]

@@ -26,7 +26,8 @@ def sample_of(rng: Generator, chain: Chain, count: int, length: int) -> tuple[Ch
     firsts = part * np.arange(count) + rng.integers(part - length + 1, size=count)
     steps = order[(firsts[:, None] + np.arange(length)).ravel()]
     ends = length * np.arange(1, count + 1)
-    pilot = Chain(chain.emission, chain.dynamics, ends, chain.n_slots, chain.design[steps])
+    dynamics = chain.dynamics._replace(initial=())  # its stretches begin anywhere
+    pilot = Chain(chain.emission, dynamics, ends, chain.n_slots, chain.design[steps])
     pilot.is_named = chain.is_named
     pilot.set_priors(chain.hyperparameters)
     pilot.observe({k: x.mapped(lambda x, _: x[steps]) for k, x in chain.columns.items()})

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from pymc_cylihmm.formulas.design import SPREAD
+from pymc_cylihmm.formulas.predictor import SPREAD
 from pymc_cylihmm.numerics.prior_distributions import DirectionPrior
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.kernel.records import HAMILTONIAN
@@ -38,9 +38,8 @@ class Tuner:
         """After a sweep, or before the first."""
         kernel, marginal = chain.kernel, chain.kernel.marginal
         if tried := kernel.tried[HAMILTONIAN] * (self._n_seen > 0):
-            has_spreads = SPREAD in kernel.rules.spread_of or any(
-                x.has_spreads for x in kernel.emitter.parts
-            )
+            spreads = kernel.rules.spread_of, *(x.spread_of for x in kernel.emitter.parts)
+            has_spreads = any(SPREAD in each for each in spreads)
             excess = kernel.accepted[HAMILTONIAN] / tried - (
                 _WITH_SPREADS if has_spreads else _ACCEPTANCE
             )
@@ -82,22 +81,22 @@ class Tuner:
         marginal, count = chain.kernel.marginal, chain.n_slots
         chain.log_posterior()
         point, gradient = marginal.point.copy(), marginal.gradient.copy()
-        n_emitting, is_free = chain.draw.emission.size, chain.is_free
-        curvature = np.zeros((len(point), len(point)))
-        for index in np.flatnonzero(is_free):
-            if (
-                chain.log_posterior(point + _DIFFERENCE * (np.arange(len(point)) == index))
-                > -np.inf
-            ):
-                curvature[index] = (gradient - marginal.gradient) * is_free / _DIFFERENCE
+        directions = chain.directions(is_free := chain.is_free) * 1.0
+        curvature = np.zeros((len(directions),) * 2)
+        for row, direction in zip(curvature, directions, strict=True):
+            if chain.log_posterior(point + _DIFFERENCE * direction) > -np.inf:
+                row[:] = (
+                    directions[:, is_free] @ (gradient - marginal.gradient)[is_free] / _DIFFERENCE
+                )
         curvature = np.nan_to_num(curvature + curvature.T, posinf=0.0, neginf=0.0) / 2
         earlier = curvature if self._precision is None else self._precision
         self._precision = 0.6 * earlier + 0.4 * curvature
         if not chain.dynamics.slopes:
-            is_free[n_emitting:] &= (
-                chain.kernel.states.moves[:count, :count].ravel() >= _FEWEST_MOVES
-            )
-        values, vectors = np.linalg.eigh(self._precision[np.ix_(is_free, is_free)])
-        factor = np.zeros((len(point), len(values)))
-        factor[is_free] = vectors / np.sqrt(np.maximum(np.abs(values), _LEAST_PRECISION))
-        marginal.factor, marginal.momentum = factor, np.zeros(len(values))
+            moves = chain.kernel.states.moves[:count, :count].ravel()
+            is_free[chain.draw.emission.size :] &= moves >= _FEWEST_MOVES
+        is_kept = directions @ is_free > 0
+        values, vectors = np.linalg.eigh(self._precision[np.ix_(is_kept, is_kept)])
+        factor = directions[is_kept].T @ (
+            vectors / np.sqrt(np.maximum(np.abs(values), _LEAST_PRECISION))
+        )
+        marginal.factor, marginal.momentum = np.ascontiguousarray(factor), np.zeros(len(values))

@@ -29,3 +29,9 @@ def of_parameters(count: int, n_parameters: int) -> float:
 @inlined
 def of_gradient(n_steps: int, count: int, per_state: float) -> float:
     return n_steps * count * (0.0001 + 0.00004 * count + per_state)
+
+
+@inlined
+def of_stays(n_steps: int, count: int, n_outcomes: int, width: int, is_varying: bool) -> float:
+    per_entry = 0.000005 + is_varying * 0.00003
+    return n_steps * count * (0.0012 + 0.00004 * count + n_outcomes * width * per_entry)
