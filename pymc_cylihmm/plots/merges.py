@@ -1,4 +1,4 @@
-"""The tree in which states merge into regimes, and how long stays last."""
+"""The tree in which states merge into regimes."""
 
 from typing import Any
 
