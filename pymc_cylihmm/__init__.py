@@ -50,6 +50,7 @@ from pymc_cylihmm.plots import (
 from pymc_cylihmm.results.checks.comparison import compute_log_likelihood, predictive
 from pymc_cylihmm.results.checks.diagnostics import diagnose
 from pymc_cylihmm.results.checks.geweke import autocorr_time, geweke
+from pymc_cylihmm.results.checks.prior_sensitivity import compute_log_prior
 from pymc_cylihmm.results.checks.pseudo_residuals import residuals
 from pymc_cylihmm.results.checks.simulation_checks import check_fit
 from pymc_cylihmm.results.labels.relabelling import relabel
@@ -82,6 +83,7 @@ __all__ = [
     "check_fit",
     "coefficients",
     "compute_log_likelihood",
+    "compute_log_prior",
     "decode",
     "diagnose",
     "dwell_times",

@@ -3,7 +3,9 @@
 from functools import partial
 
 import numpy as np
+from scipy import stats
 
+import pymc_cylihmm as cy
 from tests import designs, misfits
 from tests.fits import exact_data
 
@@ -80,3 +82,26 @@ HARD_DESIGNS = {
     "paper, short": {"K = 4, T = 250": (4, partial(_paper, 4, 250, 0.95))},
     "Dupont, strong drift": {"drift": (3, partial(dupont, "drift", drift_sd=0.5))},
 }
+
+
+def with_long_rests():
+    """Two behaviours. Rests last 1 + Poisson(3) steps, and travel is geometric."""
+    return cy.Parameters(
+        mu=[np.pi, 0],
+        kappa=[0.5, 4],
+        shape=[2, 4],
+        rate=[4, 1],
+        transition=[[0, 1], [1, 0]],
+        dwell=[stats.poisson.pmf(range(20), 3), [0.2]],
+    )
+
+
+def herd(seed, n_animals=25, n_rows=5000, spread=0.6):
+    """Two behaviours, whose steps differ between animals by a factor. Also its logarithms."""
+    rng, track = np.random.default_rng(seed), np.arange(n_rows) * n_animals // n_rows
+    plain, effects = (
+        cy.simulate(designs.two_gaits(), track=track, random_seed=rng)[0],
+        rng.normal(0, spread, n_animals),
+    )
+    steps = plain.magnitude * np.exp(effects[track])
+    return cy.CylindricalData(plain.angle, steps, track=track, convention="turning"), effects

@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pymc_cylihmm import Priors
 from pymc_cylihmm.data import CylindricalData, from_positions, read_csv, read_positions
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -115,7 +114,7 @@ def seals():
     )
     in_transit = ("outbound", "inbound")
     return data, {
-        "priors": Priors(mu_concentration=1e5),  # unless pulled, turns are about 0
+        "fixed": {"mu": 0, "kappa": {"forage": 0}, "initial": {"outbound": 1}},
         "allowed_moves": {
             "outbound": ["search"],
             "search": ["forage", "inbound"],
@@ -125,6 +124,7 @@ def seals():
         "emission_formulas": {
             "angle": dict.fromkeys(in_transit, "colony_angle"),
             "magnitude": dict.fromkeys(in_transit, "colony_distance"),
+            "sd": dict.fromkeys(in_transit, "colony_distance"),
             "concentration": dict.fromkeys(in_transit, "colony_distance"),
         },
         "transition_formula": {

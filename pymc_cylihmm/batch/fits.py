@@ -24,7 +24,7 @@ from pymc_cylihmm.fitting.extend import extend
 from pymc_cylihmm.fitting.fit import fit, options_of
 from pymc_cylihmm.fitting.progress import console
 from pymc_cylihmm.fitting.sample import DEFAULT_DRAWS, available_cores, has_fixed_length
-from pymc_cylihmm.fitting.saving import ending_on_sigterm
+from pymc_cylihmm.numerics.interrupts import ending_on_sigterm
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.files import save_result
 from pymc_cylihmm.stored.messages import find_problems, notes_on

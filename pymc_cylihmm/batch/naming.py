@@ -14,7 +14,7 @@ import numpy as np
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.record import to_record
+from pymc_cylihmm.data.record import as_in_format_3, to_record
 from pymc_cylihmm.dynamics import choose_dynamics
 from pymc_cylihmm.emissions.choosing import choose_emission
 from pymc_cylihmm.emissions.wrappers.regression import EFFECTS, SPREADS
@@ -73,13 +73,13 @@ def result_path(
     options = {key: value for key, value in options.items() if key not in _SINCE_FORMAT_3}
     if not is_new:
         pairs = [[k, _as_in_format_3(x)] for k, x in _as_pairs(options)]
-        versions += [(description, pairs, _RELEASE_OF_FORMAT_3, rows)]
+        versions += [(as_in_format_3(description), pairs, _RELEASE_OF_FORMAT_3, rows)]
     is_new |= any(options[name] for name in _SINCE_FORMAT_2) or any(data.position_resolution)
     if not (is_new or isinstance(options["transition_formula"], Mapping)):
         second, without = to_record(
             CylindricalData._from_contents(data._contents._replace(positions=None))
         )
-        del second["origin"]["index_digest"]
+        del (second := as_in_format_3(second))["origin"]["index_digest"]
         first = {k: v for k, v in second.items() if k != "origin"}
         earlier = _as_in_format_2(options)
         versions += [

@@ -19,7 +19,7 @@ from pymc_cylihmm.cli.printing import describe, describe_regimes
 from pymc_cylihmm.cli.wording import with_flags
 from pymc_cylihmm.data.report import quietly
 from pymc_cylihmm.data.tracks.smoothness import coarser_step
-from pymc_cylihmm.fitting.saving import ending_on_sigterm
+from pymc_cylihmm.numerics.interrupts import ending_on_sigterm
 from pymc_cylihmm.spec.options import Options
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.files import open_result

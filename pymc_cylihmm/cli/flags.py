@@ -90,6 +90,7 @@ def _add_data_flags(fit: argparse.ArgumentParser) -> None:
     add("--step", metavar="TIME", help="keep the nearest row to each step, such as 1h")
     add("--tolerance", metavar="TIME", help="how near; default: a fifth of the step")
     add("--resample", metavar="TIME", help="fit means over longer steps, such as 1D")
+    add("--max-speed", metavar="SPEED", type=float, help="leave out faster fixes; per second")
     add("--keep-flagged", action="store_true", help="use the rows that Movebank marks as outliers")
 
     add = fit.add_argument_group("values").add_argument

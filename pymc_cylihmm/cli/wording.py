@@ -4,7 +4,7 @@ import re
 
 _NAMED = (
     "na_values|time_format|compass_letters|max_states|max_sweeps|n_states|known_states|up_to"
-    "|min_effect|state_names|max_stay|memory_span"
+    "|min_effect|state_names|max_stay|memory_span|max_speed"
     "|transition_formula|allowed_moves|(?:angle|magnitude|position)_resolution"
 )
 _ARGUMENTS = r"""(?:[^()'"]|'[^']*'|"[^"]*")*"""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data.checks.value_checks import FULL_TURN
 from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
-from pymc_cylihmm.data.covariates import COMMONEST
+from pymc_cylihmm.data.covariates import CIRCULAR, COMMONEST
 from pymc_cylihmm.data.report import Report, counted, listing
 from pymc_cylihmm.data.resampling import resample
 from pymc_cylihmm.data.timing.durations import Duration
@@ -144,7 +144,7 @@ class CylindricalData:
         """A copy of the covariates, with one row for each entry and `.row` as index, or None."""
         if (frame := self._contents.covariates) is None:
             return None
-        shown = [name for name in frame if not name.startswith(COMMONEST)]
+        shown = [name for name in frame if not name.startswith((COMMONEST, CIRCULAR))]
         return frame[shown].set_axis(pd.Index(self.row, name="row")).copy()
 
     def _labels(self, name: str) -> pd.Series:
@@ -153,6 +153,16 @@ class CylindricalData:
         if COMMONEST + name not in frame:
             return frame[name]
         return frame[COMMONEST + name].astype(object).infer_objects().rename(name)
+
+    def _directions(self, name: str) -> pd.Series:
+        """A covariate whose numbers are directions, in the unit that the angles were given in."""
+        frame: Any = self._contents.covariates
+        return frame.get(CIRCULAR + name, frame[name]).rename(name)
+
+    @property
+    def _radians(self) -> float:
+        """In one of that unit."""
+        return self._contents.description.radians
 
     @property
     def units(self) -> str:
@@ -190,6 +200,23 @@ class CylindricalData:
         if (positions := self._contents.positions) is None:
             return None
         return pd.DataFrame(positions.xy, pd.Index(self.row, name="row"), ["x", "y"], copy=True)
+
+    @property
+    def fixes(self) -> pd.DataFrame | None:
+        """Every fix that the positions were chosen from, by track and time; or None.
+
+        It has the input's rows as its index. `resample` chooses from these again.
+        """
+        if (fixes := self._contents.fixes) is None:
+            return None
+        columns = {
+            "track": fixes.track,
+            "time": fixes.time,
+            "x": fixes.xy[:, 0],
+            "y": fixes.xy[:, 1],
+        }
+        frame = pd.DataFrame({name: x for name, x in columns.items() if x is not None})
+        return frame.set_axis(pd.Index(fixes.row, name="row"))
 
     @property
     def position_resolution(self) -> tuple[float, float]:
@@ -284,6 +311,7 @@ class CylindricalData:
 
         Each mean has the time at which its period starts. Numeric covariates are averaged, and
         others take their commonest value. So do whole numbers, where a model uses them as labels.
+        Where it uses numbers as directions, they have a circular mean.
         Positions are not averaged: one is kept for each step.
 
         Parameters

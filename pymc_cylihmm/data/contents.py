@@ -9,6 +9,7 @@ from pymc_cylihmm.data.checks.faults import note_held_values, warn_of_codes, war
 from pymc_cylihmm.data.checks.value_checks import FULL_TURN, check_values
 from pymc_cylihmm.data.report import Report, counted
 from pymc_cylihmm.data.timing.timeline import Timeline
+from pymc_cylihmm.data.tracks.fixes import Fixes
 from pymc_cylihmm.data.tracks.positions import Positions
 from pymc_cylihmm.data.values.columns import Table
 from pymc_cylihmm.data.values.compass import as_angles
@@ -30,6 +31,13 @@ class Metadata(NamedTuple):
     angle_resolution: float
     magnitude_resolution: float
     notes: tuple[str, ...]
+    track_name: str = ""  # of the column that held the tracks
+    angle_factor: int = 1  # 10 if directions, also among the covariates, are in tens of degrees
+
+    @property
+    def radians(self) -> float:
+        """In one unit of the directions as they were given."""
+        return 2 * np.pi / FULL_TURN[self.units] * self.angle_factor
 
 
 class Origin(NamedTuple):
@@ -57,6 +65,8 @@ class Contents(NamedTuple):
     covariates: pd.DataFrame | None = None
     origin: Origin = Origin()
     positions: Positions | None = None
+    fixes: Fixes | None = None  # from which the positions were chosen; a result does not store them
+    elapsed: tuple[int, ...] = ()  # for new data, the steps that each track had made before them
 
     def part(self, kept: np.ndarray) -> "Contents":
         return self._replace(
@@ -65,6 +75,7 @@ class Contents(NamedTuple):
             timeline=self.timeline.part(kept),
             covariates=None if self.covariates is None else self.covariates.iloc[kept],
             positions=self.positions and self.positions._replace(xy=self.positions.xy[kept]),
+            fixes=self.fixes and self.fixes.within(self.timeline.part(kept)),
         )
 
 
@@ -78,6 +89,7 @@ class ValueOptions(NamedTuple):
     magnitude_resolution: float | None = None
     position_resolution: Any = None
     centres: Any = None
+    max_speed: Any = None
 
 
 def prepare(table: Table, timeline: Timeline, options: ValueOptions, report: Report) -> Contents:
@@ -127,6 +139,8 @@ def prepare(table: Table, timeline: Timeline, options: ValueOptions, report: Rep
             options.magnitude_resolution, magnitude, magnitude_name, report
         ),
         tuple(report.notes),
+        str(getattr(table.columns.get("track"), "name", "")),
+        factor,
     )
     row = timeline.row
     covariates = None if table.covariates is None else table.covariates.iloc[row]

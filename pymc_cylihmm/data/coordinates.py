@@ -29,6 +29,7 @@ def from_positions(
     magnitude_resolution: float | None = None,
     position_resolution: float | tuple[float, float] | None = None,
     centres: Mapping[str, tuple[float, float]] | None = None,
+    max_speed: float | None = None,
 ) -> CylindricalData:
     """Turn positions into turning angles and step lengths.
 
@@ -57,6 +58,9 @@ def from_positions(
         Names and places, such as ``{"colony": (70, -49)}``. Each adds two covariates:
         `colony_distance`, and `colony_angle`, the turn that would head straight for it. At a
         failed fix the distance is the last one known.
+    max_speed : float, optional
+        Fixes that would need a higher speed are left out, with a note. It is per second, or per
+        unit of times that are numbers, or else per row.
 
     Returns
     -------
@@ -75,6 +79,7 @@ def from_positions(
         magnitude_resolution=magnitude_resolution,
         position_resolution=position_resolution,
         centres=centres,
+        max_speed=max_speed,
     )
     spacing = Spacing(step, tolerance)
     return CylindricalData._from_contents(

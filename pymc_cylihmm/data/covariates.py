@@ -14,6 +14,8 @@ from pymc_cylihmm.data.values.numbers import MISSING_WORDS
 _MISSING_WORDS = MISSING_WORDS - {"m", "mm", "nd", "none", "nil"}
 # Means keep, in a hidden column with this prefix, the commonest of numbers that may be labels.
 COMMONEST = "(commonest) "
+# And in one with this prefix, the circular mean of numbers that may be directions.
+CIRCULAR = "(direction) "
 
 
 def as_covariate(column: pd.Series, report: Report) -> pd.Series:

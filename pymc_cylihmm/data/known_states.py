@@ -10,6 +10,7 @@ import pandas as pd
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.covariates import as_categories
 from pymc_cylihmm.data.report import Report, listing
+from pymc_cylihmm.data.values.frames import digest_of
 
 _log = logging.getLogger("pymc_cylihmm")
 
@@ -34,13 +35,15 @@ def read_known(given: Any, data: CylindricalData, argument: str = "known_states"
                 f"with covariates=[{given!r}], or pass the labels themselves."
             )
         given = data._labels(given)
+    elif isinstance(given, pd.Series) and not given.index.equals(pd.Index(data.row)):
+        given = _by_entry(given, data, argument)
     elif np.shape(given) != (len(data),):
         raise ValueError(
             f"{argument} needs a label, or None, for each of the {len(data):,} entries, but its "
             f"shape is {np.shape(given)}. If rows were left out, make the labels a covariate of "
             "the data and pass its name."
         )
-    elif np.any(np.diff(data.row) < 0):
+    elif np.any(np.diff(data.row) < 0) and not isinstance(given, pd.Series):
         _log.warning(
             "The data were reordered by track and time, and %s must be in that order too: index "
             "it with data.row, or make it a covariate and pass its name.",
@@ -53,6 +56,23 @@ def read_known(given: Any, data: CylindricalData, argument: str = "known_states"
     if len(labels) == 0:
         raise ValueError(f"{argument} holds no label: every entry is missing. Leave it out.")
     return Known(check_names(labels, argument), codes)
+
+
+def _by_entry(given: pd.Series, data: CylindricalData, argument: str) -> pd.Series:
+    """A column of the table that the data were made from goes to its own rows."""
+    origin, is_in_order = data._contents.origin, not np.any(np.diff(data.row) < 0)
+    labels, order = (origin.index_digest or digest_of(pd.RangeIndex(origin.n_rows or 0))).split("-")
+    if digest_of(given.index) == f"{labels}-{order}":
+        return given.iloc[data.row]
+    if len(given) == len(data):
+        as_input = digest_of(given.index[np.argsort(data.row)])
+        if as_input == f"{labels}-{order}" or (is_in_order and not as_input.startswith(labels)):
+            return given
+    raise ValueError(
+        f"{argument} is a Series of {len(given):,} rows, whose index is neither that of the table "
+        f"that the data were made from nor that of their {len(data):,} entries. Make the labels a "
+        "covariate of the data, and pass its name."
+    )
 
 
 def check_names(names: Any, argument: str) -> list[Name]:

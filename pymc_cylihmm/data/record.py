@@ -20,6 +20,7 @@ The dictionary holds only what JSON can:
 
 - ``units``, ``convention``, ``angle_name``, ``magnitude_name``, ``angle_resolution``
   (radians), ``magnitude_resolution`` and ``notes``, as the attributes of those names;
+- ``track_name`` and ``angle_factor``, as in `Metadata`, from format 4 on;
 - ``track_labels``: a list, or null;
 - ``time``: null, or ``name``, ``dtype`` ("int64", "float64" or "datetime64[<unit>]") and
   ``zone`` (a name that pandas knows, or null);
@@ -117,7 +118,7 @@ def from_record(
         time=None if time is None else _restore_time(bits, **time),
         time_step=None if time_step is None else TimeStep(**time_step),
     )
-    description = Metadata(*(metadata[field] for field in Metadata._fields))
+    description = Metadata(**{x: metadata[x] for x in Metadata._fields if x in metadata})
     origin: dict[str, Any] = {
         name: np.repeat(*value).cumsum() if isinstance(value, list) else value
         for name, value in metadata.get("origin", {}).items()
@@ -133,6 +134,16 @@ def from_record(
             positions,
         )
     )
+
+
+def as_in_format_3(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Less what has been added since, to recognise the data of an earlier result."""
+    kept = {name: x for name, x in metadata.items() if name not in Metadata._field_defaults}
+    if "covariates" in kept:
+        kept["covariates"] = [
+            x for x in kept["covariates"] if not x["name"].startswith(covariates.CIRCULAR)
+        ]
+    return kept
 
 
 def future_times(data: CylindricalData, horizon: int) -> list[pd.Index | None]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.contents import Contents, wrap
-from pymc_cylihmm.data.covariates import COMMONEST
+from pymc_cylihmm.data.covariates import CIRCULAR, COMMONEST
 from pymc_cylihmm.data.report import Report, counted, listing
 from pymc_cylihmm.data.timing.durations import DAY, in_ticks, ticks, ticks_per_second
 from pymc_cylihmm.data.timing.timeline import Timeline, on_regular_steps
@@ -57,7 +57,11 @@ def resample(
         notes=(*description.notes, *report.notes),
     )
     origin = contents.origin.joined(old.row, timeline.row[group])
-    covariates = None if contents.covariates is None else _of_covariates(contents.covariates, group)
+    covariates = (
+        None
+        if contents.covariates is None
+        else _of_covariates(contents.covariates, group, description.radians)
+    )
     return Contents(angle, magnitude, timeline, description, covariates, origin)
 
 
@@ -134,13 +138,19 @@ def _means(
     return np.where(has_direction, wrap(np.arctan2(sine, cosine), "radians"), np.nan), speed
 
 
-def _of_covariates(frame: pd.DataFrame, group: np.ndarray) -> pd.DataFrame:
-    """The mean of numbers, and the commonest of labels. Whole numbers may be either."""
+def _of_covariates(frame: pd.DataFrame, group: np.ndarray, radians: float) -> pd.DataFrame:
+    """The mean of numbers, and the commonest of labels. Numbers may be labels or directions too."""
     found = {}
     for name, column in frame.items():
         if isinstance(column.dtype, pd.CategoricalDtype) or name.startswith(COMMONEST):
             found[name] = _commonest(column, group)
             continue
+        if name.startswith(CIRCULAR):
+            continue
+        if not (angles := frame.get(CIRCULAR + name, column) * radians).abs().max() > 4 * np.pi:
+            found[CIRCULAR + name] = (
+                _means(angles.to_numpy(float), np.ones(len(group)), group)[0] / radians
+            )
         found[name] = (numbers := column.astype(float)).groupby(group).mean().to_numpy()
         if not (numbers % 1).any():
             found[COMMONEST + name] = _commonest(column, group)

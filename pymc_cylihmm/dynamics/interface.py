@@ -4,7 +4,7 @@ Its arrays are by slot, with all unvisited states last. `Rules` is its compiled 
 for a `MarkovChain`, and never which kind it is.
 """
 
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self, TypedDict
 
 import numpy as np
 from numpy.random import Generator
@@ -87,16 +87,16 @@ class _NoSlopes(Slopes):
 NO_SLOPES: Slopes = _NoSlopes()
 
 
-class Updates(NamedTuple):
+class Updates(TypedDict, total=False):
     """The fields of `Rules` that say how it is sampled, where they are described."""
 
     update: EntryPoint[..., None]
-    holds: bool = False
-    fill_chances: EntryPoint[..., None] | None = None
-    add_state: EntryPoint[..., None] | None = None
-    divide_weight: EntryPoint[..., None] | None = None
-    log_split_ratio: EntryPoint[..., float] | None = None
-    weigh_slopes: EntryPoint[..., float] | None = None
+    holds: bool
+    fill_chances: EntryPoint[..., None]
+    add_state: EntryPoint[..., None]
+    divide_weight: EntryPoint[..., None]
+    log_split_ratio: EntryPoint[..., float]
+    weigh_slopes: EntryPoint[..., float]
 
 
 class _Options(NamedTuple):

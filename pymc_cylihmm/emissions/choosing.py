@@ -26,7 +26,10 @@ from pymc_cylihmm.emissions.families import (
     weibull,
     wrapped_cauchy,
 )
+from pymc_cylihmm.emissions.families.beta import END_NAMES
+from pymc_cylihmm.emissions.families.categorical import MOST_LEVELS, levels_of
 from pymc_cylihmm.emissions.families.family import Family
+from pymc_cylihmm.emissions.families.restated import Restated
 from pymc_cylihmm.emissions.families.supports import CATEGORIES, CIRCLE, POSITIVE
 from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE, OWN_STREAMS, Stream
 from pymc_cylihmm.emissions.stream_values import column_of, read_numbers, read_stream
@@ -55,7 +58,6 @@ FAMILIES: list[type[Family]] = [
 ]
 # Tables and forecasts have columns of these names, or parameters that begin with them.
 _RESERVED = (*OWN_STREAMS, "state", "time", "track", "draw", "horizon", "observed", "concentration")
-_MOST_LEVELS = 30
 
 
 def families_of(name: str) -> dict[str, Any]:
@@ -173,16 +175,16 @@ def _suited(name: str, options: dict[str, Any], data: CylindricalData) -> dict[s
     column = column_of(stream, data).dropna()
     if len(column) == 0:
         raise ValueError(f"The stream {name!r} has no values: all are missing. Leave it out.")
-    if stream.support is CATEGORIES and not 2 <= column.nunique() <= _MOST_LEVELS:
+    if stream.support is CATEGORIES and not 2 <= (count := len(levels_of(column))) <= MOST_LEVELS:
         raise ValueError(
-            f'The stream {name!r} has {column.nunique():,} different values, and "categorical" '
-            f"takes 2 to {_MOST_LEVELS}. Merge rare ones, or choose a family for numbers."
+            f'The stream {name!r} has {count:,} different values, and "categorical" '
+            f"takes 2 to {MOST_LEVELS}. Merge rare ones, or choose a family for numbers."
         )
     if stream.support is not CATEGORIES:
         read_numbers(stream, data)
     options = dataclasses.asdict(stream.family.suited_to(column)) | options
     values = read_stream(_stream(name, options), data)[0]
-    unit = np.degrees(1.0) if stream.is_circular and data.units == "degrees" else 1.0
+    unit = 1 / data._radians if stream.is_circular else 1.0
     width = stream.width / unit
     if (
         options.get("resolution") is None
@@ -203,3 +205,17 @@ def _grid(stream: Stream, values: np.ndarray) -> float:
         return angle_grid(values) or 0.0
     origin = 0.0 if stream.support is POSITIVE else 2 * np.nanmin(values) - np.nanmax(values)
     return magnitude_grid(values - origin) or 0.0
+
+
+def with_given_ends(name: str, family: Any, given: Mapping[str, Any]) -> Any:
+    """A beta stream has the ends whose chances are given."""
+    ends = [end for end, word in enumerate(END_NAMES) if f"{name}_p_{word}" in given]
+    return {"family": family, "ends": ends} if family == "beta" and ends else family
+
+
+def restated_values(stream: Stream, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The mean and the sd, from the usual parameters, if the stream is stated by those."""
+    if not isinstance(family := stream.family, Restated):
+        return {}
+    usual = [values[x.prefixed(stream.prefix).name] for x in family.family.parameters]
+    return {x.name: y for x, y in zip(stream.parameters, family.restate(usual), strict=False)}

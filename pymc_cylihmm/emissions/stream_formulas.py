@@ -154,7 +154,7 @@ def _regression(
         predictor=design.predictor,
         is_pull=tuple(design.is_pull.tolist()),
         unit=float(unit),
-        radians=np.pi / 180 if data.units == "degrees" else 1.0,
+        radians=design.radians,
         is_used=None
         if isinstance(formula, str)
         else np.array([design.used_by(x)[1:] for x in states]),

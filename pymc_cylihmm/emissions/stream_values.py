@@ -8,6 +8,7 @@ import pandas as pd
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.contents import wrap
 from pymc_cylihmm.data.report import counted, listing
+from pymc_cylihmm.data.tracks.identifiers import positions_among
 from pymc_cylihmm.emissions.families import supports
 from pymc_cylihmm.emissions.stream import OWN_STREAMS, Stream
 
@@ -30,6 +31,8 @@ def column_of(stream: Stream, data: CylindricalData) -> pd.Series:
             f"streams names the column {name!r}, but the data have {present}. Make the data with "
             f"covariates=[{name!r}]."
         )
+    if stream.is_circular:
+        return data._directions(name)
     return (
         data._labels(name)
         if stream.support in (supports.BINARY, supports.CATEGORIES)
@@ -45,7 +48,7 @@ def read_stream(stream: Stream, data: CylindricalData) -> tuple[np.ndarray, floa
     is_given = column.notna().to_numpy()
     if stream.support is supports.CATEGORIES:
         levels: Any = getattr(family, "levels", ())
-        codes = pd.Index(levels, dtype=object).get_indexer(column.astype(object))
+        codes = positions_among(levels, column)
         problem = f"the model knows only {listing(levels, 20)}. Recode them, or mark them missing."
         _refuse(column, is_given & (codes < 0), data, problem)
         return np.where(is_given, codes, np.nan), 0.0
@@ -69,7 +72,7 @@ def read_numbers(stream: Stream, data: CylindricalData) -> np.ndarray:
         if stream.support is supports.BINARY:
             numbers = numbers.map(lambda x: _TRUTHS.get(str(x).strip().lower(), x))
     values = pd.to_numeric(numbers, "coerce").to_numpy(float)
-    given = np.radians(values) if stream.is_circular and data.units == "degrees" else values
+    given = values * data._radians if stream.is_circular else values
     if (is_wrong := is_given & ~stream.support.holds(given)).any():
         serving = [x for x, each in _REMEDIES.items() if each.holds(values[is_given]).all()]
         remedy = (

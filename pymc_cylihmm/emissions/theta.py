@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_cylihmm.formulas.predictor import centred
 from pymc_cylihmm.numerics.maths import Value
-from pymc_cylihmm.numerics.tracing import Table
+from pymc_cylihmm.numerics.tracing import LevelLookup
 
 Theta = Any
 
@@ -46,7 +46,7 @@ def level_effect(levels: Theta, index: Value) -> Value:
     if isinstance(levels, ByState):
         table = centred(levels.matrix[levels.rows.start : levels.rows.stop])
         return table[index.astype("int64"), levels.states]
-    if isinstance(levels[0], Table):
+    if isinstance(levels[0], LevelLookup):
         return levels[0].take(index)
     table = centred(np.asarray(levels))
     return table[(np.asarray(index, int), *np.indices(table.shape[1:], sparse=True))]

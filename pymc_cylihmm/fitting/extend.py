@@ -30,7 +30,7 @@ from pymc_cylihmm.model.running.traces import Batch
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.files import open_result
 from pymc_cylihmm.stored.groups import groups_of
-from pymc_cylihmm.stored.messages import is_of_fit, why_not_extensible
+from pymc_cylihmm.stored.messages import why_not_extensible
 from pymc_cylihmm.stored.migration import with_level_vectors
 from pymc_cylihmm.stored.result import Result, Stored, block_names
 from pymc_cylihmm.stored.rhat_and_ess import FEWEST_DRAWS
@@ -119,7 +119,7 @@ def _model_of(stored: Stored, given: Model | None) -> Model:
     model = enclosing_model(given)
     if obstacle := why_not_extensible(stored, has_model=model is not None):
         raise ValueError(obstacle)
-    if model is None or (is_of_fit(stored) and given is None):
+    if model is None or (stored.is_of_fit and given is None):
         return model_alone(stored.description, stored.hyperparameters(0))
     check_same_blocks(model, stored.idata)
     return model

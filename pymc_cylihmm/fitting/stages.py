@@ -10,12 +10,12 @@ import numpy as np
 from pymc_cylihmm.data.report import warn_caller
 from pymc_cylihmm.fitting.convergence import Convergence, measure, measure_own, measure_regimes
 from pymc_cylihmm.fitting.progress import Bar
-from pymc_cylihmm.fitting.saving import Checkpoint, ending_on_sigterm
+from pymc_cylihmm.fitting.saving import Checkpoint
 from pymc_cylihmm.fitting.splicing import Stage, next_stage, splice, sweeps_of, work_of
 from pymc_cylihmm.model.running.chains import Chains
 from pymc_cylihmm.model.running.models import Model
 from pymc_cylihmm.model.running.traces import Batch, as_result, user_variables
-from pymc_cylihmm.numerics.interrupts import deferring_ctrl_c
+from pymc_cylihmm.numerics.interrupts import deferring_ctrl_c, ending_on_sigterm, stop_if_terminated
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.messages import HOPELESS_R_HAT, SHORT_TRIAL, explain_failed_check
 from pymc_cylihmm.stored.result import Result
@@ -71,7 +71,7 @@ class Run:
 
     def carry_on(self) -> Result:
         """The result has all that was drawn, also after Ctrl-C or an error."""
-        with ending_on_sigterm(self._checkpoint.path is not None):
+        with ending_on_sigterm(self._checkpoint.path is not None, is_polled=True):
             try:
                 with self._bar:
                     self._tune(self._plan.tune)
@@ -114,6 +114,7 @@ class Run:
             work = min(_WORK_PER_BATCH * len(self._work), most_work - self._work.sum())
             affordable = work / (self._per_sweep * stage.thin or math.inf)
             count = min(max(int(affordable), 1), _BATCH, stage.n_draws - done)
+            stop_if_terminated()
             batch = self._chains.draw(count, stage.thin)
             done, self._sweeps = done + count, self._sweeps + count * stage.thin
             self._work = self._work + work_of(batch)

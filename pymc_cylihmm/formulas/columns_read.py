@@ -26,6 +26,7 @@ def covariates_of(
         frame["time"] = data.time
     if ELAPSED in formula.columns:
         frame[ELAPSED] = step_of_row(data) - step_of_row(data)[np.searchsorted(codes, codes)]
+        frame[ELAPSED] += np.take(data._contents.elapsed, codes) if data._contents.elapsed else 0
     for name, column in {}.items() if (own := data.covariates) is None else own.items():
         frame[name] = (data._labels(name) if name in formula.categorical else column).array
     if formula.is_solar and has_clock:

@@ -14,6 +14,7 @@ from pymc_cylihmm.data.steps import (
     row_of_step,
     starts_sequence,
 )
+from pymc_cylihmm.data.tracks.identifiers import positions_among
 from pymc_cylihmm.formulas import penalised, stays
 from pymc_cylihmm.formulas.columns_read import (
     LONGITUDE,
@@ -117,6 +118,10 @@ class Design:
             self.zone = standard_time(data.time)
         self._check_size()
         self._lay_out(has_pulls)
+        self.radians = data._radians  # in one unit of a pull's term
+        if self.pulls:
+            self.rows = self._covariates_of(data).iloc[self.entries]
+            self._lay_out(has_pulls)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_by_data"}
@@ -172,6 +177,30 @@ class Design:
         name = self.terms[term]
         is_column = name in self.formula.columns and not self.has_old_pulls
         return is_column or "[" not in name
+
+    @property
+    def pulls(self) -> list[str]:
+        """The columns that hold directions."""
+        terms = (self.terms[i] for i in self.predictor.dense[self.is_pull])
+        return [name for name in terms if name in self.formula.columns]
+
+    def _covariates_of(self, data: CylindricalData) -> pd.DataFrame:
+        """With directions in the unit of the fitted ones."""
+        frame = covariates_of(data, self.formula)
+        for name in set(self.pulls) & set(getattr(data.covariates, "columns", ())):
+            if frame[name].dtype.kind in "iuf":
+                frame[name] = data._directions(name).to_numpy() * (data._radians / self.radians)
+        return frame
+
+    def check_directions(self, data: CylindricalData) -> None:
+        frame = self._covariates_of(data).select_dtypes("number")
+        for name in set(self.pulls) & set(frame):
+            if (is_wrong := frame[name].abs() * self.radians > 4 * np.pi).any():
+                raise ValueError(
+                    f"In {self.formula.argument}, {name!r} is a direction that pulls, but it lies "
+                    f"beyond two turns in {place(frame, is_wrong)}. Give it in the units of the "
+                    f"data's angles, {data.units}."
+                )
 
     def _check_shared_once(self) -> None:
         texts = [self._blocks[block].text for block in self.block_of[1:]]
@@ -233,7 +262,7 @@ class Design:
             if column.infer_objects().dtype.kind not in "biuf":
                 raise ValueError(f"The covariate {name!r} must hold numbers, as it did in the fit.")
             return column.to_numpy(float)
-        codes = self.levels[name].get_indexer(column.astype(object))
+        codes = positions_among(self.levels[name], column)
         if (codes < 0).any() and name in self.formula.plain_columns:
             raise ValueError(
                 f"The covariate {name!r} has {listing(column[codes < 0].unique())} in "
@@ -319,7 +348,7 @@ class Design:
                 )
             is_needed, values = self._needs(data), np.zeros((len(data), self._values.shape[1]))
             if is_needed.any():
-                values[is_needed] = self.in_own_units(covariates_of(data, self.formula)[is_needed])
+                values[is_needed] = self.in_own_units(self._covariates_of(data)[is_needed])
             self._by_data[data] = values
         return self._by_data[data] @ self._basis if whiten else self._by_data[data]
 

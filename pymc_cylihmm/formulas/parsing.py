@@ -63,9 +63,11 @@ class Formula:
         self._sums: dict[str, ast.expr] = {}  # the factors that are computed here
         # Quoted names become plain ones, so that the text checked is the text that is run.
         stem = "column" + "_" * (text.count("_") + 1)
+        text = _as_in_python(text)
         quoted = dict.fromkeys(re.findall(r"`([^`]*)`", text))
         self._aliases = {name: f"{stem}{number}_" for number, name in enumerate(quoted)}
         plain = re.sub(r"`([^`]*)`", lambda x: self._aliases[x[1]], text)
+        self._plain = plain
         own, shared = _split_shared(plain.strip().removeprefix("~"))
         self._parsed = self._parse(" + ".join(own + shared))
         if not (self.inputs or self.stay_degree or may_be_empty):
@@ -73,6 +75,15 @@ class Formula:
         # The terms for which each state has its own coefficients, and any that states share.
         self.own = self._piece(own) if shared else self
         self.shared = self._piece(shared) if shared else None
+
+    def check_powers(self) -> None:
+        """Outside a function, a power crosses terms, and that of one column is the column."""
+        for found in re.finditer(r"([\w.]+)\s*(?:\*\*|\^)\s*(\d+)", self._plain):
+            if not _is_in_call(self._plain[: found.start()]):
+                raise self._refuse(
+                    f"{found[0]} is only {found[1]} itself in a formula. For its power, write "
+                    f"I({found[1]}**{found[2]})."
+                )
 
     def _piece(self, terms: list[str]) -> "Formula":
         text = " + ".join(terms) or "1"
@@ -230,6 +241,26 @@ class Formula:
         if terms.has_duplicates:
             raise self._refuse(f"two terms are called {terms[terms.duplicated()][0]}. Rename one.")
         return pd.DataFrame(np.asarray(matrix, float), columns=terms)
+
+
+def _is_in_call(before: str) -> bool:
+    """Whether the text that follows is inside a function's brackets, and so is arithmetic."""
+    opened: list[str] = []
+    for name, bracket in re.findall(r"(\w*)\s*([()])", before):
+        opened = [*opened, name] if bracket == "(" else opened[:-1]
+    return any(name not in ("", "shared") for name in opened)
+
+
+def _as_in_python(text: str) -> str:
+    """R's ``^`` for a power, and its names with dots."""
+
+    def respelt(found: re.Match[str]) -> str:
+        if found["name"]:
+            return f"`{found[0]}`"
+        return "**" if found[0] == "^" and _is_in_call(text[: found.start()]) else found[0]
+
+    dotted = r"(?<![\w.])(?P<name>[^\W\d]\w*(?:\.\w+)+)(?![\w.]|\s*\()"
+    return re.sub(rf"`[^`]*`|'[^']*'|\"[^\"]*\"|\^|{dotted}", respelt, text)
 
 
 def _split_shared(text: str) -> tuple[list[str], list[str]]:

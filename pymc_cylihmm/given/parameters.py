@@ -13,10 +13,14 @@ from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.dynamics import choose_dynamics, semi_markov
 from pymc_cylihmm.dynamics.inference import MarkovChain
 from pymc_cylihmm.dynamics.markov import stationary
-from pymc_cylihmm.emissions.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE, choose_emission
+from pymc_cylihmm.emissions.choosing import (
+    DEFAULT_ANGLE,
+    DEFAULT_MAGNITUDE,
+    choose_emission,
+    restated_values,
+    with_given_ends,
+)
 from pymc_cylihmm.emissions.emission import Emission
-from pymc_cylihmm.emissions.families.beta import END_NAMES
-from pymc_cylihmm.emissions.families.restated import Restated
 from pymc_cylihmm.emissions.stream import ZERO
 from pymc_cylihmm.emissions.stream_formulas import parse_all, with_formulas
 from pymc_cylihmm.formulas.design import Design, parse
@@ -109,7 +113,7 @@ class Parameters:
         **by_state: ArrayLike,
     ) -> None:
         self.angle_family, self.magnitude_family = angle_family, magnitude_family
-        self.streams = streams and {k: _with_ends(k, x, by_state) for k, x in streams.items()}
+        self.streams = streams and {k: with_given_ends(k, x, by_state) for k, x in streams.items()}
         self.memory_span = memory_span
         self.memory = bool(memory or memory_span) or not _MEMORIES.isdisjoint(by_state)
         self.coupled = coupled or "coupling" in by_state
@@ -161,6 +165,8 @@ class Parameters:
             *parse_all(emission, emission_formulas),
             *parse(transition_formula or {}, "transition_formula"),
         ]
+        for formula in formulas:
+            formula.check_powers()
         if any(each.groups or each.smooths or each.has_smooth_stay for each in formulas):
             raise ValueError(
                 "Parameters take only plain terms. For (1 | column) and s(), simulate from a fit."
@@ -215,12 +221,6 @@ class Parameters:
         return f"Parameters({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
 
 
-def _with_ends(name: str, family: Any, given: Mapping[str, Any]) -> Any:
-    """A beta stream has the ends whose chances are given."""
-    ends = [end for end, word in enumerate(END_NAMES) if f"{name}_p_{word}" in given]
-    return {"family": family, "ends": ends} if family == "beta" and ends else family
-
-
 def _emission(parameters: Parameters) -> Emission:
     names = *choose_emission().choices, "typical_magnitude", "streams", "memory_span"
     return choose_emission(**{name: getattr(parameters, name) for name in names})
@@ -270,11 +270,7 @@ def emission_of(p: Parameters, data: CylindricalData) -> tuple[Emission, np.ndar
     emission = with_formulas(Emission(tuple(streams)), p.emission_formulas, data, whiten=False)
     values = dict(vars(p))
     for stream in emission.streams:
-        if isinstance(family := stream.family, Restated):
-            usual = [values[x.prefixed(stream.prefix).name] for x in family.family.parameters]
-            values |= {
-                x.name: y for x, y in zip(stream.parameters, family.restate(usual), strict=False)
-            }
+        values |= restated_values(stream, values)
     for of, (stream, each) in emission.regressions.items():
         _check_terms(terms := each.design.terms[1:], p.effects[of], f"effects[{of!r}]")
         names = [x.name for x in stream.parameters[stream.places[each]]]

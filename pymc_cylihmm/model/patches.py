@@ -7,11 +7,13 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pymc as pm
 from pymc.sampling import mcmc
 from pymc.smc import sampling as smc
 from pymc.stats import log_density
 from pymc.tuning import starting
+from pytensor.graph.traversal import ancestors
 
 from pymc_cylihmm.data.report import warn_caller
 from pymc_cylihmm.model.blueprint import blueprints_in
@@ -27,10 +29,39 @@ def guard_sampling() -> None:
         (starting, "modelcontext", _refuse_map),
         (smc, "modelcontext", _refuse_smc),
         (log_density, "modelcontext", _warn_of_comparison),
+        (pm.Model, "set_data", _refuse_new_rows),
     ):
         stock = getattr(owner, name, None)
         if stock is not None and getattr(stock, "func", None) is not wrapper:
-            setattr(owner, name, functools.wraps(stock)(functools.partial(wrapper, stock)))
+            setattr(owner, name, _wrapped(stock, wrapper))
+
+
+def _wrapped(stock: Callable[..., Any], wrapper: Callable[..., Any]) -> Any:
+    """A plain function, so that it can also be a method."""
+    function: Any = functools.wraps(stock)(lambda *given, **named: wrapper(stock, *given, **named))
+    function.func = wrapper
+    return function
+
+
+def _refuse_new_rows(
+    stock: Callable[..., Any], model: pm.Model, name: str, values: Any, *rest: Any, **options: Any
+) -> Any:
+    variable = model.named_vars.get(name)
+    old = np.shape(variable.get_value(borrow=True))[:1] if hasattr(variable, "get_value") else ()
+    for block in blueprints_in(model):
+        if old == (len(block.data),) and np.shape(values)[:1] != old:
+            readers = (
+                set(ancestors([x]))
+                for x in (*model.basic_RVs, *model.deterministics, *model.potentials)
+            )
+            if any({variable, model[block.path_name]} <= each for each in readers):
+                raise ValueError(
+                    f"{name!r} goes with the {old[0]:,} rows of {block.observed_name!r}, whose "
+                    "states were sampled for just those rows, so its length cannot change. For "
+                    "later rows, use cy.forecast(idata, horizon); for other data, cy.decode(idata, "
+                    "data)."
+                )
+    return stock(model, name, values, *rest, **options)
 
 
 def _refusal(method: str) -> Callable[..., Any]:
@@ -53,7 +84,8 @@ def _warn_of_comparison(stock: Callable[..., Any], model: pm.Model | None) -> An
         warn_caller(
             "PyMC's log-likelihood of a CylindricalIHMM is given the path, so az.loo and "
             "az.compare would favour too many states. For those, use "
-            "cy.compute_log_likelihood(idata), which sums the path out."
+            "cy.compute_log_likelihood(idata), which sums the path out. Its log prior counts the "
+            "path too, so for az.psense_summary use cy.compute_log_prior(idata)."
         )
     return stock(model)
 

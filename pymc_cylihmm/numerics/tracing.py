@@ -78,7 +78,7 @@ def where(flag: Any, value: Any, otherwise: Any) -> Any:
     return apply("where", flag, value, otherwise)
 
 
-class Table(NamedTuple):
+class LevelLookup(NamedTuple):
     """Some of a state's numbers, of which each row takes the one at its own index."""
 
     start: int  # among those that follow the state's coefficients

@@ -20,7 +20,7 @@ from pymc_cylihmm.plots.elements.canvas import (
 from pymc_cylihmm.plots.elements.state_style import add_state_legend, colour_of, state_label
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.tables.coefficients import emitted_at
-from pymc_cylihmm.results.tables.covariate_rows import as_frame, design_of
+from pymc_cylihmm.results.tables.covariate_rows import as_frame, design_of, warn_of_far_values
 from pymc_cylihmm.results.tables.summaries import transitions_at
 from pymc_cylihmm.spec.description import TRANSITIONS
 from pymc_cylihmm.stored.result import Result
@@ -74,7 +74,13 @@ def plot_covariate(
         ]
         of = next((x for x in (*{TRANSITIONS} & {*having}, *having, *designs)), TRANSITIONS)
     design = design_of(aligned.stored, "plot_covariate", of)
-    frame, x, label = _grid(design, covariate, at or {})
+    name = aligned.data._contents.description.track_name
+    at = {
+        "track" if k == name and k not in design.formula.columns else k: x
+        for k, x in (at or {}).items()
+    }
+    frame, x, label = _grid(design, covariate, at)
+    warn_of_far_values(design, frame)
     if of != TRANSITIONS:
         ax = one_axes(None if axes is None else np.ravel(axes)[0], 6, 3.8)
         curves, name = emitted_at(aligned, of, frame)

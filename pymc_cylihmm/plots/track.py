@@ -17,6 +17,9 @@ from pymc_cylihmm.results.labels.angles import about, circular_mean
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.stored.result import Result
 
+# About the width and the height of a label, as shares of the map.
+_LABEL = np.array([0.12, 0.04])
+
 
 def plot_track(
     idata: Result,
@@ -159,16 +162,27 @@ def _draw_steps(ax: Axes, window: Window, starts: np.ndarray, ends: np.ndarray) 
 
 def _mark_starts(ax: Axes, window: Window, starts: np.ndarray) -> None:
     tracks = np.split(np.arange(len(starts)), window.track_ends[:-1] + 1)
+    taken, extent = (
+        np.full((1, 2), np.inf),
+        np.nanmax(np.nanmax(starts, 0) - np.nanmin(starts, 0)) or 1.0,
+    )
     for rows in tracks:
         known = rows[np.isfinite(starts[rows, 0])]
         if len(known) == 0:
             continue
         ax.plot(*starts[known[0]], "o", color="0.1", markerfacecolor="none", zorder=5)
         if window.data.track is not None and len(tracks) <= MOST_NAMED_TRACKS:
-            # At the end, since rebuilt tracks all start in one place.
+            # At the end, since rebuilt tracks all start in one place; or else away from the others.
+            room = np.min(
+                np.max(abs(starts[known, None] - taken) / _LABEL / extent, axis=2), axis=1
+            )
+            at = known[-1 if room[-1] > 1 else room.argmax()]
+            if room.max() < 1:
+                continue
+            taken = np.r_[taken, starts[[at]]]
             ax.annotate(
                 str(window.data.track[rows[0]]),
-                tuple(starts[known[-1]]),
+                tuple(starts[at]),
                 (4, 4),
                 textcoords="offset points",
                 fontsize="small",

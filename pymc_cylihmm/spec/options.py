@@ -123,6 +123,14 @@ class Options(NamedTuple):
         of_moves = parse(
             {} if self.transition_formula is None else self.transition_formula, "transition_formula"
         )
+        for formula in (*of_streams, *of_moves):
+            formula.check_powers()
+            for name in set(formula.columns) & set(self.streams or ()):
+                raise ValueError(
+                    f"{formula.argument} reads {name!r}, which is also a stream, so the model "
+                    "would predict each row from its own answer. Use a column of the values one "
+                    f"step earlier instead, such as frame[{name!r}].shift()."
+                )
         if any(each.shared for each in of_moves):
             raise ValueError("transition_formula has shared(), which only emission_formulas take.")
         if self.max_stay is not None:
@@ -197,6 +205,8 @@ class Options(NamedTuple):
                 "memory_span cannot be combined with centres, solar time, angle_shift or "
                 "magnitude_scale. Use emission_formulas on other covariates, or leave it out."
             )
+        for each in emission.designs:
+            each.check_directions(data)
         for clock in {each.clock for each in description.designs.values()} - {""}:
             Report().hint(f"The formulas' cycles run on {clock}.")
         return description

@@ -8,6 +8,7 @@ from pymc_cylihmm.data.known_states import UNKNOWN
 from pymc_cylihmm.data.tracks.smoothness import coarser_step
 from pymc_cylihmm.emissions.choosing import choose_emission
 from pymc_cylihmm.emissions.stream import Stream
+from pymc_cylihmm.spec.priors import resolve
 from pymc_cylihmm.stored.result import Stored
 
 
@@ -41,6 +42,8 @@ def scan(stored: Stored, correlations: dict[str, float]) -> str:
 
 
 def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> str:
+    if not stored.is_of_fit:
+        return _in_the_block(function, data, changes)
     defaults, streams = choose_emission().choices, stored.emission.streams[2:]
     options = {k: v for k, v in stored.emission.choices.items() if v != defaults.get(k, v)}
     options |= {"streams": {x.name: _as_given(x) for x in streams}} if streams else {}
@@ -60,10 +63,30 @@ def _call(function: str, stored: Stored, data: str = "data", **changes: Any) -> 
     if layout and names and not (has_known and layout.is_allowed.all()):
         moves = zip(names, layout.is_free[..., 0], strict=True)
         options["allowed_moves"] = {x: [names[k] for k in row.nonzero()[0]] for x, row in moves}
+    priors = _priors(stored)
+    options |= {"priors": priors} if priors == "paper" else {}
     arguments = [f"{name}={value!r}" for name, value in (options | changes).items()]
     name = "idata" if function == "fit" else "scan"
     call = f"{name} = cy.{function}({', '.join([data, *arguments])})"
-    return call + ", with your known_states too" * has_known
+    yours = ["known_states"] * has_known + ["priors"] * (priors is None)
+    return call + f", with your {' and '.join(yours)} too" * bool(yours)
+
+
+def _in_the_block(function: str, data: str, changes: dict[str, Any]) -> str:
+    """A call of `fit` would drop the rest of the user's model."""
+    arguments = [f"observed={data}"] * (data != "data") + ["memory=True"] * ("memory" in changes)
+    arguments += ["n_states=2, 3 and so on in turn"] * (function != "fit")
+    return f"in your model, give CylindricalIHMM {' and '.join(arguments)}"
+
+
+def _priors(stored: Stored) -> str | None:
+    """Their name, unless they are the user's own."""
+    values = stored.hyperparameters(0)
+    for name in ("auto", "paper"):
+        usual = resolve(name, stored.description)
+        if all(np.isclose(x, usual.get(k, x), atol=0) for k, x in values.items()):
+            return name
+    return None
 
 
 def _constraints(stored: Stored) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import io
 import os
 import sys
-import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -41,8 +40,12 @@ def check_writable(path: Path) -> None:
     try:
         if path.is_dir():
             raise IsADirectoryError("it is a folder")
-        with tempfile.TemporaryFile(dir=path.parent) as file:
-            file.write(b"0")
+        # Not `tempfile`, which on Windows tries name after name in a folder that denies writing.
+        trial = path.with_name(f".{uuid.uuid4().hex}.partial")
+        try:
+            trial.write_bytes(b"0")
+        finally:
+            trial.unlink(missing_ok=True)
     except OSError as error:
         cause = error.strerror or error
         raise OSError(f"{path} cannot be written: {cause}. Choose another place.") from None
@@ -64,8 +67,25 @@ def atomically(path: Path) -> Iterator[Path]:
 
 
 def save_result(idata: Result, path: Path) -> None:
+    content = as_netcdf(idata)
+    with atomically(path) as partial:
+        partial.write_bytes(content)
+
+
+def _with_plain_labels(group: xr.Dataset) -> xr.Dataset:
+    """NetCDF holds no dates, periods or zoned times, so such labels become text."""
+    odd = [
+        x
+        for x in group.coords.values()
+        if x.ndim == 1 and (x.dtype.kind == "O" or hasattr(x.dtype, "tz"))
+    ]
+    return group.assign_coords({x.name: (x.dims, list(map(str, x.to_index()))) for x in odd})
+
+
+def as_netcdf(idata: Result) -> memoryview:
     """Compressed, since most slots of a draw are zeros."""
     tree = idata if isinstance(idata, xr.DataTree) else idata.to_datatree()
+    tree = tree.map_over_datasets(_with_plain_labels)
     encoding = {
         node.path: {
             name: {"zlib": True, "complevel": 1}
@@ -80,5 +100,4 @@ def save_result(idata: Result, path: Path) -> None:
     dask = sys.modules.get("dask.config")
     with dask.set(scheduler="synchronous") if dask else nullcontext():
         tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
-    with atomically(path) as partial:
-        partial.write_bytes(content.getbuffer())
+    return content.getbuffer()

@@ -1,5 +1,7 @@
 """Take a result apart and make another like it, under either major version of ArviZ."""
 
+from typing import Any
+
 import arviz as az
 import xarray as xr
 
@@ -23,3 +25,17 @@ def result_like(idata: Result, groups: dict[str, xr.Dataset]) -> Result:
     result = xr.DataTree.from_dict(groups) if is_tree else type(idata)(**groups)
     result.attrs = dict(idata.attrs)
     return result
+
+
+def with_variables(idata: Any, group: str, variables: dict[str, xr.DataArray]) -> Any:
+    """The result itself, with these added to one of its groups."""
+    earlier = getattr(idata, group, None)
+    kept = {} if earlier is None else {key: earlier[key] for key in earlier.data_vars}
+    dataset = xr.Dataset(kept | variables)
+    if isinstance(idata, xr.DataTree):
+        idata[group] = xr.DataTree(dataset)
+    elif earlier is None:
+        idata.add_groups({group: dataset})
+    else:
+        setattr(idata, group, dataset)
+    return idata

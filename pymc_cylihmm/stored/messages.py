@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.stored import advice, layout
+from pymc_cylihmm.stored.cautions import empty_states, unseen_streams
 from pymc_cylihmm.stored.dependence import clear_autocorrelations
 from pymc_cylihmm.stored.modes import describe_modes
 from pymc_cylihmm.stored.result import Result, Stored, block_names
@@ -44,7 +44,10 @@ def label_free(stored: Stored) -> dict[str, np.ndarray]:
 def check_result(idata: Result, name: str | None = None) -> list[str]:
     """`find_problems` for the end of a run, where no failure may cost the draws."""
     try:
-        return find_problems(Stored(idata, name))
+        stored = Stored(idata, name)
+        return find_problems(stored) + _as_message(
+            stored, empty_states(stored) + unseen_streams(stored)
+        )
     except Exception as error:
         return [explain_failed_check(error)]
 
@@ -74,6 +77,11 @@ def find_problems(stored: Stored) -> list[str]:
             f"The chains disagree on {_PLAIN_NAMES.get(name, name)} (R-hat {r_hats[name]:.2f}"
             f"{counts}), so the result depends on where they started."
         )
+        if stored.n_chains == 1:
+            finding = (
+                f"The chain's two halves differ on {_PLAIN_NAMES.get(name, name)} (R-hat "
+                f"{r_hats[name]:.2f}{counts}), so it has not settled."
+            )
     elif not lowest >= _LOWEST_ESS:
         size = "too few draws to tell" if np.isnan(lowest) else f"{lowest:.0f}"
         finding = (
@@ -82,7 +90,8 @@ def find_problems(stored: Stored) -> list[str]:
         )
     elif cause := _EARLY_ENDS.get(_stopped(stored)):
         finding = (
-            f"{cause} before the run had converged, though the chains roughly agree (R-hat "
+            f"{cause} before the run had converged, though the "
+            f"{'chains' if stored.n_chains > 1 else 'halves of the chain'} roughly agree (R-hat "
             f"{highest:.2f}, ESS {lowest:.0f}; the summary has each parameter's)."
         )
     is_stuck = _is_stuck(stored, highest)
@@ -213,18 +222,11 @@ def _stopped(stored: Stored) -> str:
     return stored.idata.posterior.attrs.get(layout.STOPPED, "")
 
 
-def is_of_fit(stored: Stored) -> bool:
-    """Whether the result says all that there is to say of its model."""
-    inputs = any(name in stored for name in (layout.HYPERPARAMETERS, *EFFECTS.values()))
-    others = set(stored.idata.posterior.data_vars) - stored.own_names
-    return not (stored.prefix or inputs or others or len(stored.idata.observed_data.data_vars) > 1)
-
-
 def why_not_extensible(stored: Stored, has_model: bool = False) -> str:
     """Empty if all is there that is needed to carry the chains on."""
     if stored.regimes is not None:
         return "This result is pooled. Extend the one that it was pooled from, then pool again."
-    if not (has_model or is_of_fit(stored)):
+    if not (has_model or stored.is_of_fit):
         return (
             "This result is from a model of your own, or has variables added to it, and does not "
             "say how to sample them. Call extend inside that model's block: with model: "
@@ -239,14 +241,14 @@ def why_not_extensible(stored: Stored, has_model: bool = False) -> str:
 
 
 def _carry_on(stored: Stored, until: str) -> str:
-    where = "" if is_of_fit(stored) else ", inside the model block"
+    where = "" if stored.is_of_fit else ", inside the model block"
     argument = f', until="{until}"' * bool(until and judged_regimes(stored))
     return f"Carry the run on with idata = cy.extend(idata{argument}){where}."
 
 
 def _lengthen(stored: Stored, lowest_ess: float) -> str:
     sweeps = stored.statistic("sweeps")
-    where = "" if is_of_fit(stored) else ", inside the model block"
+    where = "" if stored.is_of_fit else ", inside the model block"
     if _stopped(stored):
         return _carry_on(stored, "states" if stored.learns_count else "")
     other = (
@@ -256,7 +258,7 @@ def _lengthen(stored: Stored, lowest_ess: float) -> str:
         return f"Run longer chains: raise thin, which takes no more memory, or draws.{other}"
     thin, factor = int(sweeps.max()), max(math.ceil(_COMFORTABLE_ESS / lowest_ess), 2)
     if factor > _MOST_LENGTHENING:
-        call = "cy.fit(data)" if is_of_fit(stored) else "cy.sample()"
+        call = "cy.fit(data)" if stored.is_of_fit else "cy.sample()"
         return (
             f"This run had a fixed length. {call}, without draws, tune and thin, goes on "
             f"for as long as it helps.{other}"

@@ -316,6 +316,13 @@ class Stored:
         names += [each.name for each in self.emission.variables]
         return {self.prefix + name for name in (*layout.COMMON_NAMES, *names)}
 
+    @property
+    def is_of_fit(self) -> bool:
+        """Whether the result says all that there is to say of its model."""
+        inputs = any(name in self for name in (layout.HYPERPARAMETERS, *EFFECTS.values()))
+        others = set(self.idata.posterior.data_vars) - self.own_names
+        return not (self.prefix or inputs or others or len(self.idata.observed_data.data_vars) > 1)
+
     def paths(self, indices: np.ndarray) -> list[np.ndarray]:
         """Views of some draws' slots for each row."""
         states = self.variable("states").values

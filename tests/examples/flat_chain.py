@@ -2,7 +2,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.finite.finite_chain import draw_weights, log_uniform_weights
-from pymc_cylihmm.dynamics.interface import Dynamics, Updates
+from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.dynamics.states import Rules, States
 from pymc_cylihmm.numerics.jit import EntryPoint, Path
 from pymc_cylihmm.numerics.maths import backend
@@ -20,7 +20,7 @@ def update(rng: Generator, rules: Rules, states: States, path: Path, chance: flo
 
 
 class FlatChain(Dynamics):
-    name, is_finite, parts = "flat", True, Updates(update)
+    name, is_finite, parts = "flat", True, {"update": update}
     parameters = all_parameters = ()
 
     def draw_chain(self, rng, scalars, priors, is_start, n_slots, design):

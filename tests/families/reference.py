@@ -30,6 +30,9 @@ DISTRIBUTIONS = {
     "weibull": lambda shape, scale: (stats.weibull_min, (shape,), 0.0, scale),
     "lognormal": lambda meanlog, sdlog: (stats.lognorm, (sdlog,), 0.0, np.exp(meanlog)),
     "normal": lambda mean, sd: (stats.norm, (), mean, sd),
+    "student_t": lambda mean, scale, df: (stats.t, (df,), mean, scale),
+    "negative_binomial": lambda mean, size: (stats.nbinom, (size, size / (size + mean)), 0.0, None),
+    "binomial": lambda p: (stats.binom, (5, p), 0.0, None),
     "beta": lambda mean, size: (stats.beta, (mean * size, (1 - mean) * size), 0.0, 1.0),
     "poisson": lambda mean: (stats.poisson, (mean,), 0.0, None),
     "bernoulli": lambda p: (stats.bernoulli, (p,), 0.0, None),
@@ -46,7 +49,12 @@ class _Hyperparameters(dict):
 
 # With a wider coupling, a Weibull magnitude from the prior can round a wrapped Cauchy's rho to 1.
 HYPERPARAMETERS = _Hyperparameters(
-    SPREAD, coupling_spread=0.35, standard_location=0.0, standard_spread=1.0
+    SPREAD,
+    df_shape=30.0,
+    df_rate=4.0,
+    coupling_spread=0.35,
+    standard_location=0.0,
+    standard_spread=1.0,
 )
 
 
@@ -139,9 +147,9 @@ PRIORS = {
 
 
 @functools.cache
-def prior_of(parameter):
+def prior_of(parameter, values=None):
     return PRIORS[parameter.distribution.__name__](
-        *(HYPERPARAMETERS[x] for x in parameter.hyperparameters)
+        *values or (HYPERPARAMETERS[x] for x in parameter.hyperparameters)
     )
 
 

@@ -16,6 +16,9 @@ VALUES = {
     "normal": [1.0, NAN, -2.0, -1.0, 1.0, 0.0],
     "beta": [0.9, 0.8, NAN, 0.1, 0.3, 0.05],
     "poisson": [0, 7, 5, NAN, 0, 1],
+    "student_t": [1.0, NAN, -6.0, -1.0, 1.0, 0.0],
+    "negative_binomial": [0, 17, 5, NAN, 0, 1],
+    "binomial": [0, 5, 4, NAN, 0, 1],
     "bernoulli": [1, 0, 0, 1, NAN, 1],
     "categorical": [2, 2, 0, 1, 0, NAN],
     "gamma": [NAN, 3.0, 0.2, 0.1, 4.0, 1.0],
@@ -29,12 +32,13 @@ SLOWLY = [pytest.mark.slow, pytest.mark.once]
     [
         ("poisson", 0),
         *(pytest.param(x, 0, marks=SLOWLY) for x in VALUES if x != "poisson"),
-        pytest.param("normal", 1.0, marks=SLOWLY),
+        *(pytest.param(x, 1.0, marks=SLOWLY) for x in ("normal", "student_t")),
     ],
 )
 def test_against_enumeration(family, width, rng):
     series, options = CASES["zeros, missing, sequences"]
-    emission, h = choose_emission(streams={"x": family}), reference.HYPERPARAMETERS
+    given = {"family": family} | ({"trials": 5} if family == "binomial" else {})
+    emission, h = choose_emission(streams={"x": given}), reference.HYPERPARAMETERS
     evidence = reference.evidence_of_stream(emission["x"], VALUES[family], width)
     exact = Enumeration(*series, SPREAD, **options, extra=evidence).expectations()
     for name in ("split-merge", "all"):

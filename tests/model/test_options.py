@@ -125,6 +125,27 @@ def check_every_result(idata, data, tmp_path):
         pytest.param(
             {**HEAVY_TAILS, "sticky": True, "known_states": "seen"}, marks=pytest.mark.once
         ),
+        {
+            "memory": True,
+            "memory_span": "6h",
+            "shared": {"shape": True},
+            "fixed": {"angle_memory": 0},
+            "transition_formula": "stay() + daily()",
+            "max_stay": 6,
+            "emission_formulas": {"magnitude": "shared(s(daily) + (1 | track))"},
+        },
+        pytest.param(
+            {
+                "state_names": [SLOW, FAST],
+                "known_states": "seen",
+                "streams": {"n": {"family": "binomial", "trials": 5}},
+                "ordered": {"mean": [SLOW, FAST], "n_p": [SLOW, FAST]},
+                "shared": {"sd": True},
+                "transition_formula": {SLOW: "s(stay) + daily()", FAST: "(1 | track)"},
+                "emission_formulas": {"p_zero": "`air temp (°C)`", "kappa": "shared(daily())"},
+            },
+            marks=pytest.mark.once,
+        ),
     ],
     ids=lambda options: "-".join(options),
 )
@@ -139,7 +160,6 @@ def test_options_combine(options, tmp_path):
             idata, var_names=["x"], random_seed=0, progressbar=False
         )
     point = {rv.name: idata.posterior[rv.name].values[0, -1] for rv in model.free_RVs}
-    # Term by term, since this mode cannot add 32 of them at once.
     terms = model.compile_logp(sum=False, mode="FAST_COMPILE")(point)
     assert all(np.isfinite(each).all() for each in terms)
     speeds = again.posterior_predictive["x"].values[..., 1]

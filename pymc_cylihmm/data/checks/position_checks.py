@@ -94,9 +94,9 @@ def _meaning(name: str) -> str | None:
 
 def warn_of_stand_ins(
     points: np.ndarray, row: np.ndarray, track_code: np.ndarray, report: Report
-) -> None:
-    """Find a position, like (0, 0), that tracks only jump to. `points` are x + iy, by entry."""
-    known = np.flatnonzero(~np.isnan(points))
+) -> bool:
+    """Find any position, like (0, 0), that tracks only jump to. `points` are x + iy, by entry."""
+    has_found, known = False, np.flatnonzero(~np.isnan(points))
     points, row, is_joined = points[known], row[known], np.diff(track_code[known]) == 0
     codes, distinct = pd.factorize(points)
     counts, moves = np.bincount(codes), np.abs(np.diff(points))
@@ -116,3 +116,5 @@ def warn_of_stand_ins(
                 f"others, and makes huge steps. If it stands for a failed fix, pass "
                 f"na_position={spelt} to take it as missing."
             )
+            has_found = True
+    return has_found

@@ -112,7 +112,7 @@ def read_csv(
             "direction)."
         )
     report, spacing = Report(), Spacing(step, tolerance)
-    for_values = _RESOLUTIONS if has_components else ValueOptions._fields[:-2]
+    for_values = _RESOLUTIONS if has_components else ValueOptions._fields[:5]
     file_options, options = _split_options(data_options, for_values)
     table = read_table(
         path, Wanted(names, time, track, covariates, na_values), file_options, report
@@ -149,8 +149,8 @@ def read_positions(
     lonlat, na_position
         As for `from_positions`.
     **data_options
-        `position_resolution` and `centres`, as for `from_positions`, and the options of `read_csv`
-        except `units`, `convention` and `compass_letters`.
+        `position_resolution`, `centres` and `max_speed`, as for `from_positions`, and the options
+        of `read_csv` except `units`, `convention` and `compass_letters`.
 
     Returns
     -------
@@ -159,7 +159,7 @@ def read_positions(
     """
     report, wanted = Report(), Wanted({"x": x, "y": y}, time, track, covariates, na_values)
     file_options, options = _split_options(
-        data_options, (*_RESOLUTIONS, "position_resolution", "centres")
+        data_options, (*_RESOLUTIONS, "position_resolution", "centres", "max_speed")
     )
     table = read_table(path, wanted, file_options, report)
     spacing = Spacing(step, tolerance)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from pymc_cylihmm.data.reading.source import Source
-from pymc_cylihmm.data.values.compass import is_direction_word
+from pymc_cylihmm.data.values.compass import WITH_HEMISPHERE, is_direction_word
 
 SPACES = " "
 WIDE_SPACES = "  "  # aligned columns, whose cells may hold single spaces
@@ -52,4 +52,5 @@ def split_records(source: Source, start: int, separator: str) -> Iterator[tuple[
 def holds_value(cell: str) -> bool:
     """Whether a cell is a number in any spelling, or a direction."""
     cell = cell.strip()
-    return _NUMERAL.fullmatch(cell) is not None or is_direction_word(cell)
+    is_coordinate = "." in cell.replace(",", ".") and re.fullmatch(WITH_HEMISPHERE, cell.upper())
+    return bool(_NUMERAL.fullmatch(cell) or is_coordinate or is_direction_word(cell))

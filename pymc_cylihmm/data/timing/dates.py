@@ -19,6 +19,9 @@ _CLOCK = re.compile(
 _COMPACT_CLOCK = re.compile(
     r"(\d{8}|\d{4}[-/.]\d\d[-/.]\d\d)[-:_/ t](\d\d)(\d\d)?(\d\d)?( ?z| ?utc)?"
 )
+_LEADING_CLOCK = re.compile(
+    r"(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: utc| gmt)?),? +(.*\d.*\W.*\d)"
+)
 _ISO_OFFSET = r"[T ]\d.*(?:Z|[+-]\d\d:?(?:\d\d)?)$"
 _MONTHS = {name.lower(): name[:3] for name in [*calendar.month_name, *calendar.month_abbr, "Sept"]}
 _FILLERS = {name.lower() for name in [*calendar.day_name, *calendar.day_abbr]} | {
@@ -124,6 +127,8 @@ def _split_off_clock(text: str) -> tuple[str, float, float]:
     if compact := _COMPACT_CLOCK.fullmatch(text):
         date, hours, minutes, seconds, zone = compact.groups("")
         text = f"{date} {hours}:{minutes or '00'}:{seconds or '00'}{zone}"
+    if leading := _LEADING_CLOCK.fullmatch(text):
+        text = f"{leading[2]} {leading[1]}"
     clock = _CLOCK.search(text)
     if clock is None:
         return text, np.nan, np.nan

@@ -20,6 +20,8 @@ from pymc_cylihmm.data.timing.timestep import (
 )
 from pymc_cylihmm.data.tracks.identifiers import Label, name_tracks
 
+_FAR_OFF = 0.05
+
 
 class Spacing(NamedTuple):
     """The user's `step` and `tolerance`; None means to find out."""
@@ -28,7 +30,9 @@ class Spacing(NamedTuple):
     tolerance: Duration | None = None
 
 
-def choose_rows(rows: Rows, spacing: Spacing, input_row: np.ndarray, report: Report) -> Choice:
+def choose_rows(
+    rows: Rows, spacing: Spacing, input_row: np.ndarray, report: Report, *, is_path: bool
+) -> Choice:
     if spacing == Spacing():
         choice = _by_own_schedule(rows)
         step = choice.step.describe(rows.times)
@@ -44,7 +48,7 @@ def choose_rows(rows: Rows, spacing: Spacing, input_row: np.ndarray, report: Rep
             f"Kept {len(choice.kept):,} of {counted(len(input_row), 'row')}. Left out "
             f"{len(left_out):,}, {report.place(left_out)}: {reason}."
         )
-    _note_jitter(rows, choice, report)
+    _note_jitter(rows, choice, is_path, report)
     _note_clock_change(rows.times, choice, report)
     _note_gaps(rows, choice, report)
     return choice
@@ -78,7 +82,7 @@ def _in_ticks(spacing: Spacing, rows: Rows) -> tuple[int | float, float]:
     return size, tolerance
 
 
-def _note_jitter(rows: Rows, choice: Choice, report: Report) -> None:
+def _note_jitter(rows: Rows, choice: Choice, is_path: bool, report: Report) -> None:
     values = dict(clocks(rows.times))[choice.step.clock][choice.kept]
     misses = np.abs(np.diff(values) / choice.step.size - choice.stride[1:])
     worst = misses[choice.stride[1:] <= LONGEST_SHORT_GAP + 1].max(initial=0)
@@ -86,6 +90,8 @@ def _note_jitter(rows: Rows, choice: Choice, report: Report) -> None:
         report.note(
             f"The times miss the step of {choice.step.describe(rows.times)} by up to {worst:.1%} "
             "of it, and are taken as regular."
+            + f" So a step's length may be off by {worst:.0%}; a smaller tolerance narrows that."
+            * bool(is_path and worst >= _FAR_OFF)
         )
 
 

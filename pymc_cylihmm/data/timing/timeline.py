@@ -64,10 +64,22 @@ def last_of_each(codes: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(codes, append=-1))
 
 
+class InOrder(NamedTuple):
+    """The rows that can be used, by track and time, before any step is chosen."""
+
+    row: np.ndarray
+    track_code: np.ndarray
+    track_labels: tuple[Label, ...] | None
+    time: pd.Index | None
+    is_unlabelled: np.ndarray  # by row of the input
+
+
 def arrange(table: Table, spacing: Spacing, report: Report) -> Timeline:
+    return spaced(table, put_in_order(table, report), spacing, report)
+
+
+def put_in_order(table: Table, report: Report) -> InOrder:
     time, track = table.columns.get("time"), table.columns.get("track")
-    if time is None and spacing != Spacing():
-        raise ValueError("step and tolerance choose rows by their times. Pass time as well.")
     codes, labels = np.zeros(table.n_rows, np.int64), None
     if track is not None:
         codes, labels = number_tracks(track, report)
@@ -78,15 +90,21 @@ def arrange(table: Table, spacing: Spacing, report: Report) -> Timeline:
     if times is not None:
         note_day_numbers(times, report)
         row = _without_repeats(table, times, codes, row, report)
-    codes, labels = _tracks_present(codes[row], labels, report)
+    present, labels = _tracks_present(codes[row], labels, report)
+    return InOrder(row, present, labels, None if times is None else times[row], is_unlabelled)
+
+
+def spaced(table: Table, ordered: InOrder, spacing: Spacing, report: Report) -> Timeline:
+    row, codes, labels, times, is_unlabelled = ordered
+    if times is None and spacing != Spacing():
+        raise ValueError("step and tolerance choose rows by their times. Pass time as well.")
     # Without times, a row that was left out within a track is a gap in it.
     stride, time_step = 1 + np.diff(np.cumsum(is_unlabelled)[row], prepend=0).clip(0), None
     if times is not None:
-        rows = Rows(times[row], codes, table.is_observed()[row])
-        times = rows.times
+        rows = Rows(times, codes, table.is_observed()[row])
         if len(rows.later()) or spacing.step is not None:
-            choice = choose_rows(rows, spacing, row, report)
             is_path = "x" in table.columns
+            choice = choose_rows(rows, spacing, row, report, is_path=is_path)
             report_losses(rows, choice, labels, spacing, report, needs_neighbours=is_path)
             time_step, kept, stride = choice
             row, codes, times = row[kept], codes[kept], times[kept]

@@ -33,11 +33,23 @@ def number_tracks(track: pd.Series, report: Report) -> tuple[np.ndarray, tuple[L
 
 
 def find_track(labels: tuple[Label, ...], wanted: Any) -> int:
-    even = [evenly_spaced(label) for label in labels]
-    for known, label in ((labels, wanted), (even, evenly_spaced(_plain(evenly_spaced(wanted))))):
-        if label in known:
-            return known.index(label)
+    if (found := positions_among(labels, [wanted])[0]) >= 0:
+        return int(found)
     raise ValueError(f"There is no track {wanted!r}. The tracks are {listing(labels, 20)}.")
+
+
+def positions_among(known: Any, given: Any) -> np.ndarray:
+    """Of each given label, or -1. The number 1 is the text "1" of a file that also has "4b"."""
+
+    def reading(label: Any) -> str:
+        label = _plain(evenly_spaced(label))
+        return evenly_spaced(
+            str(int(label) if isinstance(label, float) and label % 1 == 0 else label)
+        )
+
+    exact, read = ({key(x): at for at, x in enumerate(known)} for key in (lambda x: x, reading))
+    codes, distinct = pd.factorize(pd.Series(list(given), dtype=object))
+    return np.array([*(exact.get(x, read.get(reading(x), -1)) for x in distinct), -1])[codes]
 
 
 def name_tracks(labels: tuple[Label, ...] | None, codes: np.ndarray) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from pymc_cylihmm.data.report import Report
 
 _FEWEST_POSITIONS = 30
+_LEAST_CELLS = 0.3
 # Rounding shows in the turns and steps if this share of the steps is under this many cells long.
 _SHOWS = ((0.1, 10), (0.03, 3))
 
@@ -22,9 +23,9 @@ class Positions(NamedTuple):
 
         Headings are anticlockwise from east. On the ellipsoid they change along a step.
         """
-        return self._between(self.xy[:-1], self.xy[1:])
+        return self.between(self.xy[:-1], self.xy[1:])
 
-    def _between(
+    def between(
         self, start: np.ndarray, end: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if not self.lonlat:
@@ -47,7 +48,7 @@ class Positions(NamedTuple):
         """The distance to each, and the turn from these headings that would lead straight to it."""
         found = {}
         for name, *centre in self.centres:
-            distance, bearing, _ = self._between(self.xy, np.tile(centre, (len(self.xy), 1)))
+            distance, bearing, _ = self.between(self.xy, np.tile(centre, (len(self.xy), 1)))
             found[f"{name}_distance"] = distance
             found[f"{name}_angle"] = (bearing - heading + np.pi) % (2 * np.pi) - np.pi
         return found
@@ -88,6 +89,22 @@ def as_centres(given: Any, lonlat: bool) -> tuple[tuple[str, float, float], ...]
     return centres
 
 
+def warn_of_swapped_centres(positions: Positions, report: Report) -> None:
+    known = positions.xy[~np.isnan(positions.xy[:, 0])]
+    for name, x, y in positions.centres if len(known) else ():
+        if positions.lonlat and abs(x) > 90:
+            continue
+        given, swapped = (
+            positions.between(known, np.tile(at, (len(known), 1)))[0] for at in ((x, y), (y, x))
+        )
+        if given.min() > max(5 * swapped.min(), swapped.max() / 2):
+            far = f"{given.min() / 1000:,.0f} km" if positions.lonlat else f"{given.min():,.4g}"
+            report.warn(
+                f"The centre {name!r} lies {far} from the nearest fix, and ({y:g}, {x:g}) would be "
+                "far nearer. A centre is (x, y), or (longitude, latitude): swap them if need be."
+            )
+
+
 def settle_position_resolution(
     given: Any, positions: Positions, lengths: np.ndarray, report: Report
 ) -> Positions:
@@ -100,6 +117,13 @@ def settle_position_resolution(
             raise ValueError(
                 "position_resolution must be a positive number or a pair of them, 0 for exact "
                 f"positions or None to detect it, but is {given!r}."
+            )
+        known = positions.xy[~np.isnan(positions.xy[:, 0])]
+        if cell.any() and len(known) and 0 < np.max(np.ptp(known, axis=0) / cell) < _LEAST_CELLS:
+            raise ValueError(
+                f"position_resolution={given!r} is far wider than the whole track, which spans "
+                f"{np.ptp(known, axis=0).max():.3g}. Give it in the coordinates' own units"
+                + (": degrees, of which 0.00001 is about a metre." if positions.lonlat else ".")
             )
         return positions._replace(resolution=tuple(np.broadcast_to(cell, 2).tolist()))
     known, lengths = positions.xy[~np.isnan(positions.xy[:, 0])], lengths[~np.isnan(lengths)]

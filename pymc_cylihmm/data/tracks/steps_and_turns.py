@@ -15,10 +15,17 @@ from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
 from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.data.timing.row_selection import Spacing
-from pymc_cylihmm.data.timing.timeline import Timeline, arrange
+from pymc_cylihmm.data.timing.timeline import Timeline, put_in_order, spaced
+from pymc_cylihmm.data.tracks.fixes import Fixes, warn_of_spikes, without_too_fast
 from pymc_cylihmm.data.tracks.identifiers import name_tracks
-from pymc_cylihmm.data.tracks.positions import Positions, as_centres, settle_position_resolution
+from pymc_cylihmm.data.tracks.positions import (
+    Positions,
+    as_centres,
+    settle_position_resolution,
+    warn_of_swapped_centres,
+)
 from pymc_cylihmm.data.values.columns import Table, as_table
+from pymc_cylihmm.data.values.compass import signed_degrees
 from pymc_cylihmm.data.values.numbers import as_numbers
 
 
@@ -32,14 +39,35 @@ def steps_and_turns(
 ) -> Contents:
     x, y = _coordinates(table, lonlat, na_position, report)
     columns = table.columns | {"x": pd.Series(x), "y": pd.Series(y)}
-    timeline = arrange(table._replace(columns=columns), spacing, report)
+    ordered = put_in_order(table._replace(columns=columns), report)
+    fixes = Fixes(
+        row := ordered.row,
+        None
+        if (labels := ordered.track_labels) is None
+        else pd.Series(labels).to_numpy()[ordered.track_code],
+        ordered.time,
+        np.c_[x[row], y[row]],
+        None if table.covariates is None else table.covariates.iloc[row],
+    )
+    if options.max_speed is not None:
+        fixes = without_too_fast(fixes, bool(lonlat), options.max_speed, report)
+        x[row], y[row] = fixes.xy.T
+    timeline = spaced(
+        table._replace(columns=columns | {"x": pd.Series(x), "y": pd.Series(y)}),
+        ordered,
+        spacing,
+        report,
+    )
     row = timeline.row
-    warn_of_stand_ins(x[row] + 1j * y[row], row, timeline.track_code, report)
+    has_stand_ins = warn_of_stand_ins(x[row] + 1j * y[row], row, timeline.track_code, report)
     positions = Positions(
         np.c_[x[row], y[row]], bool(lonlat), centres=as_centres(options.centres, bool(lonlat))
     )
     note_held_values(positions.xy, timeline, report)
     warn_of_zone_changes(positions.xy, timeline, report)
+    warn_of_swapped_centres(positions, report)
+    if not (has_stand_ins or report.has_named_codes):
+        warn_of_spikes(fixes, bool(lonlat), report)
     length, leaving, arriving = positions.moves()
     is_joined = (np.diff(timeline.step) == 1) & (np.diff(timeline.sequence) == 0)
     _note_failed_fixes(is_joined, np.isnan(length), timeline, report)
@@ -74,7 +102,7 @@ def steps_and_turns(
         if any(positions.resolution):  # a step that was rounded to 0 still has true turns
             heading = timeline.filled(heading)
         contents = _with_centres(contents, positions.to_centres(heading))
-    return contents._replace(positions=positions)
+    return contents._replace(positions=positions, fixes=fixes)
 
 
 def _with_centres(contents: Contents, columns: dict[str, np.ndarray]) -> Contents:
@@ -87,20 +115,17 @@ def _with_centres(contents: Contents, columns: dict[str, np.ndarray]) -> Content
 
 
 def keep_positions(contents: Contents, track: np.ndarray | None, step: Duration) -> Contents:
-    """The turns and steps between some of the positions, a longer step apart."""
-    report, old, row, given = (
-        Report(),
-        contents.positions,
-        contents.timeline.row,
-        contents.timeline.time,
-    )
+    """The turns and steps between some of the fixes, a longer step apart."""
+    report, old, given = Report(), contents.positions, contents.timeline.time
     assert old is not None
-    time = contents.timeline.step if given is None else given
-    covariates = None if contents.covariates is None else contents.covariates.reset_index(drop=True)
-    if covariates is not None:
-        covariates = covariates.drop(columns=list(old.to_centres(np.zeros(len(row)))))
-    (x, y), centres = old.xy.T, {name: place for name, *place in old.centres}
-    table = as_table(report, covariates, x=x, y=y, time=time, track=track)
+    fixes = (
+        contents.fixes
+        if given is not None and contents.fixes
+        else _entries_as_fixes(contents, track)
+    )
+    row, (x, y), centres = fixes.row, fixes.xy.T, {name: place for name, *place in old.centres}
+    covariates = None if fixes.covariates is None else fixes.covariates.reset_index(drop=True)
+    table = as_table(report, covariates, x=x, y=y, time=fixes.time, track=fixes.track)
     options = ValueOptions(position_resolution=old.resolution, centres=centres)
     new = steps_and_turns(table, old.lonlat, None, Spacing(step), options, report)
     if new.positions and not new.positions.shows_rounding(new.magnitude):
@@ -116,16 +141,34 @@ def keep_positions(contents: Contents, track: np.ndarray | None, step: Duration)
     is_within = (before >= 0) & ~np.isnan(new.magnitude[before])
     within = np.where(is_within, timeline.row[before], -1)
     within[new.timeline.row] = timeline.row
-    origin = contents.origin.joined(row, within)
-    new = new._replace(timeline=timeline, description=description, origin=origin)
-    return new
+    origin = contents.origin._replace(mean_row=None) if fixes is contents.fixes else contents.origin
+    description = description._replace(track_name=contents.description.track_name)
+    return new._replace(
+        timeline=timeline,
+        description=description,
+        origin=origin.joined(row, within),
+        fixes=contents.fixes,
+    )
+
+
+def _entries_as_fixes(contents: Contents, track: np.ndarray | None) -> Fixes:
+    """For data without times, which count steps instead, and those from a stored result."""
+    timeline, positions, covariates = contents.timeline, contents.positions, contents.covariates
+    assert positions is not None
+    if covariates is not None:
+        covariates = covariates.drop(columns=list(positions.to_centres(np.zeros(len(covariates)))))
+    time = pd.Index(timeline.step) if timeline.time is None else timeline.time
+    return Fixes(timeline.row, track, time, positions.xy, covariates)
 
 
 def _coordinates(
     table: Table, lonlat: bool | None, na_position: Any, report: Report
 ) -> tuple[np.ndarray, np.ndarray]:
     columns = table.columns["x"], table.columns["y"]
-    x, y = (as_numbers(column, report) for column in columns)
+    x, y = (
+        as_numbers(signed_degrees(*pair, report), report)
+        for pair in zip(columns, ("EW", "NS"), strict=True)
+    )
     unused = np.zeros(len(x), bool) if table.flagged is None else table.flagged
     if na_position is not None:
         if np.shape(na_position) != (2,) or np.asarray(na_position).dtype.kind not in "iuf":

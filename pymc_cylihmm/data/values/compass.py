@@ -20,6 +20,9 @@ _LANGUAGES = {
     "NLSO": "Portuguese",
     "NOSV": "Swedish",
 }
+WITH_HEMISPHERE = (
+    r"\s*(?P<before>[NSEW])?\s*(?P<degrees>\d+[.,]?\d*)\s*[°º]?\s*(?P<after>[NSEW])?\s*"
+)
 
 
 def is_direction_word(text: str) -> bool:
@@ -92,3 +95,20 @@ def _point_degrees(word: str, letters: str) -> float:
     english = dict(zip(letters.lower(), _ENGLISH.lower(), strict=True))
     point = "".join(english.get(letter, "?") for letter in word if letter not in "- ")
     return _DEGREES_OF_POINT.get(point, np.nan)
+
+
+def signed_degrees(column: pd.Series, letters: str, report: Report) -> pd.Series:
+    """Coordinates such as 48.3W. `letters` are for the positive side and the negative one."""
+    if column.dtype.kind != "O":
+        return column
+    parts = column.astype(str).str.upper().str.extract(f"^{WITH_HEMISPHERE}$")
+    side = parts["before"].fillna("") + parts["after"].fillna("")
+    if (is_wrong := (~side.isin(["", *letters])).to_numpy()).any():
+        raise ValueError(
+            f"{column.name!r} should end in {' or '.join(letters)}, but has "
+            f"{report.cite(column.to_numpy(), is_wrong)}. x is the longitude and y the latitude."
+        )
+    signs = side.map({letters[0]: "", letters[1]: "-"})
+    return column.astype(object).mask(
+        side != "", signs.astype(object) + parts["degrees"].str.replace(",", ".")
+    )

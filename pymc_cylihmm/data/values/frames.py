@@ -1,6 +1,7 @@
 """Columns and tables of other libraries, such as polars and Arrow, as those of pandas."""
 
 import hashlib
+import sys
 from typing import Any
 
 import narwhals as nw
@@ -23,6 +24,8 @@ def in_pandas(values: Any) -> Any:
         if not isinstance(values.dtype, pd.ArrowDtype):
             return values
         values = pd.Series(values)
+    elif hasattr(values, "__arrow_c_array__") and hasattr(values, "dictionary_encode"):
+        values = sys.modules["pyarrow"].chunked_array([values])  # narwhals knows only these
     column = nw.from_native(values, pass_through=True, series_only=True)
     if not isinstance(column, nw.Series):
         return values

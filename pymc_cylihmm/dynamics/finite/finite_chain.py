@@ -59,7 +59,7 @@ class FiniteChain(Dynamics):
 
     name = "finite"
     all_parameters, is_finite, has_gradient = SCALARS, True, True
-    parts = Updates(_update)
+    parts = Updates(update=_update)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

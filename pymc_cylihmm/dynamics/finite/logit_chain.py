@@ -197,7 +197,7 @@ class LogitChain(Dynamics):
 
     name = "logit"
     is_finite, slopes = True, _OnEveryMove()
-    parts = Updates(_update, fill_chances=_fill_chances)
+    parts = Updates(update=_update, fill_chances=_fill_chances)
 
     @property
     def has_gradient(self) -> bool:  # type: ignore[override]

@@ -18,7 +18,7 @@ class HDP(Dynamics):
     name, n_unvisited = "hdp", 8
     all_parameters: ClassVar[tuple[Parameter, ...]] = SCALARS
     parts = Updates(
-        updates.update,
+        update=updates.update,
         add_state=updates.add_state,
         divide_weight=updates.divide_weight,
         log_split_ratio=updates.log_split_ratio,

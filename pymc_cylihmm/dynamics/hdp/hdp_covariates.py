@@ -13,7 +13,7 @@ from scipy.special import expit
 from pymc_cylihmm.dynamics import logistic_regression
 from pymc_cylihmm.dynamics.hdp import hdp_updates as updates
 from pymc_cylihmm.dynamics.hdp.hdp import HDP
-from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Slopes
+from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Slopes, Updates
 from pymc_cylihmm.dynamics.states import (
     SLOPE_PRIOR,
     Rules,
@@ -154,6 +154,6 @@ class _OnHolding(Slopes):
 class HoldingHDP(HDP):
     name = "holding"
     all_parameters, slopes = (*SCALARS, SLOPES), _OnHolding()
-    parts = HDP.parts._replace(
+    parts = HDP.parts | Updates(
         holds=True, update=_update, fill_chances=_fill_chances, weigh_slopes=_weigh_slopes
     )

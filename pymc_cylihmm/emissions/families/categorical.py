@@ -18,6 +18,19 @@ from pymc_cylihmm.numerics.prior_distributions import GammaPrior, Parameter, Pri
 from pymc_cylihmm.numerics.special import log_rising
 from pymc_cylihmm.numerics.variates import draw_gamma
 
+MOST_LEVELS = 30
+
+
+def levels_of(column: Any) -> tuple[Any, ...]:
+    """With those that it declares but does not hold, which other rows may, unless they are many."""
+    declared = pd.Categorical(column)
+    kept = (
+        declared if len(declared.categories) <= MOST_LEVELS else declared.remove_unused_categories()
+    )
+    return tuple(
+        int(x) if isinstance(x, float) and x % 1 == 0 else x for x in kept.categories.tolist()
+    )
+
 
 @dataclass(frozen=True)
 class Categorical(Linear):
@@ -28,8 +41,7 @@ class Categorical(Linear):
 
     @classmethod
     def suited_to(cls, column: Any) -> Self:
-        levels = pd.Categorical(column).remove_unused_categories().categories.tolist()
-        return cls(tuple(int(x) if isinstance(x, float) and x % 1 == 0 else x for x in levels))
+        return cls(levels_of(column))
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from pymc_cylihmm.emissions.families.family import Family, moments
 from pymc_cylihmm.emissions.families.supports import REAL, Scales
 from pymc_cylihmm.emissions.theta import Theta
-from pymc_cylihmm.numerics.maths import Value, backend, gammaln, log, log1p
+from pymc_cylihmm.numerics.maths import Value, backend, exp, gammaln, log, log1p
 from pymc_cylihmm.numerics.prior_distributions import (
     GammaPrior,
     GammaReciprocalPrior,
@@ -19,7 +19,7 @@ from pymc_cylihmm.numerics.prior_distributions import (
     PriorDistribution,
 )
 
-_FIRST_DF = 6.0
+_FIRST_DF, _CENTRE = 6.0, 1e-4
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,15 @@ class StudentT(Family):
     def log_tails(self, theta: Theta, value: Value) -> tuple[Value, Value]:
         standard, df = (value - theta[0]) / theta[1], theta[2]
         xp = backend(standard, df)
-        outer = 0.5 * xp.betainc(0.5 * df, 0.5, df / (df + standard**2))
+        # At the centre the incomplete beta function has no finite slope, but the tail is straight.
+        is_central = abs(standard) < _CENTRE
+        away = xp.where(is_central, 1.0, standard)
+        peak = exp(gammaln(0.5 * df + 0.5) - gammaln(0.5 * df) - 0.5 * log(math.pi * df))
+        outer = xp.where(
+            is_central,
+            0.5 - peak * xp.where(standard < 0, -standard, standard),
+            0.5 * xp.betainc(0.5 * df, 0.5, df / (df + away**2)),
+        )
         far, near = log(outer), log1p(-outer)
         return xp.where(standard < 0, far, near), xp.where(standard < 0, near, far)
 

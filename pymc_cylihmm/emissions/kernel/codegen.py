@@ -16,7 +16,7 @@ from pymc_cylihmm.numerics import tracing
 from pymc_cylihmm.numerics.jit import Routine
 from pymc_cylihmm.numerics.jit.lanes import LOG_ZERO
 from pymc_cylihmm.numerics.jit.routines import Library, Read, Write
-from pymc_cylihmm.numerics.tracing import BY_ROW, Node, Table, gradient, inputs, where
+from pymc_cylihmm.numerics.tracing import BY_ROW, LevelLookup, Node, gradient, inputs, where
 
 # The time of an operation on lanes, in additions.
 _COSTS = {"exp": 22, "log": 26, "polynomial": 32, "sqrt": 6, "truediv": 5, "take": 12}
@@ -50,7 +50,7 @@ def generate(stream: Stream, has_holds: bool, ranked: tuple[str, ...], centre: f
     with_tables, start = list(theta), 0
     for group in (levels := groups_of(stream)).values():
         theta[group.first : group.spread] = [None] * (group.size + 1)
-        with_tables[group.first], start = Table(start), start + group.size + 2
+        with_tables[group.first], start = LevelLookup(start), start + group.size + 2
     seen, x = inputs(2, BY_ROW)
     context = {name: Node(BY_ROW) for each in wrappers for name in each.reads}
     groups = [family.statistics(x), *(each.statistics(x, context) for each in wrappers)]

@@ -1,9 +1,8 @@
 """Memory of a magnitude's last value and of its running mean.
 
-The two weights sum to less than 1, and the spread grows only with the root of the level. With a
-spread in proportion to the level, as under plain memory, a weight near 1 gives free runs a tail
-that falls only as a power. A formula on the mean is taken out of the past values, and so acts on
-the series itself.
+The two weights sum to less than 1, and the spread has a bound however high the level is. Under
+plain memory it grows with the level, so a weight near 1 gives free runs a tail that falls only as a
+power. A formula on the mean is taken out of the past values, and so acts on the series itself.
 """
 
 import math
@@ -20,7 +19,7 @@ from pymc_cylihmm.emissions.theta import Theta
 from pymc_cylihmm.emissions.wrappers.memory import MagnitudeMemory, Memory, Moved, Recording, snap
 from pymc_cylihmm.emissions.wrappers.wrapper import Context, Observed
 from pymc_cylihmm.numerics.jit import EntryPoint, Flags, Floats, Matrix, compiled
-from pymc_cylihmm.numerics.maths import Value, exp, log, sqrt, where
+from pymc_cylihmm.numerics.maths import Value, exp, log, where
 from pymc_cylihmm.numerics.prior_distributions import Parameter, WeightPrior
 
 # Among a stream's terms: 1 in the first row of a sequence.
@@ -28,8 +27,8 @@ IS_FIRST = "is first"
 LAST, MEAN = PASTS = "last", "running mean"
 # Without a last value, the logarithm spreads twice as widely.
 _WITHOUT_LAST = 0.5
-# The variance is in proportion to level**2 / (level + this share of the typical magnitude).
-_LOW = 0.1
+# Near a level of 0, the logarithm's spread is that at the typical magnitude over this.
+_LOW = 0.4
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ class SlowMemory(MagnitudeMemory):
             + of_last * context[LAST]
             + of_mean * context[MEAN]
         )
-        narrowing = sqrt(_LOW + (1 - _LOW) / self.typical * centre)
+        narrowing = _LOW + (1 - _LOW) / self.typical * centre
         factor = _WITHOUT_LAST + (1 - _WITHOUT_LAST) * context["has_last"]
         return Moved(family), (theta, mode, log(centre), factor * narrowing)
 
@@ -164,7 +163,7 @@ def _carry(
         centre = (
             table[0, t] + table[1, t] * (mean if math.isnan(last) else last) + table[2, t] * mean
         )
-        narrowing = math.sqrt(_LOW + (1 - _LOW) / typical * centre)
+        narrowing = _LOW + (1 - _LOW) / typical * centre
         narrowing *= _WITHOUT_LAST if math.isnan(last) else 1.0
         if values[t] > 0:
             values[t] = max(snap(centre * values[t] ** (1.0 / narrowing), width, origin), 0.0)

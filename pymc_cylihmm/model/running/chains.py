@@ -23,10 +23,11 @@ from pymc_cylihmm.model.graphs import Point
 from pymc_cylihmm.model.patches import flatten_steps
 from pymc_cylihmm.model.running.traces import Batch, Recorder, last_points, stacked
 from pymc_cylihmm.model.steps.beam_step import BeamStep
+from pymc_cylihmm.numerics.interrupts import stop_if_terminated
 from pymc_cylihmm.sampler.tuning.schedule import mean_counts_of
 from pymc_cylihmm.stored.result import Result, evenly_spaced
 
-_PATHS_FOR_SCHEDULE = 250
+_PATHS_FOR_SCHEDULE, _JITTER_TRIES = 250, 10
 # In passes: another step method's call, and each gradient that it reports.
 _PER_OTHER_STEP, _PER_GRADIENT = 10.0, 3.0
 _AS_IN_ARVIZ = {
@@ -145,7 +146,7 @@ class Chains:
                 futures = [threads.submit(job, each) for each in self._steppers]
                 # On Windows, a wait without a timeout does not answer Ctrl-C.
                 while wait(futures, timeout=0.2).not_done:
-                    pass
+                    stop_if_terminated()
                 return [future.result() for future in futures]
             finally:
                 stop.set()
@@ -191,4 +192,23 @@ def _first_points(model: pm.Model, beam: BeamStep, generators: list[Any]) -> lis
         return [defaults] * len(generators)
     jittered = {rv for rv in others if rv.dtype.startswith("float")}
     draw = make_initial_point_fn(model=model, jitter_rvs=jittered)
-    return list(map(draw, seeds))
+    if not jittered:
+        return list(map(draw, seeds))
+    own = {each.blueprint.observed_name for each in beam.blocks}
+    terms = [*others, *(x for x in model.observed_RVs if x.name not in own), *model.potentials]
+    logp = model.compile_fn(
+        model.logp(terms, sum=False),
+        inputs=model.value_vars,
+        on_unused_input="ignore",
+        mode="FAST_COMPILE",
+    )
+
+    def possible(seed: int) -> Point:
+        """As in PyMC, a start is drawn again if it is impossible. The last has no jitter."""
+        for point in map(draw, range(seed, seed + _JITTER_TRIES)):
+            with np.errstate(all="ignore"):
+                if all(np.isfinite(each).all() for each in logp(point)):
+                    return point
+        return model.initial_point(seed)
+
+    return list(map(possible, seeds))

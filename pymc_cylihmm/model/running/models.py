@@ -1,10 +1,12 @@
 """The few things that a run needs of PyMC itself."""
 
-from typing import TypeAlias
+import json
+from typing import Any, TypeAlias
 
 import numpy as np
 import pymc as pm
 
+from pymc_cylihmm.data.record import as_in_format_3
 from pymc_cylihmm.model.block_variables import BlockVariables
 from pymc_cylihmm.model.blueprint import blueprints_in
 from pymc_cylihmm.spec.description import Description
@@ -33,7 +35,8 @@ def check_same_blocks(model: Model, idata: Result) -> None:
         settings, observed = block.prefix + layout.SETTINGS, idata.observed_data
         is_same = (
             settings in idata.constant_data.coords
-            and idata.constant_data[settings].values.item() == model.coords[settings][0]
+            and _comparable(idata.constant_data[settings].values.item())
+            == _comparable(model.coords[settings][0])
             and np.allclose(observed[block.observed_name], block.observations, equal_nan=True)
         )
         if not is_same:
@@ -42,3 +45,9 @@ def check_same_blocks(model: Model, idata: Result) -> None:
                 "another name, other data or other options. Call extend inside the block that "
                 "made the result, or sample this model afresh."
             )
+
+
+def _comparable(text: str) -> dict[str, Any]:
+    """The settings, less the words in which releases describe the same data differently."""
+    settings = json.loads(text)
+    return settings | {"data": as_in_format_3(settings["data"]) | {"notes": None}}

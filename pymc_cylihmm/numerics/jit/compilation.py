@@ -14,9 +14,9 @@ from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numba
-from llvmlite import binding
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 from pymc_cylihmm.numerics.interrupts import deferring_ctrl_c
@@ -145,16 +145,14 @@ def _source(path: Path) -> str:
 
 def source_digest(path: Path) -> str:
     """With the processor, since machines may share a cache."""
-    texts = [*sorted(map(_source, sources_of(path))), binding.get_host_cpu_name(), cpu_features()]
+    texts = [*sorted(map(_source, sources_of(path))), *processor()]
     return hashlib.sha256("".join(texts).encode()).hexdigest()[:10]
 
 
 @functools.cache
-def cpu_features() -> str:
-    try:
-        return binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot list them on some systems
-        return ""
+def processor() -> tuple[str, str]:
+    """Its name and its features, as Numba takes them from the machine and from its settings."""
+    return cpu_target.target_context.codegen().magic_tuple()[1:]
 
 
 class _Announcer(event.Listener):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from llvmlite import binding, ir
 
 from pymc_cylihmm.numerics.jit import lanes
-from pymc_cylihmm.numerics.jit.compilation import cpu_features
+from pymc_cylihmm.numerics.jit.compilation import processor
 from pymc_cylihmm.numerics.jit.structs import Routine
 from pymc_cylihmm.numerics.tracing import Node, in_order
 
@@ -169,9 +169,7 @@ class Library:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         target = binding.Target.from_triple(binding.get_process_triple())
-        machine = target.create_target_machine(
-            binding.get_host_cpu_name(), cpu_features(), jit=True
-        )
+        machine = target.create_target_machine(*processor(), jit=True)
         module = binding.parse_assembly(str(self._module))
         engine = binding.create_mcjit_compiler(module, machine)
         engine.finalize_object()

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.data.timing.timeline import last_of_each
 from pymc_cylihmm.data.tracks.identifiers import Label
+from pymc_cylihmm.emissions.families.supports import POSITIVE
 from pymc_cylihmm.emissions.stream import Stream
 from pymc_cylihmm.plots.elements.axis_labels import LITERAL, label_levels, set_angle_axis
 from pymc_cylihmm.plots.elements.state_style import scatter_states
@@ -20,6 +21,7 @@ from pymc_cylihmm.results.labels.labelled import Labelled
 MOST_NAMED_TRACKS = 12
 # Beyond this many points, the line between them is only a grey smear.
 _MOST_JOINED = 1500
+_WIDE_RANGE, _LEAST_SHARE = 100, 0.05
 
 
 class Window:
@@ -64,6 +66,18 @@ class Window:
         if stream.prefix or not stream.is_circular:
             ax.set_ylabel(stream.label_in(self.data), **LITERAL)
         label_levels(ax.yaxis, stream)
+        if stream.support is POSITIVE:
+            self._spread_out(ax, values)
+
+    def _spread_out(self, ax: Axes, values: np.ndarray) -> None:
+        """On a linear axis, a state whose values are far below the highest would be a line."""
+        is_positive = values > 0
+        states = self.aligned.decoded[self.entries][is_positive]
+        groups = pd.Series(values[is_positive]).groupby(states)
+        typical = groups.median()[groups.size() >= _LEAST_SHARE * len(states)]
+        if len(typical) > 1 and values[is_positive].max() > _WIDE_RANGE * typical.min():
+            ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical.min())), linscale=0.4)
+            ax.set_ylim(0, 1.3 * values[is_positive].max())
 
     def set_time_axis(self, axes: list[Axes] | np.ndarray, end: float | None = None) -> None:
         """Scale a stack of axes, with the tracks named on the first and the time on the last."""

@@ -1,17 +1,19 @@
 """What ArviZ needs to compare models, and to check them."""
 
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pymc_cylihmm.data.arguments import check_count
-from pymc_cylihmm.data.steps import follows_previous, on_steps, step_of_row
+from pymc_cylihmm.data.steps import follows_previous, on_steps, starts_sequence, step_of_row
 from pymc_cylihmm.dynamics.markov import draw_columns
+from pymc_cylihmm.results.checks.comparison_guard import STREAMS, guard_comparison
 from pymc_cylihmm.results.labels.angles import conventional, in_user_units
 from pymc_cylihmm.results.prediction.free_runs import Runner
 from pymc_cylihmm.results.prediction.passes import Passes
-from pymc_cylihmm.stored.groups import new_result
+from pymc_cylihmm.stored.groups import new_result, with_variables
 from pymc_cylihmm.stored.result import Result, Stored, block_names, evenly_spaced
 
 
@@ -38,17 +40,14 @@ def compute_log_likelihood(idata: Result, *, name: str | None = None) -> Result:
         `idata` itself. Other variables in the group are kept.
     """
     names: list[str | None] = [*block_names(idata)] if name is None else [name]
-    found = dict(_by_row(Stored(idata, each)) for each in names or [None])
-    earlier = getattr(idata, "log_likelihood", None)
-    kept = {} if earlier is None else {key: earlier[key] for key in earlier.data_vars}
-    group = xr.Dataset(kept | found)
-    if isinstance(idata, xr.DataTree):
-        idata["log_likelihood"] = xr.DataTree(group)
-    elif earlier is None:
-        idata.add_groups(log_likelihood=group)
-    else:
-        idata.log_likelihood = group
-    return idata
+    found = dict(map(_by_row, blocks := [Stored(idata, each) for each in names or [None]]))
+    explained = {
+        x.observed_name: sorted(y.name for y in x.emission.observed_in(x.data)) for x in blocks
+    }
+    for key, array in found.items():
+        array.attrs[STREAMS] = json.dumps(explained[key])
+    guard_comparison()
+    return with_variables(idata, "log_likelihood", found)
 
 
 def predictive(
@@ -80,6 +79,13 @@ def predictive(
     steps = step_of_row(data)
     observed = {k: x.values for k, x in passes.densities.columns.items()}
     follows = follows_previous(data)
+    slowly = {}
+    for stream in filter(lambda each: each.slow_memory, stored.emission.streams):
+        recalled = np.where(
+            starts_sequence(data), np.nan, np.roll(passes.recalled()[stream.name], 1, -1)
+        )
+        recalled[0, ~follows] = np.nan  # after a gap only the running mean is left
+        slowly[stream.name] = recalled
     inputs, densities, drawn = runner.inputs(data), [], []
     for each in passes(indices, most=None):
         states = draw_columns(rng, each.inference.inner_log_predicted[steps])
@@ -87,7 +93,7 @@ def predictive(
             x.name: x.support.without(each.densities.columns[x.name].effect, observed[x.name])
             for x in stored.emission.streams
         }
-        last = {k: np.where(follows, np.roll(x, 1), np.nan) for k, x in plain.items()}
+        last = {k: np.where(follows, np.roll(x, 1), np.nan) for k, x in plain.items()} | slowly
         effects = {k: on_steps(data, x[each.number], 1.0) for k, x in passes.effects.items()}
         values = runner.emit(
             each.draw, inputs, steps, states, follows & False, last, effects, has_calms=False

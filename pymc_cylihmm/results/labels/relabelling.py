@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
+import arviz as az
 import numpy as np
 import xarray as xr
 
+from pymc_cylihmm.data.report import Report, warn_caller
 from pymc_cylihmm.results.labels.labelled import Labelled
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.spec.description import TRANSITIONS
 from pymc_cylihmm.stored.groups import new_result
 from pymc_cylihmm.stored.result import Result, Stored, block_names
+
+_FAIR_SHARE = 0.6
 
 
 def relabel(
@@ -45,6 +49,12 @@ def relabel(
     aligned = labelled_draws(idata, name, n_states)
     stored = aligned.stored
     chains, positions = aligned.rectangle()
+    if positions.size < _FAIR_SHARE * len(aligned.indices):
+        warn_caller(
+            f"Only {positions.size:,} of {stored.n_states.size:,} draws are kept: the chains have "
+            f"{[len(each) for each in aligned.chains]} with {aligned.n_states} states, and all are "
+            "thinned to one length. Run them for longer, or use cy.pool(idata), which keeps all."
+        )
     variables: dict[str, tuple[Any, np.ndarray]] = {
         stored.prefix + key: (("state",), values) for key, values in aligned.parameters.items()
     }
@@ -75,9 +85,20 @@ def relabel(
     )
     for stream in filter(lambda each: each.is_circular, aligned.streams):
         posterior[stored.prefix + stream.prefix + "mu"].attrs["units"] = stored.data.units
+    _mention_panels(posterior, aligned)
     if isinstance(idata, xr.DataTree):
         return xr.DataTree.from_dict({"posterior": posterior})
     return new_result({"posterior": posterior})
+
+
+def _mention_panels(posterior: xr.Dataset, aligned: Labelled) -> None:
+    most = az.rcParams["plot.max_subplots"] or np.inf
+    if 2 * sum(each[0, 0].size for each in posterior.data_vars.values()) > most:
+        names = [aligned.stored.prefix + x for own in aligned.headline().values() for x in own]
+        Report().hint(
+            f"These are too many for one of ArviZ's figures, which has up to {most} panels. Plot a "
+            f"few at a time, as with az.plot_trace(aligned, var_names={names[-1:]})."
+        )
 
 
 def _coefficients(aligned: Labelled, of: str) -> tuple[str, tuple[str, ...], np.ndarray, list[str]]:

@@ -12,6 +12,7 @@ from pymc_cylihmm.data.arguments import check_data
 from pymc_cylihmm.data.contents import check_choice
 from pymc_cylihmm.data.input_rows import for_the_user, row_frame
 from pymc_cylihmm.data.known_states import NEW_NAME
+from pymc_cylihmm.data.report import warn_caller
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.given.likelihood import inference_at
 from pymc_cylihmm.given.parameters import Parameters
@@ -19,6 +20,7 @@ from pymc_cylihmm.results.labels.labelled import Labelled
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.prediction.medians import MedianModel
 from pymc_cylihmm.results.prediction.passes import Mean, Pass, Passes
+from pymc_cylihmm.stored.modes import describe_modes
 from pymc_cylihmm.stored.result import Result, Stored
 
 
@@ -131,6 +133,11 @@ def score(
     observed = step_of_row(data)[passes.stored.emission.is_observed(data)]
     if len(observed) == 0:
         raise ValueError("There is nothing to score: every value is missing.")
+    if not passes.stored.learns_count and describe_modes(passes.stored):
+        warn_caller(
+            "The chains hold different solutions, and a mixture of those scores better than any "
+            "one of them. Score each by itself, as with idata.sel(chain=[0])."
+        )
     total = mass = np.full(len(observed), -np.inf)
     for each in passes():
         weights = passes.log_weights(each, is_ahead=True)[observed]

@@ -28,7 +28,7 @@ from pymc_cylihmm.results.prediction.extension import Extended, effect_draws, ex
 from pymc_cylihmm.results.prediction.free_runs import Past, Runner, Series, Values
 from pymc_cylihmm.results.prediction.passes import Passes
 from pymc_cylihmm.results.prediction.runaways import warn_of_runaways
-from pymc_cylihmm.results.tables.covariate_rows import future_rows
+from pymc_cylihmm.results.tables.covariate_rows import future_rows, warn_of_far_values
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Result
 
@@ -41,6 +41,18 @@ class _Run(NamedTuple):
     draw: Extended
     tracks: np.ndarray
     states: np.ndarray  # the inner ones of their last rows
+
+
+class _Renaming(xr.Dataset):
+    """NetCDF takes no "/" in a name, so a file has "_" in its place, as a result does."""
+
+    __slots__ = ()
+
+    def to_netcdf(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
+        renamed = self.rename(
+            {x: str(x).replace("/", "_") for x in self.data_vars if "/" in str(x)}
+        )
+        return xr.Dataset.to_netcdf(renamed, *arguments, **options)
 
 
 def forecast(
@@ -72,7 +84,8 @@ def forecast(
         The number of simulated futures.
     covariates : DataFrame or mapping, optional
         The columns that the formulas name: one row for all steps, a row for each step,
-        or those of each track in turn. With a column `track`, rows go to the track that they name.
+        or those of each track in turn. With a column `track`, rows go to the track that they name,
+        and with dates as `time` to the step that they name.
         Leave out those of centres, which follow from where each future goes.
     magnitude_scale, angle_shift : array_like, optional
         Future covariate effects, if the model had them: (horizon,) or (chain, draw, horizon).
@@ -100,6 +113,8 @@ def forecast(
     track_codes, tracks = pd.factorize(np.zeros(len(data)) if data.track is None else data.track)
     last_rows = last_of_each(track_codes)
     frame = future_rows(data, runner.formula, covariates, horizon)
+    for design in stored.description.designs.values():
+        warn_of_far_values(design, frame)
     absent = [name for name in runner.formula.columns if name not in frame]
     if needed := [name for name in absent if effects or name not in runner.steering]:
         raise ValueError(
@@ -128,7 +143,7 @@ def forecast(
             attributes = {"units": data.units, "convention": data.convention}
         shown = values if stream in aligned.streams else values * np.nan
         variables[stream.name] = dims, shown, attributes
-    result = xr.Dataset(
+    result = (_Renaming if any("/" in name for name in variables) else xr.Dataset)(
         variables | {"state": (dims, aligned.named(states))},
         {"draw": np.arange(draws), "track": tracks, "horizon": np.arange(1, horizon + 1)},
     )

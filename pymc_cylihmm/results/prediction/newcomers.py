@@ -15,6 +15,7 @@ from scipy.special import softmax
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import on_steps
+from pymc_cylihmm.data.tracks.identifiers import positions_among
 from pymc_cylihmm.formulas.columns_read import covariates_of
 from pymc_cylihmm.results.prediction.extension import Extended
 from pymc_cylihmm.stored.result import Stored
@@ -30,7 +31,7 @@ def new_individuals(stored: Stored, data: CylindricalData) -> np.ndarray | None:
     for design in stored.description.designs.values():
         for name in design.formula.groups:
             column = covariates_of(data, design.formula)[name].astype(object)
-            new = pd.factorize(column.mask(column.isin(design.levels[name])))[0]
+            new = pd.factorize(column.mask(positions_among(design.levels[name], column) >= 0))[0]
             codes = np.where((codes < 0) & (new >= 0), codes.max() + 1 + new, codes)
     return on_steps(data, codes, fill=-1) if codes.max() >= 0 else None
 

@@ -10,16 +10,15 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_data
-from pymc_cylihmm.data.record import from_record, to_record
 from pymc_cylihmm.data.report import listing, warn_caller
-from pymc_cylihmm.data.steps import check_same_step, sequence_ends, start_flags, starts_sequence
+from pymc_cylihmm.data.steps import sequence_ends, start_flags, starts_sequence
 from pymc_cylihmm.dynamics.inference import Inference
-from pymc_cylihmm.emissions.stream import EFFECTS, OWN_STREAMS
+from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.given.likelihood import Densities
 from pymc_cylihmm.results.labels.alignment import Aligned
 from pymc_cylihmm.results.prediction.extension import Extended, effect_draws, extended_draws
+from pymc_cylihmm.results.prediction.new_rows import like_the_fit
 from pymc_cylihmm.results.prediction.newcomers import NewEffects, Proposal, new_individuals
-from pymc_cylihmm.spec.possibility import check_unbroken
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 _FEWEST_DRAWS, _STEPS_IN_ALL = 40, 400_000
@@ -64,7 +63,7 @@ class Passes:
                 for name, given in zip(EFFECTS.values(), covariates, strict=True)
             )
         else:
-            self.data = _like_the_fit(check_data(data, "data"), stored)
+            self.data = like_the_fit(check_data(data, "data"), stored)
         self.effects = effect_draws(stored, covariates, len(self.data))
         self.densities = Densities(stored.emission, self.data)
         if not is_quiet:
@@ -181,27 +180,3 @@ def warn_of_children(stored: Stored) -> None:
             "So this is computed as if that had not been observed, and tells the states apart less "
             "well. To have it count, make it a covariate of the data and name it in streams=."
         )
-
-
-def _like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:
-    """New data with the fit's rounding, which a few rows are too few to show."""
-    check_same_step(data, stored.data)
-    check_unbroken(stored.dynamics, data)
-    description, rows = to_record(data)
-    for key in (f"{name}_resolution" for name in OWN_STREAMS):
-        description[key] = description[key] or getattr(stored.data, key)
-    data = from_record(data.angle, data.magnitude, description, rows)
-    data = data._with_position_resolution(stored.data.position_resolution)
-    for stream, (values, width, *_) in zip(
-        stored.emission.streams, stored.emission.read(data).values(), strict=True
-    ):
-        is_explained = (
-            stream.has_zeros or width or (any(data.position_resolution) and not stream.prefix)
-        )
-        if stream.support.tilt and not is_explained and len(zeros := data.row[values == 0]):
-            raise ValueError(
-                f"The new data have {stream.name} 0 in rows {zeros[:10].tolist()}, but the fitted "
-                "data had none, so the model gives zero no probability. Mark them as missing, or "
-                "fit data that include zeros."
-            )
-    return data

@@ -21,7 +21,7 @@ def warn_of_runaways(stored: Stored, runs: dict[str, np.ndarray], has_new_states
             runs[stream.name].reshape(len(runs[stream.name]), -1), axis=1, initial=0.0
         )
         is_far = peaks > record * (_WITH_MEMORY if stream.remembers else _WITHOUT)
-        if stream.support is POSITIVE and is_far.mean() > _FEW_RUNS:
+        if stream.support is POSITIVE and record > 0 and is_far.mean() > _FEW_RUNS:
             which = f"In {is_far.mean():.1%} of the futures, the" if len(peaks) > 1 else "The"
             warn_caller(
                 f"{which} simulated {stream.label_in(stored.data)} runs away: it reaches "

@@ -1,5 +1,6 @@
 """New series, from given parameters or from a fit."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,19 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data import CylindricalData, from_positions
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.report import Report, quietly
-from pymc_cylihmm.data.steps import check_same_step, row_of_step, sequence_ends, step_of_row
+from pymc_cylihmm.data.steps import row_of_step, sequence_ends, step_of_row
+from pymc_cylihmm.data.tracks.identifiers import positions_among
 from pymc_cylihmm.data.tracks.positions import Positions
 from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.formulas.columns_read import covariates_of
 from pymc_cylihmm.formulas.penalised import NEW_LEVEL
 from pymc_cylihmm.given.parameters import Parameters
 from pymc_cylihmm.given.simulation import EXACT, simulate_from, with_streams
-from pymc_cylihmm.results.labels.angles import in_user_units
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.prediction.extension import extended_draws
 from pymc_cylihmm.results.prediction.forecasting import labels_of
 from pymc_cylihmm.results.prediction.free_runs import Runner, Series, joined
+from pymc_cylihmm.results.prediction.new_rows import with_the_fits_covariates
 from pymc_cylihmm.results.prediction.runaways import warn_of_runaways
 from pymc_cylihmm.stored.result import Result, Stored
 
@@ -44,8 +46,9 @@ def simulate(
     length : int, optional
         The number of rows. The default is that of `time` or of `track`.
     time, track, covariates : optional
-        As in `CylindricalData`, with `length` rows. Formulas may depend on them. For a fit, the
-        times by default go on from its last one, and a track that it never saw is a new individual.
+        As in `CylindricalData`, with `length` rows, or one value for all. Formulas may depend on
+        them. For a fit, the times by default go on from its last one, and a track that it never saw
+        is a new individual.
     new_states : bool
         Let a fit with a learnt number of states enter some that it never saw. They come from the
         prior, and can be wild.
@@ -66,6 +69,10 @@ def simulate(
     if length is None:
         length = next((len(x) for x in (time, track) if x is not None), None)  # type: ignore[arg-type]
     length = check_count(length, "length")
+    if isinstance(covariates, Mapping):
+        covariates = {k: x if np.ndim(x) else [x] * length for k, x in covariates.items()}
+    elif isinstance(covariates, pd.DataFrame) and len(covariates) == 1:
+        covariates = covariates.iloc[[0] * length].reset_index(drop=True)
     if isinstance(parameters, Parameters):
         return simulate_from(rng, parameters, length, time, track, covariates)
     aligned = labelled_draws(parameters, name)
@@ -79,7 +86,9 @@ def simulate(
         Report().hint(
             "The series stays among the states that the fit saw. For others, pass new_states=True."
         )
-    rows = _blank_rows(stored.data, length, time, track, covariates)
+    rows = with_the_fits_covariates(
+        _blank_rows(stored.data, length, time, track, covariates), stored, goes_on=True
+    )
     index = rng.integers(len(stored.visited), size=1)
     draw = next(extended_draws(rng, stored, index, has_new=bool(new_states)))
     ends, steps = sequence_ends(rows), step_of_row(rows)
@@ -125,8 +134,10 @@ def _blank_rows(
         )[within]
     ones = np.ones(length)
     rows = CylindricalData(ones, ones, time=time, track=track, covariates=covariates, **EXACT)
-    check_same_step(rows, fitted)
-    return rows
+    description = fitted._contents.description._replace(
+        notes=rows.notes
+    )  # for the directions' unit
+    return CylindricalData._from_contents(rows._contents._replace(description=description))
 
 
 def first_places(data: CylindricalData, codes: np.ndarray) -> Positions:
@@ -144,7 +155,7 @@ def _starting_places(
     places, labels = first_places(fitted, timeline.track_code), timeline.track_labels or ()
     lasts = np.searchsorted(step_of_row(rows), sequence_ends(rows) - 1)
     names = [None] * len(lasts) if rows.track is None else rows.track[lasts]
-    chosen = [labels.index(x) if x in labels else rng.integers(len(places.xy)) for x in names]
+    chosen = [x if x >= 0 else rng.integers(len(places.xy)) for x in positions_among(labels, names)]
     return places._replace(xy=places.xy[np.array(chosen)])
 
 
@@ -177,12 +188,16 @@ def _as_data(
     seen = [each.name for each in stored.emission.observed_in(stored.data)]
     angle, magnitude = (values[x] * (1 if x in seen else np.nan) for x in (ANGLE, MAGNITUDE))
     circular = [each.name for each in stored.emission.streams[2:] if each.is_circular]
-    shown = values | {name: in_user_units(values[name], stored.data) for name in circular}
+    shown = values | {name: values[name] / stored.data._radians for name in circular}
     with quietly():
         columns = with_streams(rows, stored.emission, shown)
-        contents = rows._contents._replace(angle=angle, magnitude=magnitude, covariates=columns)
+        contents = rows._contents._replace(
+            angle=angle, magnitude=magnitude, covariates=columns, elapsed=()
+        )
         if xy is not None:
             old = fitted.positions or Positions(xy, False)
+            if old.lonlat and np.nanmax(old.xy[:, 0]) > 180:
+                xy = np.c_[xy[:, 0] % 360, xy[:, 1]]
             if any(cell := np.array(old.resolution)):
                 origin = old.xy[~np.isnan(old.xy[:, 0])][0]
                 xy = origin + cell * np.round((xy - origin) / cell)
@@ -198,7 +213,7 @@ def _as_data(
                 **EXACT,
             )
             contents = derived._contents._replace(
-                timeline=contents.timeline, origin=contents.origin
+                timeline=contents.timeline, origin=contents.origin, fixes=None
             )
     description = fitted.description._replace(notes=rows.notes)
     return CylindricalData._from_contents(contents._replace(description=description))

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.report import warn_caller
 from pymc_cylihmm.results.labels.labelled import Labelled, long_run_shares
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
-from pymc_cylihmm.results.tables.covariate_rows import as_frame, design_of
+from pymc_cylihmm.results.tables.covariate_rows import design_of, rows_at
 from pymc_cylihmm.results.tables.cycles import over_the_cycle
 from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.cautions import unseen_streams
 from pymc_cylihmm.stored.result import Result, Stored
 from pymc_cylihmm.stored.rhat_and_ess import ess, quantiles, r_hat
 
@@ -70,6 +72,8 @@ def summary(idata: Result, *, name: str | None = None, n_states: int | None = No
         0 or a full turn. A fixed value has no `ess` and no `r_hat`.
     """
     aligned = labelled_draws(idata, name, n_states)
+    for caution in unseen_streams(aligned.stored):
+        warn_caller(caution)
     return _by_state(aligned, aligned.parameters)
 
 
@@ -100,7 +104,7 @@ def transitions(
         return _by_state(
             aligned, of_transitions(aligned, aligned.transition()) | {"dwell": aligned.mean_stays()}
         )
-    frame = as_frame(at, "at")
+    frame = rows_at(at, design_of(aligned.stored, "at="), aligned.data)
     tables = [_by_state(aligned, each) for each in transitions_at(aligned, frame, "at=")]
     return pd.concat(tables, keys=frame.index.to_flat_index(), names=[frame.index.name or "row"])
 

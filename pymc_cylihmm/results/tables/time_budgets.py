@@ -14,6 +14,7 @@ from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.tables.summaries import describe
 from pymc_cylihmm.stored.result import Result
 
+_PERIODS = "hour", "day", "week", "month", "year"
 _MOST_VALUES, _BINS, _MOST_GROUPS = 24, 5, 2000
 
 
@@ -35,7 +36,8 @@ def time_budget(
     idata, name, n_states
         As in `summary`.
     by : str or list of str, optional
-        "track", "hour", "month" or a covariate. Hours are in standard time. A covariate with more
+        "track", "hour", "day", "week", "month", "year" or a covariate. Hours are in standard time.
+        A week goes by its Monday, and a month by its number. A covariate with more
         than 24 different numbers is cut into fifths. Rows where it is missing are left out.
     difference : pair, optional
         Two groups of the first of `by`, such as ``("F", "M")``. The table then has the first one's
@@ -104,10 +106,15 @@ def grouping(data: CylindricalData, name: str) -> pd.Series:
             values = pd.qcut(values, _BINS, duplicates="drop")
     elif name == "track" and data.track is not None:
         values = pd.Categorical(data.track, pd.unique(data.track))
-    elif name in ("hour", "month") and isinstance(time, pd.DatetimeIndex):
-        values = getattr(time.tz_convert(standard_time(time)) if time.tz else time, name)
+    elif name in _PERIODS and isinstance(time, pd.DatetimeIndex):
+        clock = (time.tz_convert(standard_time(time)) if time.tz else time).tz_localize(None)
+        dates = {
+            "day": clock.normalize(),
+            "week": clock.normalize() - pd.to_timedelta(clock.weekday, "D"),
+        }
+        values = dates[name] if name in dates else getattr(clock, name)
     else:
-        choices = ["track"] * (data.track is not None) + ["hour", "month"] * isinstance(
+        choices = ["track"] * (data.track is not None) + [*_PERIODS] * isinstance(
             time, pd.DatetimeIndex
         )
         choices += [] if covariates is None else list(covariates)

@@ -111,7 +111,7 @@ def _new_rules(
     layout = dynamics.layout or SlopeLayout.plain(n_slots, n_terms * dynamics.is_finite)
     first_level, n_levels = np.array(predictor.groups, np.int64).reshape(-1, 2).T.copy()
     return Rules(
-        **dynamics.parts._asdict(),
+        **dynamics.parts,
         priors=np.ones((SPREAD_PRIOR + 1, 3)),
         sticky=dynamics.sticky,
         keeps_all=dynamics.is_finite,
