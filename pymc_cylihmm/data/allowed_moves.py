@@ -66,7 +66,7 @@ def check_keys(given: Any, names: list[Name], is_allowed: np.ndarray | None, arg
         if not all(each in names for each in (key if is_move else [key])):
             raise ValueError(
                 f"{argument} has a formula for {key!r}, but the named states are "
-                f"{listing(names, 20) or 'none'}. Name states with state_names or allowed_moves."
+                f"{listing(names, 20) or 'none'}. Name states with allowed_moves or state_names."
             )
         if is_move and (key[0] == key[1] or not is_allowed[tuple(map(names.index, key))]):  # type: ignore[index]
             raise ValueError(

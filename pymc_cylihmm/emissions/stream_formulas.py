@@ -46,8 +46,8 @@ def parse_all(emission: Emission, given: Any) -> list[Formula]:
         if of not in targets:
             raise ValueError(
                 f"emission_formulas has {of!r}, but a formula can only be for "
-                f"{listing(list(targets), 30)}. Add another column to streams= first. A "
-                "categorical stream takes no formula."
+                f"{listing(sorted(targets, key=lambda x: targets[x][1] == x), 30)}. Add another "
+                "column to streams= first. A categorical stream takes no formula."
             )
         if (first := seen.setdefault(targets[of][1], of)) != of:
             raise ValueError(

@@ -134,7 +134,7 @@ def test_a_result_is_reused_only_for_the_same_data_and_options(tmp_path):
 def test_a_rerun_repeats_the_warnings_of_what_it_skips(tmp_path):
     runs = []
     for _ in range(2):
-        with pytest.warns(UserWarning, match="Series 'd': The (chains|effective)") as caught:
+        with pytest.warns(UserWarning, match="Series 'd': The (chain|effective)") as caught:
             _, submitted = in_threads({"d": SERIES["d"]}, folder=tmp_path)
         runs.append((submitted, [str(w.message) for w in caught if w.category is UserWarning]))
     assert runs == [(1, runs[0][1]), (0, runs[0][1])]

@@ -77,7 +77,7 @@ def test_steps_in_a_gap_take_the_next_row_and_a_first_row_needs_no_value():
         "I(x == f'{{{{1}}}}')",
         "I('`' + str(open('{marker}', 'w')) + '`')",
         "I(x + 9**9**9)",
-        "I(x^2)",
+        "I(x + 9^9^9)",
         "np.log(x)",
     ],
 )

@@ -86,7 +86,9 @@ def test_a_time_budget_is_that_of_the_paths(animals):
         4,
     ]
     assert len(cy.plot_time_budget(animals, ["sex", "track"]).get_xticks()) == 3
-    with pytest.raises(ValueError, match="only by 'track', 'hour', 'month', 'sex', 'temp'"):
+    with pytest.raises(
+        ValueError, match="only by 'track', 'hour', 'day', 'week', 'month', 'year', 'sex', 'temp'"
+    ):
         cy.time_budget(animals, "age")
 
 

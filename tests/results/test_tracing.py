@@ -55,7 +55,8 @@ def test_new_rows_need_the_fits_step(fitted, function):
 
 
 @pytest.mark.parametrize(
-    ("absent", "reported"), [("angle", ["shape", "rate", "mean"]), ("magnitude", ["mu", "kappa"])]
+    ("absent", "reported"),
+    [("angle", ["shape", "rate", "mean", "sd"]), ("magnitude", ["mu", "kappa"])],
 )
 def test_a_component_never_observed_is_not_reported(absent, reported):
     data = simulated(2, 200)[0]

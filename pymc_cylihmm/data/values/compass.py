@@ -108,7 +108,6 @@ def signed_degrees(column: pd.Series, letters: str, report: Report) -> pd.Series
             f"{column.name!r} should end in {' or '.join(letters)}, but has "
             f"{report.cite(column.to_numpy(), is_wrong)}. x is the longitude and y the latitude."
         )
-    signs = side.map({letters[0]: "", letters[1]: "-"})
-    return column.astype(object).mask(
-        side != "", signs.astype(object) + parts["degrees"].str.replace(",", ".")
-    )
+    degrees = parts["degrees"].fillna("").str.replace(",", ".")
+    signed = degrees.mask(side == letters[1], "-" + degrees)
+    return column.astype(object).mask(side != "", signed)
