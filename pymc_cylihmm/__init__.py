@@ -63,6 +63,7 @@ from pymc_cylihmm.results.regimes.pooling import n_regimes, pool, regime_levels
 from pymc_cylihmm.results.tables.coefficients import coefficients
 from pymc_cylihmm.results.tables.summaries import dwell_times, n_states, summary, transitions
 from pymc_cylihmm.results.tables.time_budgets import time_budget
+from pymc_cylihmm.results.tables.true_positions import error_scales, positions
 from pymc_cylihmm.spec.priors import Priors
 
 _keep_earlier_names()
@@ -87,6 +88,7 @@ __all__ = [
     "decode",
     "diagnose",
     "dwell_times",
+    "error_scales",
     "example_path",
     "extend",
     "fit",
@@ -118,6 +120,7 @@ __all__ = [
     "plot_track",
     "plot_transitions",
     "pool",
+    "positions",
     "predictive",
     "read_csv",
     "read_positions",

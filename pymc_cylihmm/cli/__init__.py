@@ -83,7 +83,7 @@ def _fit(given: dict[str, Any], output: Output) -> None:
     start = open_result(given["start"]) if "start" in given else None
     fit, may_go_on = (
         partial(cy.fit, **pick(given, _FIT_OPTIONS), start=start),
-        given.get("scan", True),
+        given.get("scan", True) and not data._contents.has_errors,
     )
     idata = _run(partial(fit, data), given, output)
     step = None if {"step", "resample"} & set(given) else coarser_step(data)

@@ -93,6 +93,11 @@ def _add_data_flags(fit: argparse.ArgumentParser) -> None:
     add("--max-speed", metavar="SPEED", type=float, help="leave out faster fixes; per second")
     add("--keep-flagged", action="store_true", help="use the rows that Movebank marks as outliers")
 
+    add = fit.add_argument_group("fixes with errors (these need --time and --step)").add_argument
+    add("--error", metavar="SIZE", type=values.number_or_text, help="of a coordinate; or a column")
+    add("--argos-class", metavar="COL", help="3, 2, 1, 0, A, B, Z, or G for GPS")
+    add("--error-ellipse", metavar=("MAJOR", "MINOR", "ANGLE"), nargs=3, help="three columns")
+
     add = fit.add_argument_group("values").add_argument
     add("--degrees", dest="units", action="store_const", const="degrees", help="not radians")
     add("--units", choices=UNITS, help="of the angles")
@@ -123,7 +128,7 @@ def _add_model_flags(fit: argparse.ArgumentParser, *, is_scan: bool) -> None:
     add(
         "--memory-span",
         metavar="SPAN",
-        type=values.span,
+        type=values.number_or_text,
         help="of a running mean: steps, or like 12h",
     )
     add("--coupled", action="store_true", help="the angle's concentration depends on the magnitude")

@@ -7,20 +7,23 @@ import numpy as np
 
 from pymc_cylihmm.data.steps import follows_previous
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
+from pymc_cylihmm.results.tables.true_positions import estimated_track, positions
 from pymc_cylihmm.stored.result import Result
 
 
 def as_geojson(idata: Result, name: str | None = None) -> str:
     """A line for each step, with its state. One across the 180th meridian is cut there."""
     aligned = labelled_draws(idata, name)
-    data, positions = aligned.data, aligned.data.positions
-    assert positions is not None
-    x, y = (positions["x"].to_numpy() + 180) % 360 - 180, positions["y"].to_numpy()
+    data, places = aligned.data, estimated_track(aligned.stored)
+    assert places is not None
+    x, y = (places[:, 0] + 180) % 360 - 180, places[:, 1]
     columns: dict[str, Any] = {
         "row": data.row.tolist(),
         "state": aligned.named(aligned.decoded).tolist(),
         "probability": aligned.probabilities.max(axis=1).round(3).tolist(),
     }
+    if aligned.stored.plane is not None:
+        columns |= positions(idata, name=name)[["sd_x", "sd_y"]].round(1).to_dict("list")
     if data.track is not None:
         columns["track"] = data.track.tolist()
     if (time := data.time) is not None:

@@ -13,7 +13,18 @@ _RESOLUTIONS = ("angle_resolution", "magnitude_resolution")
 _COMMON = ("time", "track", "step", "tolerance", "covariates", "na_values", *FileOptions._fields)
 _SERIES = ("angle", "magnitude", "units", "convention", "compass_letters")
 _COMPONENTS = ("u", "v", "direction")
-_POSITIONS = ("x", "y", "lonlat", "na_position", "position_resolution", "centres", "max_speed")
+_POSITIONS = (
+    "x",
+    "y",
+    "lonlat",
+    "na_position",
+    "position_resolution",
+    "centres",
+    "max_speed",
+    "error",
+    "argos_class",
+    "error_ellipse",
+)
 
 
 def pick(given: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from pymc_cylihmm.results.regimes.scan_table import Scan
 from pymc_cylihmm.results.tables.coefficients import coefficients
 from pymc_cylihmm.results.tables.summaries import summary
 from pymc_cylihmm.results.tables.time_budgets import tabulate_budget
+from pymc_cylihmm.results.tables.true_positions import error_scales, positions
 from pymc_cylihmm.stored.files import atomically, check_writable, save_result
 from pymc_cylihmm.stored.result import Result, Stored
 
@@ -33,6 +34,12 @@ def _budget(idata: Result, name: str | None) -> pd.DataFrame:
     """For each track, or for the whole series if it has none or very many."""
     regimes = labelled_draws(idata, name)
     return tabulate_budget(regimes, "track" if _has_tracks(regimes.data) else None)
+
+
+def _positions(idata: Result, name: str | None) -> pd.DataFrame:
+    """With the state of the step that leaves each."""
+    states = labelled_draws(idata, name)
+    return positions(idata, name=name).assign(state=states.named(states.decoded))
 
 
 def _has_tracks(data: CylindricalData) -> bool:
@@ -53,6 +60,8 @@ _OF_STATES: dict[str, Any] = {
     "residuals.png": plots.plot_residuals,
     "map.png": plots.plot_track,
     "track.geojson": as_geojson,
+    "positions.csv": _positions,
+    "error_scales.csv": error_scales,
 }
 _OF_REGIMES: dict[str, Any] = {
     "regimes.csv": summary,
@@ -129,17 +138,16 @@ class Output:
         with_states: bool = True,
     ) -> None:
         stored = Stored(idata, name)
-        data, positions = stored.data, stored.data._contents.positions
+        data, places = stored.data, stored.data._contents.positions
         has = {
+            **dict.fromkeys(("positions.csv", "error_scales.csv"), stored.plane),
             "coefficients.csv": stored.design is not None,
             "effects.csv": stored.emission.regressions,
             "time_budget.csv": _has_tracks(data),
             "magnitudes.png": not np.isnan(data.magnitude).all(),
             "streams.png": len(stored.emission.streams) > 2,
-            **dict.fromkeys(("map.png", "regime_map.png"), positions),
-            **dict.fromkeys(
-                ("track.geojson", "regime_track.geojson"), positions and positions.lonlat
-            ),
+            **dict.fromkeys(("map.png", "regime_map.png"), places),
+            **dict.fromkeys(("track.geojson", "regime_track.geojson"), places and places.lonlat),
         }
         views = [(_OF_REGIMES, pooled.result)] if pooled else []
         try:
@@ -172,14 +180,17 @@ def _rows(stored: Stored, pooled: Result) -> pd.DataFrame:
     if pooled is not None:
         regimes = decode(pooled, name=stored.name).rename(columns=_for_regimes)
         table = pd.concat([table, regimes.drop(columns=table.columns, errors="ignore")], axis=1)
-    if (positions := stored.data.positions) is not None:
-        table[["x", "y"]] = positions.to_numpy()
-    table = by_input_row(stored.data, table.rename_axis("row"))
-    if positions is not None and stored.data._contents.origin.mean_row is not None:
-        # A row that was thinned out shares the state of its step, but not its place.
-        table.loc[
-            ~table.index.isin(stored.data.row), [x for x in ("time", "x", "y") if x in table]
-        ] = None
+    data = stored.data
+    if (places := data.positions) is not None:
+        table[["x", "y"]] = places.to_numpy()
+    table = by_input_row(data, table.rename_axis("row"))
+    if places is not None and data._contents.origin.mean_row is not None:
+        # A fix that is no entry shares the state of its step, but not its place.
+        own = [x for x in ("time", "x", "y") if x in table]
+        if stored.plane is not None and (fixes := data.fixes) is not None:
+            table[own] = fixes[own]
+        else:
+            table.loc[~table.index.isin(data.row), own] = None
     if (lines := file_lines(stored.data)) is not None:
         table["line"] = lines
     return table.round({name: 4 for name in table if name.startswith("p_")})

@@ -24,7 +24,7 @@ def names(text: str) -> list[str]:
     return [each.strip() for each in text.split(",") if each.strip()]
 
 
-def span(text: str) -> float | str:
+def number_or_text(text: str) -> float | str:
     return float(text) if is_number(text) else text
 
 

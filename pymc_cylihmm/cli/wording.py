@@ -4,7 +4,7 @@ import re
 
 _NAMED = (
     "na_values|time_format|compass_letters|max_states|max_sweeps|n_states|known_states|up_to"
-    "|min_effect|state_names|max_stay|memory_span|max_speed"
+    "|min_effect|state_names|max_stay|memory_span|max_speed|argos_class|error_ellipse"
     "|transition_formula|allowed_moves|(?:angle|magnitude|position)_resolution"
 )
 _ARGUMENTS = r"""(?:[^()'"]|'[^']*'|"[^"]*")*"""
@@ -39,7 +39,7 @@ _AS_FLAGS = (
     (r"\b(step|tolerance|convention|units)=[\"']?([\w.]*\w)[\"']?", r"--\1 \2"),
     (r"Set step and tolerance", "Set --step and --tolerance"),
     (r"na_values=\[([^\]]*)\]", lambda match: "--na-values " + match[1].replace(",", "")),
-    (r"\b(sep|decimal|encoding|sheet|timezone|track|time|streams)=", r"--\1 "),
+    (r"\b(sep|decimal|encoding|sheet|timezone|track|time|streams|error|step)=", r"--\1 "),
     (r"\bemission_formulas\b", "--emission-formula"),
     (rf"\b({_NAMED})\b(=?)", lambda match: "--" + match[1].replace("_", "-") + " " * len(match[2])),
 )

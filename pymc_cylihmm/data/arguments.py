@@ -40,3 +40,11 @@ def check_effect(name: str, values: np.ndarray, n_rows: int) -> None:
             f"{values[invalid][0]} at row {np.argwhere(invalid)[0, -1]}. Fill in missing "
             f"covariates{', and pass the scale through exp' if is_scale else ''}."
         )
+
+
+def check_no_errors(data: CylindricalData, purpose: str, remedy: str) -> None:
+    if data._contents.has_errors:
+        raise ValueError(
+            f"{purpose} is not possible for fixes with errors, since their true positions cannot "
+            f"be summed out. {remedy}"
+        )

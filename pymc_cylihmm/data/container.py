@@ -125,7 +125,10 @@ class CylindricalData:
 
     @property
     def row(self) -> np.ndarray:
-        """The position of each entry in the input, from 0; for a mean, that of its first row."""
+        """The position of each entry in the input, from 0; for a mean, that of its first row.
+
+        The steps between fixes with errors are simply numbered.
+        """
         return _read_only(self._contents.timeline.row)
 
     @property
@@ -312,7 +315,7 @@ class CylindricalData:
         Each mean has the time at which its period starts. Numeric covariates are averaged, and
         others take their commonest value. So do whole numbers, where a model uses them as labels.
         Where it uses numbers as directions, they have a circular mean.
-        Positions are not averaged: one is kept for each step.
+        Positions are not averaged: one is kept for each step. Fixes with errors are all kept.
 
         Parameters
         ----------
@@ -342,6 +345,8 @@ class CylindricalData:
             f"  magnitude  {self.magnitude_name!r}, {np.sum(self.magnitude == 0):,} zero, "
             + _describe_values(self.magnitude, self.magnitude_resolution),
         ]
+        if self._contents.has_errors and (fixes := self._contents.fixes):
+            lines.append(f"  positions  smoothed from {len(fixes.row):,} fixes with errors")
         if any(cell := self.position_resolution):
             lines.append(f"  positions  rounded to {cell[0]:.6g} by {cell[1]:.6g}")
         if timeline.time is not None:

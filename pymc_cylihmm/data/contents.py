@@ -65,8 +65,22 @@ class Contents(NamedTuple):
     covariates: pd.DataFrame | None = None
     origin: Origin = Origin()
     positions: Positions | None = None
-    fixes: Fixes | None = None  # from which the positions were chosen; a result does not store them
+    fixes: Fixes | None = None  # behind the positions; a result stores only those with errors
     elapsed: tuple[int, ...] = ()  # for new data, the steps that each track had made before them
+
+    @property
+    def has_errors(self) -> bool:
+        return self.fixes is not None and self.fixes.errors is not None
+
+    def with_centres(self, columns: dict[str, np.ndarray]) -> "Contents":
+        frame = pd.DataFrame(columns, self.timeline.row)
+        for name in frame.filter(regex="_distance$"):
+            frame[name] = self.timeline.filled(columns[name])
+        if (own := self.covariates) is not None and (both := [x for x in frame if x in own]):
+            raise ValueError(
+                f"A centre would replace the covariate {both[0]!r}. Rename one of them."
+            )
+        return self._replace(covariates=frame if own is None else own.assign(**frame))
 
     def part(self, kept: np.ndarray) -> "Contents":
         return self._replace(

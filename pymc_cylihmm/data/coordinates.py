@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data.container import CylindricalData
@@ -10,6 +11,7 @@ from pymc_cylihmm.data.contents import ValueOptions
 from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.data.timing.row_selection import Spacing
+from pymc_cylihmm.data.tracks.fix_errors import error_inputs, with_error
 from pymc_cylihmm.data.tracks.steps_and_turns import steps_and_turns
 from pymc_cylihmm.data.values.columns import as_table
 
@@ -30,6 +32,9 @@ def from_positions(
     position_resolution: float | tuple[float, float] | None = None,
     centres: Mapping[str, tuple[float, float]] | None = None,
     max_speed: float | None = None,
+    error: ArrayLike | None = None,
+    argos_class: ArrayLike | None = None,
+    error_ellipse: Any = None,
 ) -> CylindricalData:
     """Turn positions into turning angles and step lengths.
 
@@ -61,6 +66,15 @@ def from_positions(
     max_speed : float, optional
         Fixes that would need a higher speed are left out, with a note. It is per second, or per
         unit of times that are numbers, or else per row.
+    error : float or array_like, optional
+        The typical error of a coordinate, in metres for longitude and latitude. With this or the
+        next two, `time` and `step` are needed. Every fix is then used, the entries are the regular
+        steps, and a fit samples the true positions. See docs/errors.md.
+    argos_class : array_like, optional
+        3, 2, 1, 0, A, B, Z, or G for GPS. The scale of each class is learnt.
+    error_ellipse : three array_like, optional
+        The semi-major axis, the semi-minor axis, and the orientation in degrees clockwise from
+        north. A row without them falls back on its class.
 
     Returns
     -------
@@ -73,7 +87,15 @@ def from_positions(
     array([ 3.,  4., nan])
     """
     report = Report()
-    table = as_table(report, covariates, x=x, y=y, time=time, track=track)
+    errors = error_inputs(error, argos_class, error_ellipse)
+    if named := [role for role, each in errors.items() if isinstance(each, str)]:
+        raise TypeError(
+            f"{named[0]} must be values here, one for each row. read_positions takes names."
+        )
+    constant = errors.pop("error") if np.isscalar(errors.get("error")) else None
+    table = with_error(
+        as_table(report, covariates, x=x, y=y, time=time, track=track, **errors), constant
+    )
     options = ValueOptions(
         angle_resolution=angle_resolution,
         magnitude_resolution=magnitude_resolution,

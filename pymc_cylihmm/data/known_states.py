@@ -62,7 +62,7 @@ def _by_entry(given: pd.Series, data: CylindricalData, argument: str) -> pd.Seri
     """A column of the table that the data were made from goes to its own rows."""
     origin, is_in_order = data._contents.origin, not np.any(np.diff(data.row) < 0)
     labels, order = (origin.index_digest or digest_of(pd.RangeIndex(origin.n_rows or 0))).split("-")
-    if digest_of(given.index) == f"{labels}-{order}":
+    if digest_of(given.index) == f"{labels}-{order}" and not data._contents.has_errors:
         return given.iloc[data.row]
     if len(given) == len(data):
         as_input = digest_of(given.index[np.argsort(data.row)])

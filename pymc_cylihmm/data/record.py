@@ -28,10 +28,12 @@ The dictionary holds only what JSON can:
 - ``covariates``, if there are any: for each, ``name`` and ``dtype``, and for the dtype "category"
   also ``categories`` and ``ordered``;
 - ``positions``, if there are any: ``lonlat``, ``resolution`` as a pair, and ``centres``;
+- ``fixes``, if they have errors: a digest of the table that `fix_table` gives;
 - ``origin``: the fields of `Origin`, with each array as runs of equal differences between
   neighbours, ``[differences, lengths]``. Records without it know nothing of rows left out.
 """
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -44,9 +46,12 @@ from pymc_cylihmm.data.contents import Contents, Metadata, Origin
 from pymc_cylihmm.data.timing.durations import ticks
 from pymc_cylihmm.data.timing.timeline import Timeline, last_of_each
 from pymc_cylihmm.data.timing.timestep import TimeStep
+from pymc_cylihmm.data.tracks.fix_errors import FixErrors
+from pymc_cylihmm.data.tracks.fixes import Fixes
 from pymc_cylihmm.data.tracks.positions import Positions
 
 ROW_FIELDS = ("row", "step", "sequence", "track", "time")
+FIX_FIELDS = ("row", "track", "kind", "time", "x", "y", "first", "second", "bearing")
 
 
 def to_record(data: CylindricalData) -> tuple[dict[str, Any], np.ndarray]:
@@ -82,11 +87,38 @@ def to_record(data: CylindricalData) -> tuple[dict[str, Any], np.ndarray]:
             "centres": list(map(list, positions.centres)),
         }
         columns += covariates.encode(pd.DataFrame(positions.xy))[1]
+    if (fixes := fix_table(data)) is not None:
+        metadata["fixes"] = hashlib.sha256(fixes.tobytes()).hexdigest()[:16]
     return metadata, np.column_stack(columns)
 
 
+def fix_table(data: CylindricalData) -> np.ndarray | None:
+    """Fixes with errors, as int64 with the columns `FIX_FIELDS`. The last five are bits."""
+    fixes = data._contents.fixes
+    if fixes is None or fixes.errors is None or fixes.time is None:
+        return None
+    whole = fixes.row, fixes.codes_in(data._contents.timeline), fixes.errors.kind
+    times = ticks(fixes.time).astype(ticks(data._contents.timeline.time).dtype)  # type: ignore[arg-type]
+    real = np.column_stack([fixes.xy, *fixes.errors[:3]])
+    return np.column_stack(
+        [*whole, times.view(np.int64), np.ascontiguousarray(real).view(np.int64)]
+    )
+
+
+def _restore_fixes(table: ArrayLike, metadata: dict[str, Any]) -> Fixes:
+    row, code, kind, bits, *real = np.array(np.asarray(table).T, np.int64, order="C")
+    x, y, first, second, bearing = (each.view(float) for each in real)
+    labels, time = metadata["track_labels"], _restore_time(bits, **metadata["time"])
+    track = None if labels is None else pd.Series(labels).to_numpy()[code]
+    return Fixes(row, track, time, np.c_[x, y], None, FixErrors(first, second, bearing, kind))
+
+
 def from_record(
-    angle: ArrayLike, magnitude: ArrayLike, metadata: dict[str, Any], table: ArrayLike
+    angle: ArrayLike,
+    magnitude: ArrayLike,
+    metadata: dict[str, Any],
+    table: ArrayLike,
+    fixes: ArrayLike | None = None,
 ) -> CylindricalData:
     """Rebuild the data that `to_record` was given, without checking or reporting again.
 
@@ -96,6 +128,8 @@ def from_record(
         The data's `.angle` and `.magnitude`.
     metadata, table
         As returned by `to_record`.
+    fixes : optional
+        As returned by `fix_table`.
     """
     columns = np.array(np.asarray(table).T, np.int64, order="C")
     row, step, sequence, track_code, bits, *extras = columns
@@ -132,6 +166,7 @@ def from_record(
             covariates.decode(metadata["covariates"], extras) if extras else None,
             Origin(**origin),
             positions,
+            None if fixes is None else _restore_fixes(fixes, metadata),
         )
     )
 

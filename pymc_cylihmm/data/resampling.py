@@ -60,7 +60,7 @@ def resample(
     covariates = (
         None
         if contents.covariates is None
-        else _of_covariates(contents.covariates, group, description.radians)
+        else of_covariates(contents.covariates, group, description.radians)
     )
     return Contents(angle, magnitude, timeline, description, covariates, origin)
 
@@ -138,7 +138,7 @@ def _means(
     return np.where(has_direction, wrap(np.arctan2(sine, cosine), "radians"), np.nan), speed
 
 
-def _of_covariates(frame: pd.DataFrame, group: np.ndarray, radians: float) -> pd.DataFrame:
+def of_covariates(frame: pd.DataFrame, group: np.ndarray, radians: float) -> pd.DataFrame:
     """The mean of numbers, and the commonest of labels. Numbers may be labels or directions too."""
     found = {}
     for name, column in frame.items():

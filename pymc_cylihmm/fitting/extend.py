@@ -26,7 +26,7 @@ from pymc_cylihmm.fitting.stages import DOUBLING, Plan, Run
 from pymc_cylihmm.model.running.chains import Chains
 from pymc_cylihmm.model.running.models import Model, check_same_blocks, enclosing_model, model_alone
 from pymc_cylihmm.model.running.result_size import check_room
-from pymc_cylihmm.model.running.traces import Batch
+from pymc_cylihmm.model.running.traces import Batch, whole_posterior
 from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.files import open_result
 from pymc_cylihmm.stored.groups import groups_of
@@ -126,8 +126,8 @@ def _model_of(stored: Stored, given: Model | None) -> Model:
 
 
 def _draws_of(idata: Result) -> Batch:
-    groups = groups_of(idata)
-    if stale := [name for name in groups if name not in _OWN_GROUPS]:
+    groups = groups_of(idata) | {"posterior": whole_posterior(idata)}
+    if stale := [name for name in groups if name not in (*_OWN_GROUPS, layout.TRACK_GROUP)]:
         _log.info("The extended result lacks %s, which went with the old draws.", ", ".join(stale))
     return Batch(
         *({str(k): v.values for k, v in groups[x].data_vars.items()} for x in Batch._fields)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.arguments import check_count, check_data
+from pymc_cylihmm.data.arguments import check_count, check_data, check_no_errors
 from pymc_cylihmm.data.known_states import read_known
 from pymc_cylihmm.data.report import Report, quietly
 from pymc_cylihmm.fitting.budget import Budget
@@ -54,6 +54,7 @@ def scan_n_states(
             raise TypeError(f"scan_n_states tries several numbers of states. Leave out {name}.")
     options, data = options_of(fit_options | {"n_states": 2}), check_data(data, "data")
     check_effect_size(min_effect)
+    check_no_errors(data, "The BIC of a scan", "Let fit learn the number of states, or give it.")
     known = options["known_states"]
     first = 1 if known is None else len(read_known(known, data).labels)
     is_staged = not has_fixed_length(options)

@@ -29,6 +29,10 @@ def covariates_of(
         frame[ELAPSED] += np.take(data._contents.elapsed, codes) if data._contents.elapsed else 0
     for name, column in {}.items() if (own := data.covariates) is None else own.items():
         frame[name] = (data._labels(name) if name in formula.categorical else column).array
+        if data._contents.has_errors and name in set(formula.columns) - set(
+            steering(formula, data)
+        ):
+            frame[name] = _between_fixes(frame[name], codes, name in formula.categorical)
     if formula.is_solar and has_clock:
         if (positions := data._contents.positions) is None or not positions.lonlat:
             raise ValueError(
@@ -38,6 +42,13 @@ def covariates_of(
         longitude = np.nan_to_num(data._contents.timeline.filled(positions.xy[:, 0]))
         frame[LONGITUDE] = (longitude + 180) % 360 - 180
     return frame
+
+
+def _between_fixes(column: pd.Series, codes: np.ndarray, is_label: bool) -> Any:
+    """For the steps without a value: a straight line between numbers, and else the last label."""
+    if column.dtype.kind == "f" and not is_label:
+        column = column.groupby(codes).transform(pd.Series.interpolate)
+    return column.groupby(codes).ffill().groupby(codes).bfill().array
 
 
 def steering(formula: Formula, data: CylindricalData) -> list[str]:

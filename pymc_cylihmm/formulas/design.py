@@ -190,6 +190,8 @@ class Design:
         for name in set(self.pulls) & set(getattr(data.covariates, "columns", ())):
             if frame[name].dtype.kind in "iuf":
                 frame[name] = data._directions(name).to_numpy() * (data._radians / self.radians)
+                if data._contents.has_errors:
+                    frame[name] = data._contents.timeline.filled(frame[name].to_numpy())
         return frame
 
     def check_directions(self, data: CylindricalData) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.arguments import check_data
+from pymc_cylihmm.data.arguments import check_data, check_no_errors
 from pymc_cylihmm.data.steps import follows_previous, on_steps, sequence_ends, start_flags
 from pymc_cylihmm.dynamics.inference import Inference
 from pymc_cylihmm.emissions import rounded_positions
@@ -30,6 +30,7 @@ def loglik(parameters: Parameters, data: CylindricalData) -> float:
 
 
 def inference_at(parameters: Parameters, data: CylindricalData) -> Inference:
+    check_no_errors(data, "A likelihood", "Fit them, with the parameters as start= if you like.")
     (emission, theta), is_start = emission_of(parameters, data), start_flags(sequence_ends(data))
     return chain_of(parameters, data).given(Densities(emission, data).by_step(theta), is_start)
 

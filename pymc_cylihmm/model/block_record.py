@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 
-from pymc_cylihmm.data.record import ROW_FIELDS, to_record
+from pymc_cylihmm.data.record import FIX_FIELDS, ROW_FIELDS, fix_table, to_record
 from pymc_cylihmm.model.blueprint import Blueprint
 from pymc_cylihmm.stored import layout
 
@@ -27,6 +27,10 @@ def add_record(model: pm.Model, blueprint: Blueprint, time_dim: str, effects: li
     }
     if blueprint.known is not None:
         arrays[layout.KNOWN] = blueprint.known.codes, (time_dim,)
+    if (fixes := fix_table(blueprint.data)) is not None:
+        arrays[layout.FIXES] = fixes, (prefix + "fix", prefix + "fix_field")
+        model.add_coord(prefix + "fix", length=len(fixes))
+        model.add_coord(prefix + "fix_field", FIX_FIELDS)
     model.add_coord(prefix + layout.SETTINGS, [json.dumps(settings | blueprint.settings())])
     model.add_coord(prefix + "row_field", [*ROW_FIELDS, *columns])
     for name, (value, dims) in arrays.items():

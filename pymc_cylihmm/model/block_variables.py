@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_cylihmm.data.steps import count_steps, step_of_row
+from pymc_cylihmm.data.tracks.plane import TrackPlane
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES
 from pymc_cylihmm.emissions.prior_draws import typical_theta
 from pymc_cylihmm.emissions.stream import EFFECTS
@@ -19,6 +20,7 @@ from pymc_cylihmm.model.variables.hidden_chain import hidden_chain
 from pymc_cylihmm.model.variables.observations import observations
 from pymc_cylihmm.model.variables.prior_variables import idle_hyperparameters, parameter_variable
 from pymc_cylihmm.model.variables.symbolic import Tensor, as_float
+from pymc_cylihmm.model.variables.true_track import true_track
 from pymc_cylihmm.spec.description import Description
 from pymc_cylihmm.spec.priors import as_numbers, is_symbolic
 from pymc_cylihmm.stored import layout
@@ -152,12 +154,33 @@ class BlockVariables:
             for k, v in effects.items()
         }
         self.observed = model.register_rv(
-            observations(blueprint, self.states, pt.concatenate(theta), named),
+            observations(
+                blueprint,
+                self.states,
+                pt.concatenate(theta),
+                named,
+                self._add_track(model, blueprint),
+            ),
             blueprint.observed_name,
             # As a tensor, so that PyMC leaves the NaNs alone.
             observed=pt.constant(blueprint.observations),
             dims=(self.time_dim, blueprint.prefix + "component"),
         )
+
+    def _add_track(self, model: pm.Model, blueprint: Blueprint) -> list[Tensor]:
+        if not blueprint.track_names:
+            return []
+        plane = TrackPlane(blueprint.data)
+        (offsets, scales), axis, scale = (
+            true_track(plane),
+            blueprint.prefix + "axis",
+            blueprint.prefix + "error_scale",
+        )
+        model.add_coord(axis, ["east", "north"])
+        model.add_coord(scale, plane.scale_names)
+        self.offsets = self._register(model, offsets, layout.OFFSETS, self.time_dim, axis)
+        self.error_scales = self._register(model, scales, layout.ERROR_SCALES, scale)
+        return [self.offsets, self.error_scales]
 
     def _add_hyperparameters(self, model: pm.Model, prefix: str, values: dict[str, Any]) -> None:
         if any(map(is_symbolic, values.values())):

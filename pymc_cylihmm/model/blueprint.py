@@ -44,8 +44,13 @@ class Blueprint(Description):
         return [self.prefix + role for role in roles]
 
     @property
+    def track_names(self) -> list[str]:
+        return [self.prefix + role for role in layout.OF_TRACK if self.data._contents.has_errors]
+
+    @property
     def free_names(self) -> list[str]:
-        return [*self.scalar_names, *self.chain_names, self.path_name, *self.emission_names]
+        of_chain = *self.scalar_names, *self.chain_names, self.path_name
+        return [*of_chain, *self.emission_names, *self.track_names]
 
     @property
     def observations(self) -> np.ndarray:

@@ -12,9 +12,11 @@ from pymc_cylihmm.data.tracks.identifiers import Label
 from pymc_cylihmm.plots.elements.axis_labels import LITERAL
 from pymc_cylihmm.plots.elements.canvas import one_axes
 from pymc_cylihmm.plots.elements.state_style import add_state_legend, colour_of, scatter_states
+from pymc_cylihmm.plots.elements.uncertainty import draw_fixes_and_uncertainty
 from pymc_cylihmm.plots.elements.window import MOST_NAMED_TRACKS, Window
 from pymc_cylihmm.results.labels.angles import about, circular_mean
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
+from pymc_cylihmm.results.tables.true_positions import estimated_track
 from pymc_cylihmm.stored.result import Result
 
 # About the width and the height of a label, as shares of the map.
@@ -34,7 +36,9 @@ def plot_track(
 ) -> Axes:
     """A map on which each position, and the step that leaves it, has its state's colour.
 
-    A ring marks the start of each track. No line crosses a gap or joins two tracks.
+    A ring marks the start of each track. No line crosses a gap or joins two tracks. Where the
+    fixes have errors, the track is the estimated one, with the fixes as grey crosses and an ellipse
+    that holds each position with a chance of 90%. Far fixes may lie outside the map.
 
     Parameters
     ----------
@@ -56,9 +60,12 @@ def plot_track(
     Axes
     """
     window = Window(labelled_draws(idata, name, n_states), track)
+    stored = window.aligned.stored
+    if stored.plane is not None and (x is not None or y is not None):
+        raise ValueError("This fit has estimated its own positions. Leave out x and y.")
     if x is None and y is None and (own := window.data._contents.positions) is not None:
-        x, y = np.full((2, window.data.row.max() + 1), np.nan)
-        (x[window.data.row], y[window.data.row]), lonlat = own.xy.T, own.lonlat  # type: ignore[index]
+        x, y = np.full((2, stored.data.row.max() + 1), np.nan)
+        (x[stored.data.row], y[stored.data.row]), lonlat = estimated_track(stored).T, own.lonlat  # type: ignore[index, union-attr]
     title, labels = "", ("longitude", "latitude") if lonlat else ("x", "y")
     if x is None and y is None and not lonlat:
         starts, ends, title = _rebuilt_steps(window)
@@ -71,6 +78,8 @@ def plot_track(
     ax = one_axes(ax, 7.5, 6)
     _draw_steps(ax, window, starts, ends)
     _mark_starts(ax, window, starts)
+    if stored.plane is not None:
+        title = draw_fixes_and_uncertainty(ax, window, starts)
     add_state_legend(ax, window.aligned, window.entries)
     aspect = 1.0
     if lonlat:

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from pymc_cylihmm.data.known_states import UNKNOWN
 from pymc_cylihmm.data.steps import on_steps, sequence_ends, start_flags
+from pymc_cylihmm.data.tracks.plane import TrackPlane
 from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Dynamics
 from pymc_cylihmm.emissions import rounded_positions
 from pymc_cylihmm.emissions.constraints import FIXED
 from pymc_cylihmm.emissions.emission import Columns, Effects, Emission
-from pymc_cylihmm.emissions.kernel import assembly
+from pymc_cylihmm.emissions.kernel import assembly, generic_updates
 from pymc_cylihmm.emissions.kernel.imputation import impute
 from pymc_cylihmm.emissions.kernel.position_updates import Track, move_positions
 from pymc_cylihmm.emissions.prior_draws import rises, typical_theta
@@ -21,9 +23,11 @@ from pymc_cylihmm.emissions.wrappers.regression import SPREADS
 from pymc_cylihmm.sampler import stay_filtering
 from pymc_cylihmm.sampler.kernel.allocation import new_kernel
 from pymc_cylihmm.sampler.kernel.records import Draw
+from pymc_cylihmm.sampler.kernel.track_allocation import new_noisy_track
 from pymc_cylihmm.sampler.moves.hamiltonian import hamiltonian_move
 from pymc_cylihmm.sampler.moves.marginal import call_log_posterior, log_posterior
 from pymc_cylihmm.sampler.moves.split_merge import split_or_merge
+from pymc_cylihmm.sampler.moves.true_positions import move_track
 from pymc_cylihmm.sampler.sweep import run_sweeps
 from pymc_cylihmm.sampler.tuning.schedule import Schedule, suited
 from pymc_cylihmm.spec.description import Description
@@ -53,6 +57,8 @@ class Chain:
         self.draw: Draw = self.kernel.draw
         self._schedule: Schedule | None = None
         self._first_theta: np.ndarray | None = None
+        self.plane: TrackPlane | None = None  # for fixes with errors
+        self.terms_of: Any = None  # the design of the moves, for a track on that plane
         self.holds = emission.holds(n_slots)
         if dynamics.max_stay > 1:
             self.kernel.sample_with_stays = stay_filtering.sample_path
@@ -85,7 +91,11 @@ class Chain:
         if self.dynamics.slopes:
             views["slopes"] = draw.slopes.reshape(self.n_slots, -1, self.kernel.rules.n_terms)
         emitted = {each.name: each.view(draw.emission) for each in self.emission.variables}
-        return views | {"path": draw.path} | emitted
+        views |= {"path": draw.path} | emitted
+        if self.plane is not None:
+            track = self.kernel.noisy
+            views |= {"offsets": track.rows[: len(draw.path), :2], "error_scales": track.scales}
+        return views
 
     def set_priors(self, values: dict[str, float], idle: dict[str, float] | None = None) -> None:
         """`idle` holds the hyperparameters that differ in slots without a state."""
@@ -112,12 +122,24 @@ class Chain:
     @contextmanager
     def holding_rounded_values(self) -> Iterator[None]:
         """For starts, which compare draws on the same values and need not be exact."""
-        kernel, before = self.kernel, (self.kernel.is_rounded, self.kernel.has_track)
-        kernel.is_rounded = kernel.has_track = False
+        kernel = self.kernel
+        before = kernel.is_rounded, kernel.has_track, kernel.has_errors
+        kernel.is_rounded = kernel.has_track = kernel.has_errors = False
         try:
             yield
         finally:
-            kernel.is_rounded, kernel.has_track = before
+            kernel.is_rounded, kernel.has_track, kernel.has_errors = before
+
+    def observe_track(self) -> None:
+        """Take up the true positions that `variables` now holds."""
+        assert self.plane is not None
+        data = self.plane.as_data(self.variables()["offsets"] @ [1, 1j])
+        self.observe(self.emission.read(data))
+        if self.kernel.noisy.steers_moves:
+            self.design = self.terms_of(data)
+            self.kernel.rules.design[:, : len(data)] = self.design.T[
+                : len(self.kernel.rules.design)
+            ]
 
     def set_known(self, slots: np.ndarray) -> None:
         """Keep some steps in given slots. Any slots are as likely as others, so that is exact."""
@@ -221,6 +243,15 @@ def new_chain(description: Description, effects: Effects) -> Chain:
     if known is not None:
         chain.set_known(on_steps(data, known.codes, fill=UNKNOWN))
     observe(chain, description, effects)
+    if data._contents.has_errors:
+        chain.plane, kernel = TrackPlane(data), chain.kernel
+        kernel.noisy, kernel.move_track, kernel.has_errors = (
+            new_noisy_track(description),
+            move_track,
+            True,
+        )
+        kernel.emitter.weigh = generic_updates.weigh
+        chain.terms_of = getattr(description.design, "on_steps", None)
     return chain
 
 

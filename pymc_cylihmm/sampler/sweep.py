@@ -31,6 +31,8 @@ def run_sweeps(rng: Generator, kernel: Kernel, n_sweeps: int, from_path_alone: b
     for index in range(n_sweeps):
         if kernel.is_rounded or kernel.has_track:
             _redraw_rounded(rng, kernel, index)
+        if kernel.has_errors:
+            kernel.move_track(rng, kernel)
         # Beside paths without slices the beam adds little, so one for each call is enough.
         n_beams = int(kernel.beam and (index == 0 or not kernel.unsliced))
         for turn in range(n_beams + kernel.passes):

@@ -29,6 +29,7 @@ from pymc_cylihmm.emissions.stream_formulas import parse_all, with_formulas
 from pymc_cylihmm.formulas.columns_read import steering
 from pymc_cylihmm.formulas.design import Design, Formulas, parse
 from pymc_cylihmm.formulas.stays import LONGEST_MAX_STAY
+from pymc_cylihmm.spec.centre_terms import centre_weights, reads_centres
 from pymc_cylihmm.spec.constraint_options import check_forms, read_constraints, read_initial
 from pymc_cylihmm.spec.description import Description
 
@@ -205,6 +206,8 @@ class Options(NamedTuple):
                 "memory_span cannot be combined with centres, solar time, angle_shift or "
                 "magnitude_scale. Use emission_formulas on other covariates, or leave it out."
             )
+        if data._contents.has_errors:
+            _check_with_errors(description, has_effects)
         for each in emission.designs:
             each.check_directions(data)
         for clock in {each.clock for each in description.designs.values()} - {""}:
@@ -222,3 +225,21 @@ class Options(NamedTuple):
                 "it, or merge labels. Mark an unknown row with None or NaN."
             )
         return known
+
+
+def _check_with_errors(model: Description, has_effects: bool) -> None:
+    steps = model.emission[MAGNITUDE]
+    refused = {
+        "angle_shift or magnitude_scale. Use emission_formulas instead": has_effects,
+        "memory_span. Leave it out": steps.slow_memory,
+        "a p_zero, since no true step is 0. Leave it out": steps.has_zeros,
+        "a centre in the formula of another stream. Leave that term out": any(
+            reads_centres(each.design, model.data)
+            for x in model.emission.streams[2:]
+            for each in x.regressions
+        ),
+    }
+    for option in (option for option, is_given in refused.items() if is_given):
+        raise ValueError(f"Fixes with errors cannot be modelled together with {option}.")
+    for design in filter(lambda each: reads_centres(each, model.data), model.designs.values()):
+        centre_weights(design, model.data)

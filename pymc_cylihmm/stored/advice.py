@@ -18,7 +18,7 @@ def next_call(stored: Stored, correlations: dict[str, float], function: str = "f
     Memory suits directions and speeds. A track's turns and steps need a longer step instead.
     """
     count = {"n_states": stored.n_slots} if function == "fit" and not stored.learns_count else {}
-    if (step := coarser_step(stored.data)) is not None:
+    if (step := coarser_step(stored.completed())) is not None:
         return (
             "The fixes are so close together that each step is much like the last, which the model "
             "can follow only by changing state. Keep fewer of them: "
@@ -35,6 +35,8 @@ def next_call(stored: Stored, correlations: dict[str, float], function: str = "f
 
 def scan(stored: Stored, correlations: dict[str, float]) -> str:
     """It follows an "Or"."""
+    if stored.plane is not None:
+        return f"fix a small number of states: {_call('fit', stored, n_states=2)}."
     mended = next_call(stored, correlations, "scan_n_states")
     if mended:
         return f"compare small numbers of states. {mended}"

@@ -3,11 +3,13 @@
 import numpy as np
 
 from pymc_cylihmm.data.report import listing
+from pymc_cylihmm.data.timing.durations import as_argument, round_sizes
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 _DRAWS, _FEWEST_ROWS = 21, 20
 # A state takes in a few values from its neighbours by chance.
 _NEXT_TO_NONE, _TINY_SHARE = 3, 0.03
+_MOSTLY_DOUBT, _LARGE = 0.8, 0.05
 
 
 def _sums(stored: Stored, weights: np.ndarray | None = None) -> np.ndarray:
@@ -39,3 +41,29 @@ def empty_states(stored: Stored) -> list[str]:
         "empty, with parameters from the prior alone. Fit fewer states, or let the number be "
         "learnt."
     ] * bool(count)
+
+
+def steps_within_the_error(stored: Stored) -> list[str]:
+    """For fixes with errors: a state whose steps they hardly show."""
+    if (plane := stored.plane) is None:
+        return []
+    steps, data = plane.true_steps(stored.offsets), stored.data
+    # The share of a step's square that is doubt. It is near 1 where only the state speaks for it.
+    doubt, squares = np.nan_to_num(steps.var(axis=0)), np.nan_to_num(np.mean(abs(steps) ** 2, 0))
+    has_fix = np.bincount(plane.entry, minlength=len(data)) * plane.has_step > 0
+    shares = np.divide(doubt, squares, out=0 * doubt, where=has_fix)
+    sizes = _sums(stored, has_fix)
+    means = _sums(stored, shares) / np.maximum(sizes, 1)
+    is_hidden = (means > _MOSTLY_DOUBT) & (sizes > max(_FEWEST_ROWS, _LARGE * has_fix.sum()))
+    if is_hidden.any(axis=1).mean() <= 0.5:
+        return []
+    lengths = _sums(stored, has_fix * np.nan_to_num(abs(steps).mean(axis=0))) / np.maximum(sizes, 1)
+    time, step = data._contents.timeline.time, data._contents.timeline.time_step
+    assert time is not None and step is not None
+    longer = as_argument(round_sizes(time)[round_sizes(time) >= 3 * step.size][0], time)
+    return [
+        f"A state's steps, of about {np.median(lengths[is_hidden]):.2g}, are too short to be told "
+        "from the errors of the fixes. The fit shows when the animal is in it and where, but the "
+        "shape of its steps and its turns rest on the prior. To learn those, take a longer step: "
+        f"data.resample(step={longer})."
+    ]

@@ -23,7 +23,7 @@ def clear_autocorrelations(stored: Stored) -> dict[str, float]:
 
 
 def _of_chain(stored: Stored, chain: int) -> dict[str, float]:
-    emission, data, found = stored.emission, stored.data, defaultdict(list)
+    emission, data, found = stored.emission, stored.completed(), defaultdict(list)
     indices = chain * stored.n_draws + evenly_spaced(stored.n_draws, _DRAWS)
     follows = follows_previous(data)[1:]
     for index, path in zip(indices, stored.paths(indices), strict=True):

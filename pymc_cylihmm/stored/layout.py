@@ -10,6 +10,7 @@ VERSION = "format_version"
 SETTINGS = "settings"
 ROWS = "rows"
 KNOWN = "known_states"
+FIXES = "fixes"
 POOLING = "pooling"  # of a pooled result; its coordinate is JSON too
 NAMES = "state_names"  # likewise, of a result whose states were named
 
@@ -18,6 +19,9 @@ PATH = "path"
 REGIME = "regime"
 SLOPES = "slopes"
 HYPERPARAMETERS = "hyperparameters"
+# Where fixes have errors. A run in stages keeps some draws of the first, in a group of its own.
+OFFSETS, ERROR_SCALES = OF_TRACK = "offsets", "error_scales"
+TRACK_GROUP = "positions"
 
 # Statistics by which a result shows that `BeamStep` made it.
 STATISTICS = ("n_states", "emission_logp", "sweeps", "unsliced_paths", "refused_paths")
@@ -47,5 +51,6 @@ COMMON_NAMES = (
     REGIME,
     SLOPES,
     HYPERPARAMETERS,
+    *OF_TRACK,
     *EFFECTS.values(),
 )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pymc_cylihmm.stored import advice, layout
-from pymc_cylihmm.stored.cautions import empty_states, unseen_streams
+from pymc_cylihmm.stored.cautions import empty_states, steps_within_the_error, unseen_streams
 from pymc_cylihmm.stored.dependence import clear_autocorrelations
 from pymc_cylihmm.stored.modes import describe_modes
 from pymc_cylihmm.stored.result import Result, Stored, block_names
@@ -46,7 +46,7 @@ def check_result(idata: Result, name: str | None = None) -> list[str]:
     try:
         stored = Stored(idata, name)
         return find_problems(stored) + _as_message(
-            stored, empty_states(stored) + unseen_streams(stored)
+            stored, empty_states(stored) + unseen_streams(stored) + steps_within_the_error(stored)
         )
     except Exception as error:
         return [explain_failed_check(error)]

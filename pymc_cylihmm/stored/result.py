@@ -14,6 +14,7 @@ import xarray as xr
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.known_states import Known, Name
 from pymc_cylihmm.data.record import from_record
+from pymc_cylihmm.data.tracks.plane import TrackPlane, as_vectors
 from pymc_cylihmm.dynamics import DYNAMICS, choose_dynamics
 from pymc_cylihmm.dynamics.interface import Dynamics
 from pymc_cylihmm.emissions.choosing import choose_emission
@@ -26,6 +27,7 @@ from pymc_cylihmm.stored import layout
 
 # What `pm.sample` returns: an InferenceData under ArviZ 0.x, a DataTree under 1.x.
 Result = Any
+_MOST_TRACKS = 400
 
 
 def block_names(idata: Result) -> list[str]:
@@ -228,7 +230,32 @@ class Stored:
             angle, magnitude = self.idata.observed_data[self.observed_name].values.T[:2]
         with self._reading(f"constant_data[{self.prefix + layout.ROWS!r}]"):
             rows = self.idata.constant_data[self.prefix + layout.ROWS].values
-            return from_record(angle, magnitude, self._settings["data"], rows)
+            description, fixes = self._settings["data"], None
+            if "fixes" in description:
+                fixes = self.idata.constant_data[self.prefix + layout.FIXES].values
+            return from_record(angle, magnitude, description, rows, fixes)
+
+    @cached_property
+    def plane(self) -> TrackPlane | None:
+        """If the fixes have errors."""
+        return TrackPlane(self.data) if self.data._contents.has_errors else None
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """Of the true positions on that plane, by step, for some draws of each chain."""
+        name = self.prefix + layout.OFFSETS
+        group = getattr(self.idata, layout.TRACK_GROUP, {})
+        draws = (group[name] if name in group else self.variable(layout.OFFSETS)).values
+        if draws.size == 0:
+            raise ValueError("None of these draws has kept its positions. Select more of them.")
+        some = evenly_spaced(draws.shape[1], _MOST_TRACKS // len(draws) + 1)
+        return as_vectors(draws[:, some].reshape(-1, *draws.shape[2:]))
+
+    def completed(self, number: int = -1) -> CylindricalData:
+        """The data, but with the turns and steps of one draw of the true track, if it has any."""
+        if self.plane is None:
+            return self.data
+        return self.plane.as_data(self.offsets[number % len(self.offsets)])
 
     @cached_property
     def regimes(self) -> dict[str, Any] | None:

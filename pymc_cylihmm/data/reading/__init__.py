@@ -1,5 +1,6 @@
 """Reading delimited text and workbooks as stations and spreadsheets write them."""
 
+import numbers
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.data.timing.row_selection import Spacing
 from pymc_cylihmm.data.timing.timeline import arrange
+from pymc_cylihmm.data.tracks.fix_errors import error_inputs, with_error
 from pymc_cylihmm.data.tracks.steps_and_turns import steps_and_turns
 
 _RESOLUTIONS = ("angle_resolution", "magnitude_resolution")
@@ -136,6 +138,9 @@ def read_positions(
     tolerance: Duration | None = None,
     covariates: Sequence[Column] | None = None,
     na_values: MissingCodes = (),
+    error: float | str | None = None,
+    argos_class: Column | None = None,
+    error_ellipse: Sequence[Column] | None = None,
     **data_options: Any,
 ) -> CylindricalData:
     """Read positions from a file, and derive turning angles and step lengths from them.
@@ -148,6 +153,8 @@ def read_positions(
         The columns of the projected coordinates, or of longitude and latitude.
     lonlat, na_position
         As for `from_positions`.
+    error, argos_class, error_ellipse : optional
+        The same, by the names of columns. `error` may also be one number for all fixes.
     **data_options
         `position_resolution`, `centres` and `max_speed`, as for `from_positions`, and the options
         of `read_csv` except `units`, `convention` and `compass_letters`.
@@ -157,11 +164,13 @@ def read_positions(
     CylindricalData
         With the convention "turning".
     """
-    report, wanted = Report(), Wanted({"x": x, "y": y}, time, track, covariates, na_values)
+    constant = error if isinstance(error, numbers.Real) else None
+    errors = error_inputs(error if constant is None else None, argos_class, error_ellipse)
+    report, wanted = Report(), Wanted({"x": x, "y": y}, time, track, covariates, na_values, errors)
     file_options, options = _split_options(
         data_options, (*_RESOLUTIONS, "position_resolution", "centres", "max_speed")
     )
-    table = read_table(path, wanted, file_options, report)
+    table = with_error(read_table(path, wanted, file_options, report), constant)
     spacing = Spacing(step, tolerance)
     return CylindricalData._from_contents(
         steps_and_turns(table, lonlat, na_position, spacing, options, report)

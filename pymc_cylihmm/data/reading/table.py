@@ -60,6 +60,7 @@ class Wanted(NamedTuple):
     track: Column | Sequence[Column] | None
     covariates: Column | Sequence[Column] | None
     na_values: MissingCodes
+    details: Mapping[str, Column] = {}  # by role; a row is no observation for having these
 
 
 def read_table(
@@ -69,7 +70,8 @@ def read_table(
         raise ValueError(f'decimal must be "." or ",", but is {options.decimal!r}.')
     if isinstance(wanted.covariates, pd.DataFrame | Mapping):
         raise TypeError('For a file, covariates are the names of its columns, like ["slope"].')
-    groups = (list(wanted.values.values()), wanted.time, wanted.track, wanted.covariates)
+    others = [*wanted.details.values(), *_as_list(wanted.covariates)]
+    groups = (list(wanted.values.values()), wanted.time, wanted.track, others)
     names = [[_spelt(name) for name in _as_list(group)] for group in groups]
     header = _locate(Path(path).expanduser(), [*chain(*names)], options, report)
     value_at, time_at, track_at, covariate_at = ([*map(header.position, x)] for x in names)
@@ -104,14 +106,18 @@ def read_table(
                 report.note(f"Movebank's times are in UTC; they were converted to {zone}.")
                 columns["time"] = localize(columns["time"], "UTC", None, report)
             columns["time"] = localize(columns["time"], zone, columns.get("track"), report)
-    covariates = {
-        text[at].name if is_position(name) else name: (
+    extras = [
+        (
+            text[at].name if is_position(name) else name,
             as_numbers(numbers[at], report)
             if at in numbers
-            else _categories(text[at], codes[at], report)
+            else _categories(text[at], codes[at], report),
         )
         for name, at in zip(names[3], covariate_at, strict=True)
-    }
+    ]
+    for role, (name, values) in zip(wanted.details, extras, strict=False):
+        columns[role] = pd.Series(np.asarray(values), name=name)
+    covariates = dict(extras[len(wanted.details) :])
     flagged = flagged_rows(header, [text[at] for at in flag_at], report)
     return Table(columns, pd.DataFrame(covariates) if covariates else None, flagged=flagged)
 

@@ -90,8 +90,11 @@ def _note_jitter(rows: Rows, choice: Choice, is_path: bool, report: Report) -> N
         report.note(
             f"The times miss the step of {choice.step.describe(rows.times)} by up to {worst:.1%} "
             "of it, and are taken as regular."
-            + f" So a step's length may be off by {worst:.0%}; a smaller tolerance narrows that."
-            * bool(is_path and worst >= _FAR_OFF)
+            + bool(is_path and worst >= _FAR_OFF)
+            * (
+                f" So a step's length may be off by {worst:.0%}. To use every fix at its own time, "
+                "give its typical error instead, as with error=10."
+            )
         )
 
 

@@ -78,7 +78,7 @@ def arrange(table: Table, spacing: Spacing, report: Report) -> Timeline:
     return spaced(table, put_in_order(table, report), spacing, report)
 
 
-def put_in_order(table: Table, report: Report) -> InOrder:
+def put_in_order(table: Table, report: Report, *, may_repeat: bool = False) -> InOrder:
     time, track = table.columns.get("time"), table.columns.get("track")
     codes, labels = np.zeros(table.n_rows, np.int64), None
     if track is not None:
@@ -89,7 +89,7 @@ def put_in_order(table: Table, report: Report) -> InOrder:
     row = _in_order(codes, times, is_unwanted, report)
     if times is not None:
         note_day_numbers(times, report)
-        row = _without_repeats(table, times, codes, row, report)
+        row = _without_repeats(table, times, codes, row, may_repeat, report)
     present, labels = _tracks_present(codes[row], labels, report)
     return InOrder(row, present, labels, None if times is None else times[row], is_unlabelled)
 
@@ -152,9 +152,14 @@ def _tracks_present(
 
 
 def _without_repeats(
-    table: Table, times: pd.Index, codes: np.ndarray, row: np.ndarray, report: Report
+    table: Table,
+    times: pd.Index,
+    codes: np.ndarray,
+    row: np.ndarray,
+    may_repeat: bool,
+    report: Report,
 ) -> np.ndarray:
-    """Of the rows of a track that share a time, the first with values is kept."""
+    """Of the rows of a track that share a time, the first with values is kept, or all new ones."""
     is_new = np.r_[True, (np.diff(ticks(times)[row]) != 0) | (np.diff(codes[row]) != 0)]
     if is_new.all():
         return row
@@ -167,6 +172,8 @@ def _without_repeats(
             f"Left out {counted(int(is_copy.sum()), 'row')} with the time of another and nothing "
             f"new: {report.place(np.sort(row[is_copy]))}."
         )
+    if may_repeat:
+        return row[~is_copy]
     if len(differing := row[~is_new & ~is_copy]):
         repeated, has_tracks = times[differing].unique(), "track" in table.columns
         where = f"{listing(repeated)} in {report.place(np.sort(differing))}."

@@ -8,6 +8,8 @@ import pandas as pd
 from pymc_cylihmm.data.report import Report, counted
 from pymc_cylihmm.data.timing.durations import ticks, ticks_per_second
 from pymc_cylihmm.data.timing.timeline import Timeline
+from pymc_cylihmm.data.tracks.fix_errors import FixErrors
+from pymc_cylihmm.data.tracks.identifiers import positions_among
 from pymc_cylihmm.data.tracks.positions import Positions
 
 # A spike's two legs are each this many times as long as nine in ten of the others. At a track's
@@ -24,16 +26,40 @@ class Fixes(NamedTuple):
     time: pd.Index | None
     xy: np.ndarray
     covariates: pd.DataFrame | None
+    errors: FixErrors | None = None  # with these, no fix has failed, and all are used
+
+    def of(self, kept: np.ndarray) -> "Fixes":
+        covariates = None if self.covariates is None else self.covariates.iloc[kept]
+        row, track, time, xy = (None if x is None else x[kept] for x in self[:4])
+        return Fixes(row, track, time, xy, covariates, self.errors and self.errors.of(kept))  # type: ignore[arg-type]
+
+    def codes_in(self, timeline: Timeline) -> np.ndarray:
+        """Of their tracks; -1 for one that it lacks."""
+        if timeline.track_labels is None or self.track is None:
+            return np.zeros(len(self.row), np.int64)
+        return positions_among(timeline.track_labels, self.track)
+
+    def places_in(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+        """Each one's entry, or -1 off the grid, and the fraction of a step after that."""
+        assert timeline.time is not None and timeline.time_step and self.time is not None
+        grid, times, size = ticks(timeline.time), ticks(self.time), timeline.time_step.size
+        entry, slack = np.full(len(times), -1), 1e-6 * size * (grid.dtype.kind == "f")
+        for code, own in pd.Series(times).groupby(self.codes_in(timeline)).indices.items():
+            first, end = np.searchsorted(timeline.track_code, [code, code + 1])
+            found = np.searchsorted(grid[first:end], times[own] + (slack or 0), "right") - 1
+            entry[own] = np.where(found < 0, -1, first + found)
+        fraction = (times - grid[entry]) / size
+        fraction[fraction * size <= slack] = 0.0
+        has_step = np.r_[np.diff(timeline.sequence) == 0, False]
+        return np.where(has_step[entry] | (fraction == 0), entry, -1), fraction
 
     def within(self, timeline: Timeline) -> "Fixes":
         """Those from the first to the last entry of each track."""
-        places = pd.Series(pd.Index(self.row).get_indexer(timeline.row)).groupby(
-            timeline.track_code
-        )
-        kept = np.concatenate([np.arange(x.min(), x.max() + 1) for _, x in places])
-        covariates = None if self.covariates is None else self.covariates.iloc[kept]
-        row, track, time, xy = (None if x is None else x[kept] for x in self[:4])
-        return Fixes(row, track, time, xy, covariates)  # type: ignore[arg-type]
+        if self.errors is not None:
+            return self.of(np.flatnonzero(self.places_in(timeline)[0] >= 0))
+        places = pd.Series(pd.Index(self.row).get_indexer(timeline.row))
+        ranges = (np.arange(x.min(), x.max() + 1) for _, x in places.groupby(timeline.track_code))
+        return self.of(np.concatenate(list(ranges)))
 
 
 class _Legs:

@@ -11,13 +11,15 @@ from pymc_cylihmm.data.checks.position_checks import (
     warn_of_stand_ins,
     warn_of_zone_changes,
 )
-from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
+from pymc_cylihmm.data.contents import Contents, Origin, ValueOptions, prepare
 from pymc_cylihmm.data.report import Report
 from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.data.timing.row_selection import Spacing
 from pymc_cylihmm.data.timing.timeline import Timeline, put_in_order, spaced
+from pymc_cylihmm.data.tracks.fix_errors import ERROR_ROLES, read_errors
 from pymc_cylihmm.data.tracks.fixes import Fixes, warn_of_spikes, without_too_fast
 from pymc_cylihmm.data.tracks.identifiers import name_tracks
+from pymc_cylihmm.data.tracks.noisy_tracks import on_a_grid
 from pymc_cylihmm.data.tracks.positions import (
     Positions,
     as_centres,
@@ -39,7 +41,8 @@ def steps_and_turns(
 ) -> Contents:
     x, y = _coordinates(table, lonlat, na_position, report)
     columns = table.columns | {"x": pd.Series(x), "y": pd.Series(y)}
-    ordered = put_in_order(table._replace(columns=columns), report)
+    has_errors = not set(columns).isdisjoint(ERROR_ROLES)
+    ordered = put_in_order(table._replace(columns=columns), report, may_repeat=has_errors)
     fixes = Fixes(
         row := ordered.row,
         None
@@ -52,6 +55,8 @@ def steps_and_turns(
     if options.max_speed is not None:
         fixes = without_too_fast(fixes, bool(lonlat), options.max_speed, report)
         x[row], y[row] = fixes.xy.T
+    if has_errors:
+        return _with_errors(table, fixes, bool(lonlat), spacing, options, report)
     timeline = spaced(
         table._replace(columns=columns | {"x": pd.Series(x), "y": pd.Series(y)}),
         ordered,
@@ -101,23 +106,54 @@ def steps_and_turns(
         heading = np.r_[np.nan, np.where(has_heading, arriving, np.nan)]
         if any(positions.resolution):  # a step that was rounded to 0 still has true turns
             heading = timeline.filled(heading)
-        contents = _with_centres(contents, positions.to_centres(heading))
+        contents = contents.with_centres(positions.to_centres(heading))
     return contents._replace(positions=positions, fixes=fixes)
 
 
-def _with_centres(contents: Contents, columns: dict[str, np.ndarray]) -> Contents:
-    frame = pd.DataFrame(columns, contents.timeline.row)
-    for name in frame.filter(regex="_distance$"):
-        frame[name] = contents.timeline.filled(columns[name])
-    if (own := contents.covariates) is not None and (both := [x for x in frame if x in own]):
-        raise ValueError(f"A centre would replace the covariate {both[0]!r}. Rename one of them.")
-    return contents._replace(covariates=frame if own is None else own.assign(**frame))
+def _with_errors(
+    table: Table,
+    fixes: Fixes,
+    lonlat: bool,
+    spacing: Spacing,
+    options: ValueOptions,
+    report: Report,
+) -> Contents:
+    if fixes.time is None:
+        raise ValueError("Fixes with errors need their times. Pass time, and step.")
+    unused: dict[str, Any] = {
+        name: x for name, x in options._asdict().items() if name.endswith("_resolution")
+    }
+    for name in (
+        name for name, x in (unused | {"tolerance": spacing.tolerance}).items() if np.any(x)
+    ):
+        raise ValueError(
+            f"With errors, every fix is used as it is, so {name} has no use. Leave it out."
+        )
+    fixes = fixes.of(np.flatnonzero(~np.isnan(fixes.xy[:, 0])))
+    is_used = np.bincount(fixes.row, minlength=table.n_rows) > 0
+    errors = read_errors(table.columns, is_used, lonlat, report).of(fixes.row)
+    positions = Positions(fixes.xy, lonlat, centres=as_centres(options.centres, lonlat))
+    warn_of_swapped_centres(positions, report)
+    warn_of_stand_ins(
+        fixes.xy @ [1, 1j],
+        fixes.row,
+        pd.factorize(fixes.track)[0] if fixes.track is not None else 0 * fixes.row,
+        report,
+    )
+    origin = Origin(table.n_rows, table.has_own_index, report.line_of_row, None, table.index_digest)
+    contents = on_a_grid(fixes._replace(errors=errors), positions, spacing.step, origin, report)
+    name = str(getattr(table.columns.get("track"), "name", ""))
+    return contents._replace(description=contents.description._replace(track_name=name))
 
 
 def keep_positions(contents: Contents, track: np.ndarray | None, step: Duration) -> Contents:
     """The turns and steps between some of the fixes, a longer step apart."""
     report, old, given = Report(), contents.positions, contents.timeline.time
     assert old is not None
+    if contents.has_errors and contents.fixes:
+        report.notes += contents.description.notes
+        new = on_a_grid(contents.fixes, old, step, contents.origin, report)
+        return new._replace(description=contents.description._replace(notes=new.description.notes))
     fixes = (
         contents.fixes
         if given is not None and contents.fixes

@@ -166,7 +166,7 @@ def observe(
     for stream in emission.streams:
         own, recorded = list(itertools.islice(parts, 1 + stream.has_zeros)), columns[stream.name]
         context = emission.context_of(stream, on_record, follows)
-        for part, names in zip(own, _reads(stream), strict=False):
+        for part, names in zip(own, context_names(stream), strict=False):
             for row, name in zip(part.context, names, strict=True):
                 row[: len(follows)] = context[name]
         flag, plain = stream.known(recorded)
@@ -179,7 +179,7 @@ def observe(
             )
 
 
-def _reads(stream: Stream) -> list[list[str]]:
+def context_names(stream: Stream) -> list[list[str]]:
     """The names in the context of its part, and in that of its zeros."""
     return [
         [

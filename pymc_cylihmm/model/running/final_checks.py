@@ -17,6 +17,7 @@ from pymc.stats.convergence import (
 )
 
 from pymc_cylihmm.model.blueprint import blueprint_of, blueprints_in
+from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.messages import check_result, explain_failed_check
 from pymc_cylihmm.stored.result import Stored, block_names
 
@@ -47,7 +48,10 @@ def problems_of(idata: Any, model: pm.Model) -> list[str]:
 
 def _check_blocks(stock: Checks, idata: Any, model: pm.Model) -> tuple[list[Any], list[str]]:
     posterior = getattr(idata, "posterior", {})
-    if any(rv.name not in posterior for rv in model.free_RVs if blueprint_of(rv)):
+    kept = getattr(idata, layout.TRACK_GROUP, {})
+    if any(
+        x.name not in posterior and x.name not in kept for x in model.free_RVs if blueprint_of(x)
+    ):
         return stock(idata, model), []
     blocks = [Stored(idata, name) for name in block_names(idata)]
     others = [rv for rv in model.free_RVs if rv.name in posterior and not blueprint_of(rv)]

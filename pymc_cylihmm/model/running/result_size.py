@@ -33,7 +33,9 @@ def check_room(model: pm.Model, draws: int, spare: int, chains: int) -> None:
 def _check_block(model: Description, draws: int, tune: int, chains: int, n_effects: int) -> None:
     """`n_effects` variables with a value for each row are stored with every draw."""
     n_steps, n_rows, n_slots = count_steps(model.data), len(model.data), model.n_slots
-    by_row = n_steps + n_rows * ((n_steps > n_rows) + 8 * n_effects)
+    by_row = n_steps + n_rows * (
+        (n_steps > n_rows) + 8 * (n_effects + model.data._contents.has_errors)
+    )
     emitted = sum(len(x.rows) * (1 if x.is_common else n_slots) for x in model.emission.variables)
     n_terms = 0 if model.design is None else len(model.design.terms)
     slopes = model.dynamics.slopes.outcomes(n_slots).size * n_terms

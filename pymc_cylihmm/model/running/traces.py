@@ -10,10 +10,14 @@ import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
 
 from pymc_cylihmm.data.steps import step_of_row
-from pymc_cylihmm.model.blueprint import Blueprint, blueprint_of
+from pymc_cylihmm.model.blueprint import Blueprint, blueprint_of, blueprints_in
 from pymc_cylihmm.model.graphs import Point, PointFunction
-from pymc_cylihmm.stored.groups import new_result
-from pymc_cylihmm.stored.result import Result
+from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.groups import groups_of, new_result
+from pymc_cylihmm.stored.result import Result, evenly_spaced
+
+# Of each chain. All its tracks would be many times as large as the rest of a result.
+_TRACKS_KEPT = 50
 
 
 class Batch(NamedTuple):
@@ -54,9 +58,20 @@ class Recorder:
         return values
 
 
+def whole_posterior(idata: Result) -> xr.Dataset:
+    """With any true positions. A draw that kept none has NaN, but the last has the latest."""
+    groups = groups_of(idata)
+    posterior = groups["posterior"]
+    for name, kept in groups.get(layout.TRACK_GROUP, xr.Dataset()).data_vars.items():
+        posterior[name] = kept.reindex(draw=posterior["draw"])
+        posterior[name][:, -1] = kept.values[:, -1]
+    return posterior
+
+
 def last_points(model: pm.Model, idata: Result) -> list[Point]:
     """Where each chain of a result ended."""
-    if absent := [rv.name for rv in model.free_RVs if rv.name not in idata.posterior]:
+    posterior = whole_posterior(idata)
+    if absent := [rv.name for rv in model.free_RVs if rv.name not in posterior]:
         raise ValueError(
             f"The result lacks the model's variables {absent}. Call extend inside the model block "
             "that made it."
@@ -72,9 +87,7 @@ def last_points(model: pm.Model, idata: Result) -> list[Point]:
     )
     points = []
     for chain in range(idata.posterior.sizes["chain"]):
-        values = {
-            x: np.array(idata.posterior[x.name].values[chain, -1], x.dtype) for x in model.free_RVs
-        }
+        values = {x: np.array(posterior[x.name].values[chain, -1], x.dtype) for x in model.free_RVs}
         values |= zip(transformed, to_values(*values.values()) if transformed else (), strict=True)
         points.append({model.rvs_to_values[rv].name: value for rv, value in values.items()})
     return points
@@ -90,6 +103,12 @@ def as_result(model: pm.Model, draws: Batch, attributes: dict[str, Any]) -> Resu
         name: _dataset(model, arrays, ("chain", "draw")).assign_attrs(common | attributes)
         for name, arrays in draws._asdict().items()
     }
+    if names := [x.track_names[0] for x in blueprints_in(model) if x.track_names]:
+        # The draws of an earlier result that kept no positions have NaN.
+        known = np.flatnonzero(~np.isnan(draws.posterior[names[0]][0, :, 0, 0]))
+        kept = known[::-1][evenly_spaced(len(known), _TRACKS_KEPT)][::-1]
+        groups[layout.TRACK_GROUP] = groups["posterior"][names].isel(draw=kept).drop_attrs()
+        groups["posterior"] = groups["posterior"].drop_vars(names)
     for name, find in (("observed_data", find_observations), ("constant_data", find_constants)):
         groups[name] = _dataset(model, find(model), ()).assign_attrs(common)
     return new_result(groups)

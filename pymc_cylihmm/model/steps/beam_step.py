@@ -32,6 +32,8 @@ _log = logging.getLogger("pymc_cylihmm")
 
 _STEPS_PER_DRAW = 30_000
 _MOST_THINNING = 20
+# True positions change little in a sweep, and take room.
+_THINNING_OF_TRACKS = 10
 # A sweep with a Hamiltonian move takes about as long as this many without.
 _HAMILTONIAN_COST = 5
 
@@ -92,6 +94,8 @@ class BeamStep(BlockedStep):
             x.dynamics.is_finite and x.dynamics.max_stay == 1 for x in blueprints
         ):
             default_thin = -(-default_thin // _HAMILTONIAN_COST)
+        if any(each.track_names for each in blueprints):
+            default_thin = max(default_thin, _THINNING_OF_TRACKS)
         self.thin = default_thin if thin is None else check_count(thin, "thin")
         self._starts = starting_clusters(initial_states)
         if initial_states is not None and all(each.dynamics.is_finite for each in blueprints):

@@ -8,6 +8,7 @@ import pymc as pm
 from numpy.random import Generator
 
 from pymc_cylihmm.data.arguments import check_effect
+from pymc_cylihmm.data.tracks.plane import as_vectors
 from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.given.likelihood import Densities
 from pymc_cylihmm.model.blueprint import Blueprint
@@ -17,6 +18,7 @@ from pymc_cylihmm.model.steps.initial_values import InitialValues
 from pymc_cylihmm.numerics.jit import announcing_compilation
 from pymc_cylihmm.sampler.chain import Chain, new_chain, observe
 from pymc_cylihmm.sampler.kernel.sample_stats import statistics_of
+from pymc_cylihmm.sampler.starts.first_track import start_track
 from pymc_cylihmm.sampler.starts.given_start import path_of
 from pymc_cylihmm.sampler.starts.medoids import cluster, to_known
 from pymc_cylihmm.sampler.starts.mode_search import start_from_search
@@ -95,7 +97,7 @@ class BlockUpdater:
             self.mean_counts = update_mean_counts(self.mean_counts, chain.draw.path, self._n_tuned)
             self._n_tuned += 1
         chain.advance(rng, self._schedule(is_tuning), thin)
-        new = {name: array.copy() for name, array in self._arrays.items()}
+        new = {name: array.astype(point[name].dtype) for name, array in self._arrays.items()}
         return point | new, statistics_of(chain.kernel, thin)
 
     @property
@@ -113,6 +115,8 @@ class BlockUpdater:
     def log_likelihood(self, point: Point) -> float:
         """Of a finite chain's last draw, with the path and any rounded values integrated out."""
         chain, blueprint = self._load(point), self.blueprint
+        if chain.plane is not None:  # the positions cannot be summed out
+            return np.nan
         if not (
             chain.kernel.is_rounded or chain.kernel.has_track or blueprint.dynamics.max_stay > 1
         ):
@@ -167,6 +171,8 @@ class BlockUpdater:
         count = min(n_clusters, blueprint.n_slots)
         if chain.kernel.has_track:
             observe(chain, blueprint, self._effects)  # or an earlier chain's positions would stay
+        if chain.plane is not None:
+            start_track(rng, chain)
         if {blueprint.path_name, blueprint.prefix + "beta"} & set(given):
             chain.start(rng, given.get(blueprint.path_name, np.zeros_like(path)))
         elif self._first_path is not None:
@@ -186,5 +192,9 @@ class BlockUpdater:
         chain = self._load(point)
         for name in self._arrays if values is None else values:
             self._arrays[name][...] = point[name]
+        if chain.plane is not None:
+            if (name := self.blueprint.track_names[0]) in (point if values is None else values):
+                self._arrays[name][...] = as_vectors(point[name])[:, None].view(float)
+            chain.observe_track()
         chain.refresh()
         self.forget()

@@ -34,7 +34,7 @@ class InitialValues:
                 "known_states chooses the slots of its labels, so it cannot be combined with "
                 "initial values by slot or of the states. Leave those out."
             )
-        by_slot = [name for name in given if name not in block.scalar_names]
+        by_slot = [x for x in given if x not in (*block.scalar_names, *block.track_names)]
         if by_slot and not {block.path_name, block.prefix + "beta"} & set(given):
             raise ValueError(
                 f"The initial values of {by_slot} are by slot, and mean nothing until rows are in "

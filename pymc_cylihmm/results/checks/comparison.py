@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_cylihmm.data.arguments import check_count
+from pymc_cylihmm.data.arguments import check_count, check_no_errors
 from pymc_cylihmm.data.steps import follows_previous, on_steps, starts_sequence, step_of_row
 from pymc_cylihmm.dynamics.markov import draw_columns
 from pymc_cylihmm.results.checks.comparison_guard import STREAMS, guard_comparison
@@ -15,6 +15,8 @@ from pymc_cylihmm.results.prediction.free_runs import Runner
 from pymc_cylihmm.results.prediction.passes import Passes
 from pymc_cylihmm.stored.groups import new_result, with_variables
 from pymc_cylihmm.stored.result import Result, Stored, block_names, evenly_spaced
+
+_WITH_ERRORS = "Use check_fit, or compare cy.positions(idata, at=) with fixes that you held out."
 
 
 def compute_log_likelihood(idata: Result, *, name: str | None = None) -> Result:
@@ -72,6 +74,7 @@ def predictive(
         without the rows in which a stream is missing.
     """
     stored, rng = Stored(idata, name), np.random.default_rng(random_seed)
+    check_no_errors(stored.data, "A prediction of each row", _WITH_ERRORS)
     some, data = evenly_spaced(stored.n_draws, check_count(draws, "draws")), stored.data
     indices = (stored.n_draws * np.arange(stored.n_chains)[:, None] + some).ravel()
     passes = Passes(stored, None, (None, None))
@@ -121,7 +124,7 @@ def predictive(
 
 
 def _by_row(stored: Stored) -> tuple[str, xr.DataArray]:
-    data = stored.data
+    check_no_errors(data := stored.data, "A likelihood by row", _WITH_ERRORS)
     is_observed = stored.emission.is_observed(data)
     steps, beta = step_of_row(data)[is_observed], stored.variable("beta")
     densities = np.empty((stored.n_chains * stored.n_draws, len(steps)))

@@ -48,7 +48,10 @@ def check_fit(
         `lower`, `upper` (95%) and `outside`. docs/diagnostics.md describes the statistics.
     """
     stored, rng = Stored(idata, name), np.random.default_rng(random_seed)
-    data, series = stored.data, series_like_the_data(rng, stored, check_count(draws, "draws"))
+    data, series = (
+        stored.completed(),
+        series_like_the_data(rng, stored, check_count(draws, "draws")),
+    )
     observed = {k: on_steps(data, x.values) for k, x in stored.emission.read(data).items()}
     measure = Statistics(data, observed, threshold)
     stays = DecodedStays(labelled_draws(idata, name))

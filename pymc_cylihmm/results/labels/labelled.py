@@ -38,7 +38,12 @@ class Labelled:
     column_sizes: np.ndarray  # (draws, columns)
 
     def __init__(self, stored: Stored, indices: np.ndarray, slots: np.ndarray) -> None:
-        self.stored, self.data, self.indices, self.slots = stored, stored.data, indices, slots
+        self.stored, self.data, self.indices, self.slots = (
+            stored,
+            stored.completed(),
+            indices,
+            slots,
+        )
         self.paths, self.streams = stored.paths(indices), stored.emission.observed_in(self.data)
         self.columns = stored.emission.read(self.data)
 

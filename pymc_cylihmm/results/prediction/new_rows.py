@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.arguments import check_no_errors
 from pymc_cylihmm.data.record import from_record, to_record
 from pymc_cylihmm.data.report import Report, listing
 from pymc_cylihmm.data.steps import check_same_step, step_of_row
@@ -18,6 +19,8 @@ from pymc_cylihmm.stored.result import Stored
 
 def like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:
     """With the fit's rounding, which a few rows are too few to show."""
+    remedy = "Fit the new fixes together with the old ones. For the fitted ones, leave data out."
+    check_no_errors(data, "Applying a fit to new data", remedy)
     description, rows = to_record(data)
     for key in (f"{name}_resolution" for name in OWN_STREAMS):
         description[key] = description[key] or getattr(stored.data, key)

@@ -57,7 +57,7 @@ class Passes:
     ) -> None:
         self.stored = stored
         if data is None:
-            self.data = stored.data
+            self.data = stored.completed()
             covariates = tuple(
                 stored.variable(name).values if given is None and name in stored else given
                 for name, given in zip(EFFECTS.values(), covariates, strict=True)

@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 from pymc_cylihmm.data import CylindricalData, from_positions
 from pymc_cylihmm.data.arguments import check_count
 from pymc_cylihmm.data.report import Report, quietly
-from pymc_cylihmm.data.steps import row_of_step, sequence_ends, step_of_row
+from pymc_cylihmm.data.steps import on_steps, row_of_step, sequence_ends, step_of_row
 from pymc_cylihmm.data.tracks.identifiers import positions_among
 from pymc_cylihmm.data.tracks.positions import Positions
 from pymc_cylihmm.emissions.stream import ANGLE, MAGNITUDE
 from pymc_cylihmm.formulas.columns_read import covariates_of
 from pymc_cylihmm.formulas.penalised import NEW_LEVEL
+from pymc_cylihmm.given.noisy_fixes import with_noisy_fixes
 from pymc_cylihmm.given.parameters import Parameters
 from pymc_cylihmm.given.simulation import EXACT, simulate_from, with_streams
+from pymc_cylihmm.results.labels.labelled import Labelled
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.prediction.extension import extended_draws
 from pymc_cylihmm.results.prediction.forecasting import labels_of
@@ -34,6 +36,8 @@ def simulate(
     time: ArrayLike | None = None,
     track: ArrayLike | None = None,
     covariates: Any = None,
+    error: ArrayLike | None = None,
+    fixes_per_step: float | None = None,
     new_states: bool = False,
     name: str | None = None,
     random_seed: Any = None,
@@ -49,6 +53,11 @@ def simulate(
         As in `CylindricalData`, with `length` rows, or one value for all. Formulas may depend on
         them. For a fit, the times by default go on from its last one, and a track that it never saw
         is a new individual.
+    error : float or list of float, optional
+        Give fixes with errors of this scale, or each with one of these. The data are then as
+        `from_positions` makes them, with the covariates `true_x` and `true_y`.
+    fixes_per_step : float, optional
+        The mean number of those, at random times. By default, each position has one.
     new_states : bool
         Let a fit with a learnt number of states enter some that it never saw. They come from the
         prior, and can be wild.
@@ -74,8 +83,25 @@ def simulate(
     elif isinstance(covariates, pd.DataFrame) and len(covariates) == 1:
         covariates = covariates.iloc[[0] * length].reset_index(drop=True)
     if isinstance(parameters, Parameters):
-        return simulate_from(rng, parameters, length, time, track, covariates)
-    aligned = labelled_draws(parameters, name)
+        data, states = simulate_from(rng, parameters, length, time, track, covariates)
+    else:
+        rows = length, time, track, covariates
+        data, states = _from_a_fit(rng, labelled_draws(parameters, name), rows, new_states)
+    if error is None and fixes_per_step is None:
+        return data, states
+    if (true := data._contents.positions) is None:
+        if not isinstance(parameters, Parameters):
+            raise ValueError("error is for tracks, but this fit is not of turns and steps.")
+        ends = sequence_ends(data)
+        values = {name: on_steps(data, getattr(data, name)) for name in (ANGLE, MAGNITUDE)}
+        start = Positions(np.zeros((len(ends), 2)), False)
+        true = start._replace(xy=_walk(rng, Series(states, values), ends, start)[step_of_row(data)])
+    return with_noisy_fixes(rng, data, true, error, fixes_per_step), states
+
+
+def _from_a_fit(
+    rng: np.random.Generator, aligned: Labelled, given: tuple[int, Any, Any, Any], new_states: bool
+) -> tuple[CylindricalData, np.ndarray]:
     stored, runner = aligned.stored, Runner(rng, aligned.stored)
     if stored.effects:
         raise ValueError(
@@ -86,9 +112,7 @@ def simulate(
         Report().hint(
             "The series stays among the states that the fit saw. For others, pass new_states=True."
         )
-    rows = with_the_fits_covariates(
-        _blank_rows(stored.data, length, time, track, covariates), stored, goes_on=True
-    )
+    rows = with_the_fits_covariates(_blank_rows(stored.data, *given), stored, goes_on=True)
     index = rng.integers(len(stored.visited), size=1)
     draw = next(extended_draws(rng, stored, index, has_new=bool(new_states)))
     ends, steps = sequence_ends(rows), step_of_row(rows)

@@ -45,6 +45,10 @@ def log_densities(
     for index, own in zip(indices, slots, strict=True):
         if effects := {name: values[index] for name, values in stored.effects.items()}:
             densities = Densities(stored.emission, stored.data, effects)
+        elif stored.plane is not None:
+            # Another draw's track, in which states that only fit their own have no timing.
+            other = len(stored.offsets) * index // len(stored.visited) + len(stored.offsets) // 2
+            densities = Densities(stored.emission, stored.completed(other))
         table = densities.by_step(np.array([values[index, own] for values in by_slot]))
         # A rounded value's chance can underflow in every state.
         yield np.where(np.isfinite(table).any(axis=1, keepdims=True), table, 0.0)

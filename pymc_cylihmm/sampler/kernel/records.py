@@ -10,6 +10,7 @@ from pymc_cylihmm.dynamics.states import Rules, States
 from pymc_cylihmm.emissions.kernel.emitter import Emitter
 from pymc_cylihmm.emissions.kernel.position_updates import Track
 from pymc_cylihmm.numerics.jit import Flags, Floats, Ints, Matrix, Path, Slots, Struct
+from pymc_cylihmm.sampler.kernel.noisy_track import NoisyTrack
 
 MOVES = ("split", "merge", "unsliced", "hamiltonian")
 SPLIT, MERGE, UNSLICED, HAMILTONIAN = range(len(MOVES))
@@ -126,6 +127,7 @@ class Kernel(Struct):
     rules: Rules
     child_table: Matrix  # other variables' log-likelihoods by step and slot, or no rows
     track: Track
+    noisy: NoisyTrack
     n_slots: int
 
     states: States
@@ -151,6 +153,8 @@ class Kernel(Struct):
     impute: Callable[[Generator, Emitter, Matrix, Path, int, int], None]
     has_track: bool
     move_positions: Callable[[Generator, Emitter, Track, Path, int, int], None]
+    has_errors: bool
+    move_track: Callable[[Generator, Kernel], None]
     sample_with_stays: Callable[[Generator, Kernel], None]
     split_or_merge: Callable[[Generator, Kernel, Floats], None]
     log_posterior: Callable[[Kernel, bool], float]

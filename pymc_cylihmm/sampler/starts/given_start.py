@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.steps import row_of_step, sequence_ends, start_flags
 from pymc_cylihmm.given.likelihood import Densities, inference_at
 from pymc_cylihmm.given.parameters import Parameters
@@ -16,7 +17,9 @@ def path_of(start: Any, model: Description) -> np.ndarray:
     """By step. States with the same name keep it, and the others go in the order of `summary`."""
     wanted = model.n_slots if model.dynamics.is_finite else None
     if isinstance(start, Parameters):
-        path, count = inference_at(start, model.data).smoothed().argmax(axis=1), len(start.initial)
+        # For a start, a smoothed track may stand for the true one.
+        data = CylindricalData._from_contents(model.data._contents._replace(fixes=None))
+        path, count = inference_at(start, data).smoothed().argmax(axis=1), len(start.initial)
     else:
         path, count = _of_result(Stored(start), model, wanted)
     if count != (wanted or min(count, model.n_slots)):

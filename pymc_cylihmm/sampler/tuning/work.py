@@ -35,3 +35,8 @@ def of_gradient(n_steps: int, count: int, per_state: float) -> float:
 def of_stays(n_steps: int, count: int, n_outcomes: int, width: int, is_varying: bool) -> float:
     per_entry = 0.000005 + is_varying * 0.00003
     return n_steps * count * (0.0012 + 0.00004 * count + n_outcomes * width * per_entry)
+
+
+@inlined
+def of_track(n_steps: int, n_fixes: int) -> float:
+    return 0.012 * n_steps + 0.001 * n_fixes
