@@ -15,7 +15,7 @@ from pymc_cylihmm.dynamics.interface import SCALARS, SLOPES, Dynamics
 from pymc_cylihmm.emissions import rounded_positions
 from pymc_cylihmm.emissions.constraints import FIXED
 from pymc_cylihmm.emissions.emission import Columns, Effects, Emission
-from pymc_cylihmm.emissions.kernel import assembly, generic_updates
+from pymc_cylihmm.emissions.kernel import assembly
 from pymc_cylihmm.emissions.kernel.imputation import impute
 from pymc_cylihmm.emissions.kernel.position_updates import Track, move_positions
 from pymc_cylihmm.emissions.prior_draws import rises, typical_theta
@@ -250,7 +250,6 @@ def new_chain(description: Description, effects: Effects) -> Chain:
             move_track,
             True,
         )
-        kernel.emitter.weigh = generic_updates.weigh
         chain.terms_of = getattr(description.design, "on_steps", None)
     return chain
 

@@ -19,13 +19,12 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr, signature
 from numba.extending import (
     NativeValue,
-    intrinsic,
     lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
-    overload,
     register_model,
+    type_callable,
     unbox,
 )
 from numba.np.arrayobj import populate_array
@@ -227,25 +226,27 @@ def _write(context: Any, builder: Any, call: Any, arguments: Any, name: str) -> 
     builder.store(value, _word(builder, arguments[0], at, value.type))
 
 
-@intrinsic
-def _list_word(_: Any, items: Any, at: Any, as_item: Any) -> Any:
-    result = items.item if as_item != types.none else types.int64
-
-    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
-        return _fixed(builder, arguments[0], arguments[1], context.get_value_type(result))
-
-    return result(items, types.int64, as_item), emit
+# These are no inlined overloads. After inlining one, Numba removes the caller's "dead" code, and
+# takes a write to an array of a nested struct for that.
+@type_callable(len)
+def _type_length(_: Any) -> Any:
+    return lambda items: types.int64 if isinstance(items, _ListType) else None
 
 
-@overload(len, inline="always", strict=False)
-def _length(items: Any) -> Any:
-    return (lambda items: _list_word(items, 0, None)) if isinstance(items, _ListType) else None
+@type_callable(operator.getitem)
+def _type_item(_: Any) -> Any:
+    return lambda items, at: items.item if isinstance(items, _ListType) else None
 
 
-@overload(operator.getitem, inline="always", strict=False)
-def _item(items: Any, at: Any) -> Any:
-    is_ours = isinstance(items, _ListType)
-    return (lambda items, at: _list_word(items, at + 1, True)) if is_ours else None
+@lower_builtin(len, _ListType)
+def _length(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+    return _fixed(builder, arguments[0], 0)
+
+
+@lower_builtin(operator.getitem, _ListType, types.Integer)
+def _item(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+    at = builder.add(context.cast(builder, arguments[1], call.args[1], types.int64), _WORD(1))
+    return _fixed(builder, arguments[0], at, _WORD.as_pointer())
 
 
 @lower_builtin(_FunctionType, _FunctionType, types.VarArg(types.Any))

@@ -1,7 +1,6 @@
 """Metropolis moves on the true positions behind fixes with errors, and on the errors' scales.
 
-Single positions move, and then stretches. Where a state's steps are shorter than the error, those
-two leave its parameters tied to its steps, so a third move changes both together.
+Single positions move, and then stretches, which cross the gaps between fixes.
 """
 
 import math
@@ -10,15 +9,12 @@ from numpy.random import Generator
 
 from pymc_cylihmm.dynamics.states import set_stays
 from pymc_cylihmm.emissions.kernel import emitter as emitting
-from pymc_cylihmm.emissions.kernel.part import copy, log_likelihood, set_coefficients
 from pymc_cylihmm.numerics.jit import EntryPoint, compiled, inlined
 from pymc_cylihmm.numerics.variates import accept, draw_index
 from pymc_cylihmm.sampler.kernel.bookkeeping import recount
 from pymc_cylihmm.sampler.kernel.noisy_track import (
     EAST,
     FRACTION,
-    HEADING,
-    LOG_LENGTH,
     NORTH,
     SCALE,
     STEPS,
@@ -34,7 +30,9 @@ from pymc_cylihmm.sampler.tuning import work
 
 # A coordinate of a step varies by about this much of the square of its state's usual length.
 _VARIANCE = 0.3
-_PIVOT_CHANCE, _SCALE_CHANCE, _WIDTHS = 0.2, 0.3, 6
+_PIVOT_CHANCE, _SCALE_CHANCE = 0.3, 0.5
+# Over single positions in a sweep; and the powers of 2 among which the length of a stretch is.
+_PASSES, _WIDTHS = 2, 6
 
 
 @EntryPoint
@@ -43,27 +41,21 @@ def move_track(rng: Generator, kernel: Kernel) -> None:
     if rng.random() < _SCALE_CHANCE:
         _update_scales(rng, track, n_steps)
     _prepare(kernel)
-    for t in range(n_steps):
-        if rng.random() < _PIVOT_CHANCE:
-            _pivot(rng, kernel, t)
-        else:
-            _shift(rng, kernel, t, t)
+    for _ in range(_PASSES):
+        for t in range(n_steps):
+            if rng.random() < _PIVOT_CHANCE:
+                _pivot(rng, kernel, t)
+            else:
+                _shift(rng, kernel, t, t)
     width, first = 2 << int(_WIDTHS * rng.random() ** 2), 0
     end = 1 + draw_index(rng, width)
     for t in range(n_steps):
         if t + 1 == end or not track.has_step[t]:
             _shift(rng, kernel, first, t)
             first, end = t + 1, t + 1 + width
-    _rewrite_all(kernel)  # since a refused proposal leaves its rows with the streams
-    _restretch(rng, kernel, draw_index(rng, kernel.states.count))
-    kernel.work += work.of_track(n_steps, len(track.fixes))
-
-
-@compiled
-def _rewrite_all(kernel: Kernel) -> float:
-    gain = _rewrite(kernel, 0, len(kernel.path) - 1)
+    _rewrite(kernel, 0, n_steps - 1)  # since a refused proposal leaves its rows with the streams
     recount(kernel, kernel.states, kernel.path)
-    return gain
+    kernel.work += work.of_track(n_steps, len(track.fixes))
 
 
 @inlined
@@ -84,8 +76,8 @@ def _prepare(kernel: Kernel) -> None:
     for t in range(len(kernel.path)):
         track.precision[t + 1], spread = 0.0, track.scales[len(track.scales) - 2] ** 2
         spread += track.scales[len(track.scales) - 1] ** 2 * track.variance[kernel.path[t]]
-        for fix in track.fixes[track.first_fix[t] : track.first_fix[t + 1]]:
-            f = fix[FRACTION]
+        for i in range(track.first_fix[t], track.first_fix[t + 1]):
+            fix, f = track.fixes[i], track.fixes[i, FRACTION]
             precision = 1.0 / (
                 math.sqrt(fix[VARIANCE] * fix[VARIANCE + 1]) + f * (1.0 - f) * spread
             )
@@ -126,7 +118,7 @@ def _shift(rng: Generator, kernel: Kernel, first: int, last: int) -> None:
             profile[t] /= total
             precision += track.precision[t] * profile[t] ** 2 * (t != middle or side > 0)
         precision += 1.0 / total
-    reach = (0.4 + 2.4 * rng.random() ** 2) / math.sqrt(precision)
+    reach = (0.5 + 3.0 * rng.random() ** 2) / math.sqrt(precision)
     east, north = reach * rng.standard_normal(), reach * rng.standard_normal()
     _keep(track, first, last, False)
     for t in range(first, last + 1):
@@ -153,70 +145,6 @@ def _pivot(rng: Generator, kernel: Kernel, t: int) -> None:
         rows[t, EAST] += sign * (along * east - across * north)
         rows[t, NORTH] += sign * (along * north + across * east)
         _decide(rng, kernel, t, t, 2.0 * stretch)
-
-
-@compiled
-def _restretch(rng: Generator, kernel: Kernel, state: int) -> None:
-    """Change the level and the spread of a state's log steps, and draw parameters to suit."""
-    track, states, part = kernel.noisy, kernel.states, kernel.emitter.parts[STEPS]
-    emitting.choose(kernel.emitter, states.emission, state)
-    if part.has_own_spread:
-        return
-    last, theta = len(kernel.path) - 1, states.emission[state, part.start :]
-    copy(theta, part.saved[0], part.size)
-    _keep(track, 0, last, False)
-    gain = -_weigh(rng, kernel, state, False)
-    size = math.exp(-3.0 * rng.random()) * 3.0 / math.sqrt(states.size[state] + 30.0)
-    level, power = size * rng.standard_normal(), math.exp(size * rng.standard_normal())
-    gain += _stretch_steps(track, kernel, state, level, power) + _rewrite_all(kernel)
-    if gain > -math.inf:
-        gain += _weigh(rng, kernel, state, True)
-    if not (accept(rng, gain) and emitting.are_in_order(kernel.emitter, states.emission)):
-        copy(part.saved[0], theta, part.size)
-        _keep(track, 0, last, True)
-        _rewrite_all(kernel)
-
-
-@compiled
-def _weigh(rng: Generator, kernel: Kernel, state: int, is_fresh: bool) -> float:
-    """As in a split, less the state's likelihood under its old parameters, which `rewrite` has."""
-    states, part = kernel.states, kernel.emitter.parts[STEPS]
-    sums, theta = states.sums[state, part.first_sum :], states.emission[state, part.start :]
-    emitting.gather_state(kernel.emitter, kernel.path, state)
-    set_coefficients(part, theta, part.c)
-    weight, n_orders, part.n_orders = -log_likelihood(part, part.c, sums), part.n_orders, 0
-    weight += kernel.emitter.weigh(rng, part, sums, theta, is_fresh)
-    part.n_orders = n_orders
-    return weight
-
-
-@compiled
-def _stretch_steps(
-    track: NoisyTrack, kernel: Kernel, state: int, level: float, power: float
-) -> float:
-    """Each stay keeps its headings and its centre of mass. Returns the log Jacobian."""
-    rows, path, count, mean = track.rows, kernel.path, 0, 0.0
-    for t in range(len(path)):
-        if path[t] == state and track.has_step[t]:
-            count, mean = count + 1, mean + rows[t, LOG_LENGTH]
-    mean, first = mean / max(count, 1), 0
-    east = north = all_east = all_north = 0.0
-    for t in range(len(path)):
-        rows[t, EAST] += east
-        rows[t, NORTH] += north
-        all_east, all_north = all_east + east, all_north + north
-        if path[t] == state and track.has_step[t]:
-            x = rows[t, LOG_LENGTH]
-            growth = math.exp(mean + level + power * (x - mean)) - math.exp(x)
-            east += growth * math.cos(rows[t, HEADING])
-            north += growth * math.sin(rows[t, HEADING])
-            continue
-        for s in range(first, t + 1):
-            rows[s, EAST] -= all_east / (t + 1 - first)
-            rows[s, NORTH] -= all_north / (t + 1 - first)
-        east = north = all_east = all_north = 0.0
-        first = t + 1
-    return max(count - 1, 0) * math.log(power) + 2.0 * count * level
 
 
 @compiled

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from pymc_cylihmm.sampler.chain import Chain
 from pymc_cylihmm.sampler.tuning.schedule import Schedule
 
-_SWEEPS = 40
+_SWEEPS = 30
 _NO_NEW_PATH = Schedule(beam=False)
 
 
