@@ -13,9 +13,12 @@ nav:
   - Using it:
       - docs/guide.md
       - docs/data.md
+      - docs/errors.md
       - docs/diagnostics.md
       - docs/streams.md
       - docs/covariates.md
+      - docs/constraints.md
+      - docs/stays.md
       - docs/reporting.md
       - docs/simulating.md
       - docs/pooling.md

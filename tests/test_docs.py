@@ -96,7 +96,7 @@ def test_the_guide_shows_what_its_calls_give(tmp_path, monkeypatch):
     page = guide.PAGE.read_text(encoding="utf-8")
     with warnings.catch_warnings(action="error", category=UserWarning):
         fresh = guide.render(page, tmp_path)
-    words = re.compile(r"\b(?!True|False)[A-Za-z]{2,}")
+    words = re.compile(r"\b[A-Za-z]{2,}")
     assert words.findall(fresh) == words.findall(page)
     assert re.search(r"^3 +(0\.[5-9]|1\.0)", fresh.partition("n_regimes(")[2][:100], re.M)
     assert len(list(tmp_path.glob("guide/*.png"))) == 4

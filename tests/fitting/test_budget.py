@@ -16,7 +16,7 @@ from pymc_cylihmm.stored import advice
 from pymc_cylihmm.stored.messages import check_result, notes_on
 from pymc_cylihmm.stored.result import Stored
 from tests.designs import simulated, smooth
-from tests.fits import exact_data, quick_fit
+from tests.fits import exact_data, quick_fit, quick_sample
 from tests.misfits import misfit
 
 QUIET = {"progressbar": False, "random_seed": 0}
@@ -143,6 +143,16 @@ def test_a_users_model_runs_to_convergence_and_is_carried_on():
             function(idata, data)
     with pytest.raises(ValueError, match="inside that model's block"):
         cy.extend(idata)
+
+
+@pytest.mark.slow
+def test_a_result_in_a_zarr_store_is_relabelled():
+    from pymc.backends.zarr import ZarrTrace
+
+    with pm.Model():
+        cy.CylindricalIHMM("x", observed=simulated(2, 100)[0], n_states=2)
+        idata = quick_sample(20, trace=ZarrTrace())
+    assert cy.relabel(idata).posterior["x_mean"].shape == (1, 20, 2)
 
 
 def test_arguments_of_pm_sample_are_refused_with_a_remedy():

@@ -15,14 +15,10 @@ pytestmark = pytest.mark.slow
 GROUPS = ("posterior", "observed_data", "constant_data")
 
 
-# The default prior gives a small third state a fair chance, and these tests need two.
-LEARNT = {"priors": cy.Priors(gamma_rate=3000)}
-
-
-@pytest.fixture(scope="module", params=[LEARNT, {"n_states": 2}], ids=["learnt", "fixed"])
+@pytest.fixture(scope="module", params=[{}, {"n_states": 2}], ids=["learnt", "fixed"])
 def fitted(request):
     return quick_fit(
-        by_the_hour(2, 2000, 0)[0], transition_formula="daily() + noise", **request.param
+        by_the_hour(2, 2000, 0)[0], transition_formula="daily() + noise", thin=6, **request.param
     )
 
 

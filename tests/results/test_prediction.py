@@ -9,7 +9,7 @@ import pymc_cylihmm as cy
 from tests.designs import design, simulated
 from tests.enumeration import SPREAD, Enumeration
 from tests.fits import exact_data, quick_fit
-from tests.monte_carlo import LIMIT, assert_matches, z_scores
+from tests.monte_carlo import assert_matches
 
 
 def test_loglik_is_the_sum_over_all_paths():
@@ -48,11 +48,11 @@ def test_the_score_of_one_row_is_its_exact_predictive_density():
         exact_data(angle[:4], magnitude[:4]), priors=cy.Priors(**SPREAD), draws=4000, chains=1
     )
     new = exact_data(angle[4:], magnitude[4:])
-    parts = [np.exp(cy.score(idata.isel(draw=slice(i, i + 100)), new)) for i in range(0, 4000, 100)]
+    parts = [np.exp(cy.score(idata.isel(draw=slice(i, i + 8)), new)) for i in range(0, 4000, 8)]
     joint = Enumeration(angle, magnitude, SPREAD, starts=(0, 4)).evidence
     exact = joint / Enumeration(angle[:4], magnitude[:4], SPREAD).evidence
-    # The parts are means already, so their ceiling is on the relative error.
-    assert abs(z_scores(parts, exact)) < LIMIT and stats.sem(parts) < 0.05 * exact
+    assert_matches(parts, exact)
+    assert stats.sem(parts) < 0.05 * exact
 
 
 def test_new_data_are_decoded_and_scored(two_states):

@@ -139,6 +139,7 @@ def test_the_most_probable_path_of_a_fit(cyclic):
             cy.decode(result, sparse, method=x)["state"] for x in ("viterbi", "marginal")
         )
         assert 0.8 < np.mean(whole == by_row) < 1
+        assert np.count_nonzero(np.diff(whole)) < np.count_nonzero(np.diff(by_row))
 
 
 def test_a_forecasts_covariates_go_to_their_tracks():

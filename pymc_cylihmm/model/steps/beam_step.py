@@ -139,13 +139,13 @@ class BeamStep(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         # PyMC tells a step nothing of its chain, but spawns the chains' generators in order.
         chain_number = sum(self.rng.bit_generator.seed_seq.spawn_key)
-        n_clusters = self._starts[chain_number % len(self._starts)]
+        start = chain_number, self._starts[chain_number % len(self._starts)]
         statistics: dict[str, Any] = dict(self._constants)
         if not self.blocks[0].holds(point):
             # PyMC does not reset the steps of chains in other processes.
             self.tune |= self._tuning_stopped_for not in (None, self.rng)
         for block in self.blocks:
-            point, found = block.step(self.rng, point, n_clusters, self.thin, self.tune)
+            point, found = block.step(self.rng, point, start, self.thin, self.tune)
             has_diverged = found.pop(DIVERGING)
             if self._diverging in self.stats_dtypes_shapes:
                 statistics[self._diverging] = statistics.get(self._diverging, False) or has_diverged

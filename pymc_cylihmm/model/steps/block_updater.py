@@ -82,13 +82,16 @@ class BlockUpdater:
         return self._chain is not None and beta.tobytes() == self._chain.draw.weights.tobytes()
 
     def step(
-        self, rng: Generator, point: Point, n_clusters: int, thin: int, is_tuning: bool
+        self, rng: Generator, point: Point, start: tuple[int, int], thin: int, is_tuning: bool
     ) -> tuple[Point, dict[str, Any]]:
-        """A new point, with the same keys in the same order, and the statistics of its sweeps."""
+        """A new point, with the same keys in the same order, and the statistics of its sweeps.
+
+        `start` is the chain's number, and that of its first clusters.
+        """
         chain = self._load(point)
         chain.kernel.work = 0.0
         if not self.holds(point):
-            self._start(rng, chain, point, n_clusters)
+            self._start(rng, chain, point, *start)
         if self._is_hamiltonian:
             if is_tuning or self._tuner is None:
                 self._tuner = self._tuner or hamiltonian_tuning.Tuner()
@@ -166,7 +169,9 @@ class BlockUpdater:
             stream: parents[name] for stream, name in EFFECTS.items() if name in parents
         }
 
-    def _start(self, rng: Generator, chain: Chain, point: Point, n_clusters: int) -> None:
+    def _start(
+        self, rng: Generator, chain: Chain, point: Point, number: int, n_clusters: int
+    ) -> None:
         blueprint, given, path = self.blueprint, self.initial_values.given(point), chain.draw.path
         count = min(n_clusters, blueprint.n_slots)
         if chain.kernel.has_track:
@@ -178,7 +183,7 @@ class BlockUpdater:
         elif self._first_path is not None:
             chain.start(rng, to_known(self._first_path, chain.known))
         elif blueprint.dynamics.is_finite:
-            start_from_search(rng, chain)
+            start_from_search(rng, chain, number)
         elif self._extra_moves and len(path) > LONG_SERIES and not len(chain.kernel.child_table):
             start_from_pilot(rng, chain, count)
         else:
