@@ -77,8 +77,9 @@ def prior_of(name, starts, wave, scale):
 @pytest.mark.parametrize("wave", [[], [WAVE]], ids=["alone", "with a covariate"])
 @pytest.mark.parametrize("name", ["holding", "logit"])
 def test_the_sampler_against_enumeration(name, wave, rng):
-    """The term is made three times as strong, so that it shows in six steps."""
-    series, options = CASES["complete"][0], {"starts": (0, 4) if wave else (0,)}
+    """So that it shows in six steps, the term is three times as strong, and few values speak."""
+    series = [np.where(np.isin(range(6), (1, 2, 4)), np.nan, x) for x in CASES["complete"][0]]
+    options = {"starts": (0, 4) if wave else (0,)}
     design = np.c_[np.ones(6), *wave, np.zeros(6)]
     by_stay = np.c_[np.zeros((MAX_STAY, 1 + len(wave))), 3 * np.log(np.arange(1, MAX_STAY + 1))]
     dynamics = DYNAMICS[name](predictor=Predictor((PLAIN,) * design.shape[1], (), by_stay))
@@ -193,6 +194,7 @@ def test_wrong_laws_of_stays_are_refused(changes, message):
     ids=["learnt", "smooth"],
 )
 def test_results_know_how_long_a_stay_has_lasted(options, caplog):
+    caplog.set_level("INFO", "pymc_cylihmm")
     data, states = cy.simulate(behaviours.with_long_rests(), 3000, random_seed=0)
     idata = quick_fit(data, **options, tune=300)
     assert cy.n_states(idata).idxmax() == 2 and "Set max_stay" in caplog.text
@@ -212,6 +214,7 @@ def test_results_know_how_long_a_stay_has_lasted(options, caplog):
 @pytest.mark.slow
 @pytest.mark.once
 def test_the_check_names_the_term_where_stays_are_not_geometric(caplog):
+    caplog.set_level("INFO", "pymc_cylihmm")
     cy.check_fit(
         quick_fit(cy.simulate(behaviours.with_long_rests(), 2000, random_seed=0)[0], n_states=2),
         draws=60,

@@ -14,7 +14,6 @@ from tests.families.reference import HYPERPARAMETERS, prior_of
 from tests.families.test_formulas import assert_uniform
 from tests.fits import exact_data
 from tests.monte_carlo import assert_matches
-from tests.planting import beyond_monte_carlo_error
 from tests.sampler.chains import HAMILTONIAN, SCHEDULES
 from tests.sampler.joint import LENGTH, STARTS, path_statistics, prior_moments
 
@@ -197,14 +196,16 @@ def test_named_states_with_every_constraint(moves, rng):
     check_the_order(rng, *started("named", rng), moves)
 
 
-@pytest.mark.slow
-@pytest.mark.once
-def test_a_shared_value_whose_prior_counts_for_each_state_is_caught(rng):
-    model, chain = started("named", rng)
-    for part in chain.kernel.emitter.parts:
-        part.shares[part.shares > 0] = 1.0
-    with beyond_monte_carlo_error():
-        check_the_order(rng, model, chain, "hamiltonian")
+def test_the_hamiltonian_move_counts_a_shared_prior_once(rng):
+    """The joint test cannot show that, since the update after the move would mend the fault."""
+    _, chain = started("named", rng)
+    chain.advance(rng, SCHEDULES["all"], 20)
+    marginal, shape = chain.kernel.marginal, chain.draw.emission[2, 1]
+    before, point = chain.log_posterior() - marginal.log_likelihood, marginal.point.copy()
+    point[[6, 10]] += 0.1  # the logarithm of the shape in the two states that share it
+    gain = chain.log_posterior(point) - marginal.log_likelihood - before
+    ratio = np.divide(*prior(chain, "shape").pdf([shape * np.exp(0.1), shape]))
+    assert gain == pytest.approx(np.log(ratio) + 0.1)
 
 
 @pytest.mark.slow

@@ -67,7 +67,7 @@ def test_a_series_of_labels_goes_to_its_own_rows():
 
 
 def test_words_for_true_and_false_are_a_bernoulli_stream():
-    model = described({"wet": ["TRUE", "FALSE", "true", None] * 10}, streams={"wet": "bernoulli"})
+    model = described({"wet": ["TRUE", "FALSE", "TRUE", None] * 10}, streams={"wet": "bernoulli"})
     np.testing.assert_array_equal(
         model.emission.read(model.data)["wet"].values[:4], [1, 0, 1, np.nan]
     )

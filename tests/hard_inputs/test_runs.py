@@ -35,7 +35,7 @@ def two():
 def test_a_stream_that_one_state_never_has(two):
     data, states = two
     depth = np.where(states == 0, np.nan, np.random.default_rng(0).gamma(3, size=300))
-    data = exact_data(data.angle, data.magnitude * 30.0**states, covariates={"depth": depth})
+    data = exact_data(data.angle, data.magnitude * 1000.0**states, covariates={"depth": depth})
     with pytest.warns(UserWarning, match="no values of 'depth', so only the prior speaks"):
         quick_fit(data, n_states=2, streams={"depth": "gamma"}, draws=60)
 

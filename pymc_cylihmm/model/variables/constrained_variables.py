@@ -100,7 +100,10 @@ def _logp(op: ConstrainedRV, values: list[Tensor], *inputs: Tensor, **_: Any) ->
     theta = list(typical)
     for i, (each, value) in enumerate(zip(variables, values, strict=True)):
         (first, second, is_active), row = inputs[3 * i + 1 : 3 * i + 4], each.rows[0]
-        parameter, own = emission.parameters[row], 1.0 if each.is_common else each.view(shares)
+        parameter, own = (
+            emission.parameters[row],
+            np.ones(1) if each.is_common else each.view(shares),
+        )
         room = 1.0 - values[i - 1] if parameter.is_of_the_rest else as_float(1.0)
         # Nothing that is fixed may meet its prior, whose gradient could be infinite there.
         free = pt.switch(own > 0, value / pt.switch(own > 0, room, 1.0), 0.5)

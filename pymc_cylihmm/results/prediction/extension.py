@@ -42,7 +42,7 @@ def extended_draws(
     by_slot = [stored.draws(each.name) for each in emission.parameters]
     n_new, is_start = has_new * dynamics.n_unvisited, start_flags(ends)
     is_move, is_used = ~is_start[1:-1], emission.is_used(stored.n_slots)
-    is_own = emission.holds(2).shares[:, :1] == 1 if n_new else True
+    is_own = emission.holds(max(stored.n_slots, 2)).shares[:, :1] == 1 if n_new else True
     new_emissions = _draw_new_emissions(rng, stored, indices, n_new)
     design = None if stored.design is None else stored.design.on_steps(stored.data)
     for position, index in enumerate(indices):

@@ -110,7 +110,7 @@ def grouping(data: CylindricalData, name: str) -> pd.Series:
         clock = (time.tz_convert(standard_time(time)) if time.tz else time).tz_localize(None)
         dates = {
             "day": clock.normalize(),
-            "week": clock.normalize() - pd.to_timedelta(clock.weekday, "D"),
+            "week": clock.normalize() - pd.to_timedelta(clock.day_of_week, "D"),
         }
         values = dates[name] if name in dates else getattr(clock, name)
     else:
