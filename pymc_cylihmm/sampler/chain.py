@@ -24,6 +24,7 @@ from pymc_cylihmm.sampler import stay_filtering
 from pymc_cylihmm.sampler.kernel.allocation import new_kernel
 from pymc_cylihmm.sampler.kernel.records import Draw
 from pymc_cylihmm.sampler.kernel.track_allocation import new_noisy_track
+from pymc_cylihmm.sampler.moves import stay_messages
 from pymc_cylihmm.sampler.moves.hamiltonian import hamiltonian_move
 from pymc_cylihmm.sampler.moves.marginal import call_log_posterior, log_posterior
 from pymc_cylihmm.sampler.moves.split_merge import split_or_merge
@@ -62,7 +63,9 @@ class Chain:
         self.holds = emission.holds(n_slots)
         if dynamics.max_stay > 1:
             self.kernel.sample_with_stays = stay_filtering.sample_path
-        elif dynamics.is_finite:
+        if dynamics.is_finite:
+            if dynamics.max_stay > 1:
+                self.kernel.pass_stay_messages = stay_messages.pass_messages
             self.kernel.log_posterior = log_posterior
             self.kernel.marginal.moving = np.flatnonzero(self.is_free)
 
@@ -202,8 +205,6 @@ class Chain:
 
     def log_posterior(self, point: np.ndarray | None = None) -> float:
         """Of a finite chain with the path summed out: after its last sweep, or at a point."""
-        if self.dynamics.max_stay > 1:  # the likelihood under which the path was drawn will do
-            return self.kernel.marginal.log_likelihood
         if point is not None:
             self.kernel.marginal.point[:] = point
         return call_log_posterior(self.kernel, point is None)
@@ -223,7 +224,7 @@ class Chain:
             )
             self._per_call = max(_STEPS_PER_CALL // (len(self.known) * rounds), 1)
             run_sweeps.compile()
-            if self.dynamics.is_finite and self.dynamics.max_stay == 1:
+            if self.dynamics.is_finite:
                 call_log_posterior.compile()
 
     def advance(self, rng: Generator, schedule: Schedule, n_sweeps: int) -> None:

@@ -9,11 +9,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from pymc_cylihmm.dynamics.logistic_regression import logistic
-from pymc_cylihmm.dynamics.states import fill_logits
 from pymc_cylihmm.numerics.jit import EntryPoint, compiled, inlined
-from pymc_cylihmm.numerics.jit.lanes import LANES, bounded_exp, load, maximum, splat, store, total
-from pymc_cylihmm.sampler.kernel.records import Kernel, Stays
+from pymc_cylihmm.numerics.jit.lanes import LANES, bounded_exp, load, splat, store, total
+from pymc_cylihmm.sampler.kernel.records import Kernel
+from pymc_cylihmm.sampler.kernel.stay_moves import set_gains, set_moves, shares_at
 from pymc_cylihmm.sampler.tuning import work
 
 # A weight below this may be made of terms that underflowed, so it is redone in logarithms.
@@ -22,92 +21,23 @@ _TINY = 1e-250
 
 @EntryPoint
 def sample_path(rng: Generator, kernel: Kernel) -> None:
-    """Into ``trellis.proposal``. It leaves the log-likelihood with the path summed out."""
+    """Into ``trellis.proposal``."""
     stays, trellis, n_steps = kernel.stays, kernel.trellis, len(kernel.path)
-    _prepare(kernel)
-    kernel.marginal.log_likelihood = 0.0
+    set_gains(kernel, kernel.states)
     for t in range(n_steps):
         if kernel.rules.is_start[t]:
             _begin(kernel, t)
         else:
             _filter(kernel, t)
-        if kernel.rules.is_start[t + 1]:
-            kernel.marginal.log_likelihood += _exponentiate(kernel, t) + math.log(
-                stays.weights[: trellis.count].sum()
+        if kernel.rules.is_start[t + 1] and not _exponentiate(kernel, t) > -math.inf:
+            raise FloatingPointError(
+                "No path of states has a finite likelihood. Check the model for a variable whose "
+                "observed value is impossible in every state."
             )
-    if not kernel.marginal.log_likelihood > -math.inf:
-        raise FloatingPointError(
-            "No path of states has a finite likelihood. Check the model for a variable whose "
-            "observed value is impossible in every state."
-        )
     _sample_backward(rng, kernel)
     kernel.work += work.of_stays(
         n_steps, trellis.count, stays.n_outcomes, stays.width, stays.is_varying
     )
-
-
-@inlined
-def _at(stays: Stays, count: int, t: int, state: int) -> int:
-    """In `shares`."""
-    return (t * count + state) * stays.width
-
-
-@compiled
-def _prepare(kernel: Kernel) -> None:
-    """Each outcome's log odds: by step for a stay's first, and what the time spent adds."""
-    rules, stays, trellis = kernel.rules, kernel.stays, kernel.trellis
-    for column in rules.stay_terms:
-        rules.design[column, :] = 0.0
-    n_sets = 1 if rules.holds else trellis.count
-    for k in range(trellis.count):
-        for outcome in range(n_sets):
-            slopes, row = (
-                kernel.states.slopes[trellis.state[k], outcome * rules.n_terms :],
-                k * n_sets + outcome,
-            )
-            if stays.is_varying:
-                fill_logits(rules, slopes, rules.chances[row])
-            for spent in range(stays.width):
-                gain = 0.0 if stays.is_varying else slopes[0]
-                for column in rules.stay_terms:
-                    gain += (
-                        slopes[rules.dense[column]]
-                        * rules.by_stay[column, min(spent, rules.max_stay - 1)]
-                    )
-                stays.gains[row, spent] = gain
-    if not stays.is_varying:
-        _set_moves(kernel, 0)
-
-
-@compiled
-def _set_moves(kernel: Kernel, t: int) -> None:
-    """The chances of the outcomes on the way into a step.
-
-    They are the destinations; or, for states that hold on, staying and drawing another state.
-    """
-    rules, stays, trellis = kernel.rules, kernel.stays, kernel.trellis
-    count, width, moves = trellis.count, stays.width, stays.moves
-    for k in range(count):
-        for at in range(0, width, LANES):
-            if rules.holds:
-                base = rules.chances[k, t] if stays.is_varying else 0.0
-                holding, drawing = logistic(load(stays.gains, k * width + at) + base)
-                returning = trellis.fixed[k * trellis.width + k]
-                store(moves, 2 * k * width + at, holding + drawing * returning)
-                store(moves, (2 * k + 1) * width + at, drawing)
-                continue
-            highest, mass = splat(0.0), splat(0.0)
-            for row in range(k * count, (k + 1) * count):
-                base = rules.chances[row, t] if stays.is_varying else 0.0
-                logits = load(stays.gains, row * width + at) + base
-                store(moves, row * width + at, logits)
-                highest = maximum(highest, logits)
-            for row in range(k * count, (k + 1) * count):
-                odds = bounded_exp(load(moves, row * width + at) - highest)
-                store(moves, row * width + at, odds)
-                mass = mass + odds
-            for row in range(k * count, (k + 1) * count):
-                store(moves, row * width + at, load(moves, row * width + at) / mass)
 
 
 @inlined
@@ -125,7 +55,7 @@ def _outcome(kernel: Kernel, source: int, target: int) -> tuple[int, float]:
 def _begin(kernel: Kernel, t: int) -> None:
     stays, trellis = kernel.stays, kernel.trellis
     for k in range(trellis.count):
-        shares, at = stays.shares[_at(stays, trellis.count, t, k) :], t * trellis.width + k
+        shares, at = stays.shares[shares_at(stays, trellis.count, t, k) :], t * trellis.width + k
         for spent in range(stays.width):
             shares[spent] = spent == 0
         trellis.filtered[at] = np.log(trellis.initial[k]) + trellis.table[at]
@@ -148,10 +78,10 @@ def _filter(kernel: Kernel, t: int) -> None:
     stays, trellis, last = kernel.stays, kernel.trellis, kernel.rules.max_stay - 1
     count, width, flows, weights = trellis.count, stays.width, stays.flows, stays.weights
     if stays.is_varying:
-        _set_moves(kernel, t)
+        set_moves(kernel, t)
     highest, before = _exponentiate(kernel, t - 1), trellis.filtered[(t - 1) * trellis.width :]
     for k in range(count):
-        shares = stays.shares[_at(stays, count, t - 1, k) :]
+        shares = stays.shares[shares_at(stays, count, t - 1, k) :]
         for row in range(k * stays.n_outcomes, (k + 1) * stays.n_outcomes):
             flow = splat(0.0)
             for at in range(0, width, LANES):
@@ -174,8 +104,8 @@ def _filter(kernel: Kernel, t: int) -> None:
         mass, at = entering + kept * flows[own], t * trellis.width + k
         trellis.filtered[at] = level + np.log(mass) + trellis.table[at]
         old, new = (
-            stays.shares[_at(stays, count, t - 1, k) :],
-            stays.shares[_at(stays, count, t, k) :],
+            stays.shares[shares_at(stays, count, t - 1, k) :],
+            stays.shares[shares_at(stays, count, t, k) :],
         )
         scale = kept / mass if mass > 0.0 else 0.0
         # The last lane reaches one place into the next state's, which are written later.
@@ -193,12 +123,12 @@ def _sample_backward(rng: Generator, kernel: Kernel) -> None:
     for t in range(len(kernel.path) - 1, -1, -1):
         is_end = kernel.rules.is_start[t + 1]
         if stays.is_varying and not is_end and (spent == 0 or spent == last):
-            _set_moves(kernel, t + 1)
+            set_moves(kernel, t + 1)
         if is_end or spent == 0:
             state, spent = _draw_source(rng, kernel, t, -1 if is_end else state)
         elif spent == last:
             shares, staying = (
-                stays.shares[_at(stays, trellis.count, t, state) :],
+                stays.shares[shares_at(stays, trellis.count, t, state) :],
                 stays.moves[_outcome(kernel, state, state)[0]],
             )
             reached, held = shares[last - 1] * staying[last - 1], shares[last] * staying[last]
@@ -231,7 +161,7 @@ def _weigh_times(kernel: Kernel, t: int, source: int, target: int) -> float:
     stays, mass = kernel.stays, splat(0.0)
     (row, share), shares = (
         _outcome(kernel, source, max(target, 0)),
-        stays.shares[_at(stays, kernel.trellis.count, t, source) :],
+        stays.shares[shares_at(stays, kernel.trellis.count, t, source) :],
     )
     for at in range(0, stays.width, LANES):
         weight = load(shares, at)

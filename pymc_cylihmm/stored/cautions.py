@@ -4,12 +4,13 @@ import numpy as np
 
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.data.timing.durations import as_argument, round_sizes
+from pymc_cylihmm.stored import layout
 from pymc_cylihmm.stored.result import Stored, evenly_spaced
 
 _DRAWS, _FEWEST_ROWS = 21, 20
 # A state takes in a few values from its neighbours by chance.
 _NEXT_TO_NONE, _TINY_SHARE = 3, 0.03
-_MOSTLY_DOUBT, _LARGE = 0.8, 0.05
+_TOO_SHORT, _LARGE = 0.8, 0.05
 
 
 def _sums(stored: Stored, weights: np.ndarray | None = None) -> np.ndarray:
@@ -47,23 +48,25 @@ def steps_within_the_error(stored: Stored) -> list[str]:
     """For fixes with errors: a state whose steps they hardly show."""
     if (plane := stored.plane) is None:
         return []
-    steps, data = plane.true_steps(stored.offsets), stored.data
-    # The share of a step's square that is doubt. It is near 1 where only the state speaks for it.
-    doubt, squares = np.nan_to_num(steps.var(axis=0)), np.nan_to_num(np.mean(abs(steps) ** 2, 0))
-    has_fix = np.bincount(plane.entry, minlength=len(data)) * plane.has_step > 0
-    shares = np.divide(doubt, squares, out=0 * doubt, where=has_fix)
-    sizes = _sums(stored, has_fix)
-    means = _sums(stored, shares) / np.maximum(sizes, 1)
-    is_hidden = (means > _MOSTLY_DOUBT) & (sizes > max(_FEWEST_ROWS, _LARGE * has_fix.sum()))
-    if is_hidden.any(axis=1).mean() <= 0.5:
+    data, factors = stored.data, np.median(stored.draws(layout.ERROR_SCALES), axis=0)
+    variances = np.prod(np.column_stack(plane.errors[:2]) * factors[plane.factor_of[:, :2]], axis=1)
+    precision = np.bincount(plane.entry, 1 / variances, len(data)) * plane.has_step
+    sizes, has_fix = _sums(stored, precision > 0), precision > 0
+    steps = np.nan_to_num(abs(plane.true_steps(stored.offsets)).mean(axis=0))
+    # Geometric means, of a step and of what its fixes together leave of the error.
+    lengths, errors = (
+        np.exp(_sums(stored, np.log(np.where(has_fix, x, 1.0))) / np.maximum(sizes, 1))
+        for x in (steps, np.where(has_fix, precision, 1.0) ** -0.5)
+    )
+    is_large = sizes > max(_FEWEST_ROWS, _LARGE * has_fix.sum())
+    if (is_hidden := is_large & (lengths < _TOO_SHORT * errors)).any(axis=1).mean() <= 0.5:
         return []
-    lengths = _sums(stored, has_fix * np.nan_to_num(abs(steps).mean(axis=0))) / np.maximum(sizes, 1)
     time, step = data._contents.timeline.time, data._contents.timeline.time_step
     assert time is not None and step is not None
     longer = as_argument(round_sizes(time)[round_sizes(time) >= 3 * step.size][0], time)
     return [
-        f"A state's steps, of about {np.median(lengths[is_hidden]):.2g}, are too short to be told "
-        "from the errors of the fixes. The fit shows when the animal is in it and where, but the "
-        "shape of its steps and its turns rest on the prior. To learn those, take a longer step: "
-        f"data.resample(step={longer})."
+        f"A state's steps, of about {float(f'{np.median(lengths[is_hidden]):.2g}'):g}, are too "
+        "short to be told from the errors of the fixes. The fit shows when the animal is in it and "
+        "where, but the shape of its steps and its turns rest on the prior. To learn those, take a "
+        f"longer step: data.resample(step={longer})."
     ]

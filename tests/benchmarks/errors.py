@@ -113,7 +113,7 @@ def turtles():
         print(
             name,
             {
-                k: round(np.nanmedian(earth.inv(*x.T, gps["lon"], gps["lat"])[2]) / 1000, 3)
+                k: round(float(np.nanmedian(earth.inv(*x.T, gps["lon"], gps["lat"])[2])) / 1000, 3)
                 for k, x in found.items()
             },
             flush=True,

@@ -13,12 +13,17 @@ from scipy import special, stats
 import pymc_cylihmm as cy
 from pymc_cylihmm.dynamics import DYNAMICS
 from pymc_cylihmm.formulas.predictor import PLAIN, Predictor
+from pymc_cylihmm.given.likelihood import Densities
+from pymc_cylihmm.sampler.chain import new_chain as sampler_of
+from pymc_cylihmm.spec.options import Options
+from pymc_cylihmm.spec.priors import resolve
 from tests import behaviours, outside
 from tests.enumeration import SPREAD, Enumeration, partition_features, partitions, path_prior
+from tests.families.conformance import assert_gradient_matches
 from tests.families.reference import HYPERPARAMETERS as H
 from tests.fits import exact_data, quick_fit
 from tests.monte_carlo import assert_matches
-from tests.sampler.chains import SCHEDULES, THIN, new_chain, sample_paths
+from tests.sampler.chains import SCHEDULES, THIN, moves_for, new_chain, sample_paths
 from tests.sampler.test_enumeration import CASES
 
 MAX_STAY, PRIOR_ERROR = 3, 0.002
@@ -91,10 +96,9 @@ def test_the_sampler_against_enumeration(name, wave, rng):
     )
     assert np.abs(exact - geometric).max() > 0.02
     options |= {"dynamics": dynamics, "design": design, "max_states": 3 if name == "logit" else 6}
-    for moves in ("all",) if name == "logit" else ("unsliced", "split-merge"):
-        paths = sample_paths(
-            rng, new_chain(rng, *series, H, **options), SCHEDULES[moves], 10_000, THIN[moves]
-        )
+    for moves in ("all", "hamiltonian") if name == "logit" else ("unsliced", "split-merge"):
+        chain = new_chain(rng, *series, H, **options)
+        paths = sample_paths(rng, chain, moves_for(chain, moves), 10_000, THIN[moves])
         assert_matches(partition_features(paths), exact, PRIOR_ERROR)
 
 
@@ -138,6 +142,34 @@ def test_a_blocks_prior_draws_and_density(name):
             )
         found = logp(point)[model.free_RVs.index(block.states)]
         assert found == pytest.approx(np.log(point["x_beta"][path[0]] * moves.prod()))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("formula", ["stay(2)", "s(stay) + x + (1 | track)"])
+@pytest.mark.parametrize("max_stay", [3, 7, 8, 20])
+def test_the_likelihood_and_the_gradient_of_the_hamiltonian_move(formula, max_stay, rng):
+    plain = cy.simulate(behaviours.with_long_rests(), 90, random_seed=0)[0]
+    data = exact_data(
+        plain.angle,
+        plain.magnitude,
+        track=np.arange(90) // 35,
+        covariates={"x": rng.normal(size=90)},
+    )
+    moves = {"a": ["b"], "b": ["a", "c"], "c": ["a", "b"]}
+    model = Options(allowed_moves=moves, transition_formula=formula, max_stay=max_stay).describe(
+        data
+    )
+    chain = sampler_of(model, {})
+    chain.set_priors(resolve("auto", model))
+    chain.start(rng, np.arange(90) // 5 % 3)
+    chain.advance(rng, SCHEDULES["all"], 10)
+    draw, is_start = chain.draw, chain.kernel.rules.is_start
+    given = draw.weights[:-1], draw.transition[:, :-1], chain.variables()["slopes"], chain.design
+    table = Densities(model.emission, data).by_step(draw.emission)
+    chain.log_posterior()
+    expected = model.dynamics.chain(*given).given(table, is_start).log_density.sum()
+    assert chain.kernel.marginal.log_likelihood == pytest.approx(expected)
+    assert_gradient_matches(chain)
 
 
 def test_the_published_likelihood_of_the_muskox():

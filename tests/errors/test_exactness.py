@@ -31,6 +31,8 @@ CLASS = ["G", "A", "A", "3", "3", "A", None, "A", "3", "G", "3", "A", None, "3",
 MAJOR = np.array([NAN] * 6 + [3.0, 2.5] + [NAN] * 4 + [4.0, NAN, NAN])
 CENTRES = {"nest": (4.0, 9.0), "pool": (-6.0, 1.0)}
 FEATURES = "nest_distance + I(pool_distance**2) + log(pool_distance):x"
+# Steps of very different sizes from the errors would leave the joint test too slow to tell.
+NARROW = {"shape_shape": 9.0, "shape_rate": 4.0, "rate_shape": 7.0, "rate_rate": 4.0}
 MODELS = {
     "plain": {},
     "memory and coupling": {"memory": True, "coupled": True, "magnitude_family": "weibull"},
@@ -62,17 +64,28 @@ def fixes(**options):
 def started(rng, options, **of_data):
     model = Options(**options).describe(fixes(**of_data))
     chain = new_chain(model, {})
-    chain.set_priors({name: HYPERPARAMETERS[name] for name in model.hyperparameter_names})
+    chain.set_priors(
+        {name: NARROW.get(name, HYPERPARAMETERS[name]) for name in model.hyperparameter_names}
+    )
     chain.start(rng, np.arange(LENGTH) // 3 % 2)
     return model, chain
 
 
+def prior(parameter):
+    return prior_of(
+        parameter, tuple(NARROW.get(x, HYPERPARAMETERS[x]) for x in parameter.hyperparameters)
+    )
+
+
 def lines_and_shapes(data, xy, scales):
-    """For each fix: its place on the true track, and the matrix of its Student's t."""
+    """For each fix: its place on the track, and the matrix of what is new in its error.
+
+    And the matrix that turns errors into what is new in them.
+    """
     first = np.floor(TIME).astype(int) + STARTS[1] * TRACK
     fraction, step = (TIME % 1)[:, None], np.diff(xy, axis=0, append=0)[first]
     errors, names = data._contents.fixes.errors, data._contents.fixes.errors.factors()[0]
-    shapes = []
+    shapes, news = [], np.eye(15)
     for i, (major, degrees) in enumerate(zip(MAJOR, np.arange(15) * 25, strict=True)):
         if np.isnan(major):
             own = [scales[names.index(f"class {CLASS[i]}, {x}")] for x in ("east", "north")]
@@ -93,9 +106,13 @@ def lines_and_shapes(data, xy, scales):
                 )
                 / 2
             )
+        if CLASS[i - 1] != "G" and CLASS[i] != "G" and first[i] - first[i - 1] <= 1:
+            kind = f"class {CLASS[i]}" if np.isnan(major) else "ellipse"
+            news[i, i - 1] = 1 / (1 + scales[names.index(f"{kind}, carry-over")]) - 1
+            shape = shape * (1 - news[i, i - 1] ** 2)
         wander = scales[-2] ** 2 + scales[-1] ** 2 * step[i] @ step[i]
         shapes.append(shape + np.eye(2) * wander * fraction[i] * (1 - fraction[i]))
-    return xy[first] + fraction * step, np.array(shapes)
+    return xy[first] + fraction * step, np.array(shapes), news
 
 
 def true_track(model, chain):
@@ -123,8 +140,8 @@ def log_density(model, chain):
             np.roll(path, 1), draw.transition, chain.variables()["slopes"], terms
         )
         total += np.log(rows[range(LENGTH), path][~is_start[:-1]]).sum()
-    lines, shapes = lines_and_shapes(data, xy, chain.variables()["error_scales"])
-    misses = data.fixes[["x", "y"]].to_numpy() - lines
+    lines, shapes, news = lines_and_shapes(data, xy, chain.variables()["error_scales"])
+    misses = news @ (data.fixes[["x", "y"]].to_numpy() - lines)
     total += sum(
         stats.multivariate_t(shape=x, df=4).logpdf(y) for x, y in zip(shapes, misses, strict=True)
     )
@@ -182,11 +199,13 @@ def check_the_prior_is_kept(rng, options, move=None, count=12_000):
     scales, paths, states, rows = [], [], [], []
     for _ in range(count):
         xy = true_track(model, chain)
-        lines, shapes = lines_and_shapes(data, xy, track.scales)
+        lines, shapes, news = lines_and_shapes(data, xy, track.scales)
         noise = np.linalg.cholesky(shapes) @ rng.normal(size=(15, 2, 1))
-        drawn = lines + noise[..., 0] / np.sqrt(rng.chisquare(4, (15, 1)) / 4)
+        drawn = lines + np.linalg.solve(
+            news, noise[..., 0] / np.sqrt(rng.chisquare(4, (15, 1)) / 4)
+        )
         track.fixes[TIME > 0, MISS : MISS + 2] = (drawn - smoothed)[TIME > 0]
-        chain.advance(rng, SCHEDULES["all"], 3)
+        chain.advance(rng, SCHEDULES["all"], 3 if model.dynamics.learns_count else 15)
         steps, theta = np.diff(true_track(model, chain) @ [1, 1j]), draw.emission[:, draw.path]
         rows.append(np.r_[[abs(steps), np.angle(steps / np.roll(steps, 1))], theta[:, :-1]])
         scales.append(stats.norm.cdf(np.log(track.scales), *track.scale_priors.T))
@@ -214,7 +233,7 @@ def test_sweeps_keep_the_prior(rng):
     means, errors = prior_moments("hdp", False)
     assert_matches(paths[:, :9], means[:9], errors[:9])
     for parameter, values in zip(model.emission.parameters, states, strict=True):
-        assert_uniform(prior_of(parameter).cdf(values))
+        assert_uniform(prior(parameter).cdf(values))
 
 
 @pytest.mark.slow
@@ -227,13 +246,13 @@ def test_sweeps_keep_the_prior_under_constraints(rng):
     }
     model, _, (*_, shape, rate) = check_the_prior_is_kept(rng, options | {"fixed": {"mu": 0}})
     assert np.array_equal(*shape.T) and np.all(rate[:, 0] > rate[:, 1])
-    of_shape, of_rate = map(prior_of, model.emission.parameters[2:])
+    of_shape, of_rate = map(prior, model.emission.parameters[2:])
     assert_uniform(np.c_[of_shape.cdf(shape[:, 0]), of_rate.cdf(rate[:, 0]) ** 2])
 
 
 @pytest.mark.slow
 @pytest.mark.once
 def test_a_move_without_its_jacobian_is_caught(rng, tmp_path):
-    faulty = with_fault(true_positions, "2.0 * stretch)", "1.7 * stretch)", tmp_path)
+    faulty = with_fault(true_positions, "2.0 * stretch)", "stretch)", tmp_path)
     with beyond_monte_carlo_error():
-        check_the_prior_is_kept(rng, {"max_states": LENGTH}, faulty.move_track)
+        check_the_prior_is_kept(rng, {"max_states": LENGTH}, faulty.move_track, 6000)

@@ -25,6 +25,8 @@ KINDS = (*CLASSES, "ellipse", "error", "unknown")
 ELLIPSE, STATED, UNKNOWN = range(len(CLASSES), len(KINDS))
 ELLIPSE_ROLES = "semi_major", "semi_minor", "orientation"
 ERROR_ROLES = "error", "argos_class", *ELLIPSE_ROLES
+# Argos filters its fixes, so each inherits a share of the last one's error. Its odds are learnt.
+CARRY_OVER = "carry-over"
 _OTHER_SPELLINGS = {"GPS": "G", "-1": "A", "-2": "B", "-9": "Z"}
 # In metres. Argos has no major axis this short, and no receiver an error this small.
 _SHORTEST_AXIS, _SMALLEST_ERROR = 20.0, 0.002
@@ -41,15 +43,26 @@ class FixErrors(NamedTuple):
     def of(self, kept: np.ndarray) -> "FixErrors":
         return FixErrors(*(each[kept] for each in self))
 
+    @property
+    def is_argos(self) -> np.ndarray:
+        return (self.kind < KINDS.index("G")) | (self.kind == ELLIPSE)
+
     def factors(self) -> tuple[list[str], np.ndarray]:
-        """The names of those that are learnt, and the one of each fix and axis."""
-        names, at = list[str](), np.zeros((len(self.kind), 2), np.int64)
+        """The names of those that are learnt. And each fix's, for its two axes and carry-over."""
+        names, at = list[str](), np.full((len(self.kind), 3), -1)
         for kind in np.unique(self.kind):
-            own = [f"class {KINDS[kind]}, {axis}" for axis in ("east", "north")]
+            is_own, name = (
+                self.kind == kind,
+                f"class {KINDS[kind]}" if kind < ELLIPSE else KINDS[kind],
+            )
+            own = [f"{name}, {axis}" for axis in ("east", "north")]
             if kind >= ELLIPSE:
-                own = ["major axis", "minor axis"] if kind == ELLIPSE else [KINDS[kind]]
-            at[self.kind == kind] = len(names), len(names) + len(own) - 1
+                own = ["major axis", "minor axis"] if kind == ELLIPSE else [name]
+            at[is_own, :2] = len(names), len(names) + len(own) - 1
             names += own
+            if self.is_argos[is_own][0]:
+                at[is_own, 2] = len(names)
+                names.append(f"{name}, {CARRY_OVER}")
         return names, at
 
 

@@ -130,6 +130,7 @@ def warn_of_spikes(fixes: Fixes, lonlat: bool, report: Report) -> None:
     is_end = np.isnan(lengths[:-1] + lengths[1:])
     is_spike |= is_end & (reach > _LONE_SPIKE * usual) & (speed > _LONE_SPIKE * fast)
     if is_spike.any():
+        report.has_named_codes = True  # so that its steps are not taken for such
         distance = (
             f"{reach[is_spike].max() / 1000:,.0f} km" if lonlat else f"{reach[is_spike].max():,.4g}"
         )

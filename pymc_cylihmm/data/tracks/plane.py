@@ -10,12 +10,13 @@ import numpy as np
 
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.contents import wrap
+from pymc_cylihmm.data.tracks.fix_errors import CARRY_OVER
 from pymc_cylihmm.data.tracks.positions import Positions
 
 WANDERS = "wander", "wander per step length"
 # Where the priors on those two are centred; the first is in usual steps.
 _WANDER, _WANDER_PER_LENGTH = 0.1, 0.2
-_SPREAD_OF_LOGARITHMS = 1.0
+_CARRY_ODDS, _SPREAD_OF_LOGARITHMS = 0.2, 1.0
 
 
 class TrackPlane:
@@ -35,6 +36,10 @@ class TrackPlane:
         self.axes = np.exp(1j * self.errors.bearing) * twist
         names, self.factor_of = self.errors.factors()
         self.scale_names = [*names, *WANDERS]
+        # For an Argos fix, the last one in this step or the step before; and else -1.
+        own, self.previous = np.flatnonzero(self.errors.is_argos), np.full(len(self.entry), -1)
+        is_near = np.diff(self.entry[own]) <= self.has_step[self.entry[own[:-1]]]
+        self.previous[own[1:][is_near]] = own[:-1][is_near]
 
     def _seen_from(self, entries: np.ndarray, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The vectors to these places, and the direction of east at each."""
@@ -45,7 +50,7 @@ class TrackPlane:
     @property
     def scale_priors(self) -> np.ndarray:
         """The mean and the sd of each one's logarithm."""
-        medians = np.ones(len(self.scale_names))
+        medians = np.where([x.endswith(CARRY_OVER) for x in self.scale_names], _CARRY_ODDS, 1.0)
         medians[-2:] = _WANDER * np.median(abs(self.steps[self.has_step])), _WANDER_PER_LENGTH
         return np.c_[np.log(medians), np.full(len(medians), _SPREAD_OF_LOGARITHMS)]
 

@@ -120,12 +120,9 @@ def _with_errors(
 ) -> Contents:
     if fixes.time is None:
         raise ValueError("Fixes with errors need their times. Pass time, and step.")
-    unused: dict[str, Any] = {
-        name: x for name, x in options._asdict().items() if name.endswith("_resolution")
-    }
-    for name in (
-        name for name, x in (unused | {"tolerance": spacing.tolerance}).items() if np.any(x)
-    ):
+    unused: dict[str, Any] = {"tolerance": spacing.tolerance}
+    unused |= {name: x for name, x in options._asdict().items() if name.endswith("_resolution")}
+    for name in (name for name, x in unused.items() if x is not None and not np.array_equal(x, 0)):
         raise ValueError(
             f"With errors, every fix is used as it is, so {name} has no use. Leave it out."
         )

@@ -197,11 +197,8 @@ class LogitChain(Dynamics):
 
     name = "logit"
     is_finite, slopes = True, _OnEveryMove()
+    has_gradient = True
     parts = Updates(update=_update, fill_chances=_fill_chances)
-
-    @property
-    def has_gradient(self) -> bool:  # type: ignore[override]
-        return self.max_stay == 1
 
     @property
     def all_parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]

@@ -53,7 +53,8 @@ def constrain(rules: Rules, states: States, point: Floats) -> float:
                 elif rules.is_free[source, i]:
                     density -= 0.5 * ((x - prior.first) / prior.second) ** 2
                 states.slopes[source, i] = slope
-        rules.fill_chances(rules, states, states.slot[:count])
+        if rules.max_stay == 1:
+            rules.fill_chances(rules, states, states.slot[:count])
         return density
     for source in range(count):
         row, mass = states.transition[source], 0.0
@@ -101,12 +102,12 @@ def pull_back(
                 chance = load(chances, (source * count + target) * width + t + 1)
                 gain = load(after, target * width + t + 1) - load(rows, t)
                 store(rows, width + t, load(before, source * width + t) * chance * gain)
-            _by_term(rules, rows[1], end, gradient[(source * count + target) * n_terms :])
-        _through_the_priors(rules, states, source, gradient[source * count * n_terms :])
+            by_term(rules, rows[1], end, gradient[(source * count + target) * n_terms :])
+        through_the_priors(rules, states, source, gradient[source * count * n_terms :])
 
 
 @compiled
-def _by_term(rules: Rules, scores: Floats, end: int, gradient: Floats) -> None:
+def by_term(rules: Rules, scores: Floats, end: int, gradient: Floats) -> None:
     """From the gradient by the log odds of the move after each step."""
     for term in range(rules.n_terms):
         gradient[term] = 0.0
@@ -122,7 +123,7 @@ def _by_term(rules: Rules, scores: Floats, end: int, gradient: Floats) -> None:
 
 
 @compiled
-def _through_the_priors(rules: Rules, states: States, source: int, gradient: Floats) -> None:
+def through_the_priors(rules: Rules, states: States, source: int, gradient: Floats) -> None:
     """From the likelihood's gradient by the slopes to the posterior's by the point."""
     prior, of_spreads = prior_at(rules.priors, SLOPE_PRIOR), prior_at(rules.priors, SPREAD_PRIOR)
     slopes = states.slopes[source]

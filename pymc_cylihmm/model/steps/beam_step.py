@@ -90,9 +90,7 @@ class BeamStep(BlockedStep):
 
         n_steps = max(count_steps(blueprint.data) for blueprint in blueprints)
         default_thin = min(max(round(_STEPS_PER_DRAW / n_steps), 1), _MOST_THINNING)
-        if extra_moves and all(
-            x.dynamics.is_finite and x.dynamics.max_stay == 1 for x in blueprints
-        ):
+        if extra_moves and all(x.dynamics.is_finite for x in blueprints):
             default_thin = -(-default_thin // _HAMILTONIAN_COST)
         if any(each.track_names for each in blueprints):
             default_thin = max(default_thin, _THINNING_OF_TRACKS)

@@ -120,9 +120,7 @@ class BlockUpdater:
         chain, blueprint = self._load(point), self.blueprint
         if chain.plane is not None:  # the positions cannot be summed out
             return np.nan
-        if not (
-            chain.kernel.is_rounded or chain.kernel.has_track or blueprint.dynamics.max_stay > 1
-        ):
+        if not (chain.kernel.is_rounded or chain.kernel.has_track):
             chain.log_posterior()
             return chain.kernel.marginal.log_likelihood
         draw, densities = chain.draw, Densities(blueprint.emission, blueprint.data, self._effects)

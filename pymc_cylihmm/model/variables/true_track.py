@@ -67,12 +67,15 @@ def turns_steps_and_fixes(plane: TrackPlane, offsets: Tensor, scales: Tensor) ->
     length, heading = pt.sqrt(east**2 + north**2), pt.arctan2(north, east)
     there = offsets[entry] + plane.fraction[:, None] * change[entry]
     east, north = plane.misses.real - there[:, 0], plane.misses.imag - there[:, 1]
+    carried = (plane.previous >= 0) * (1 - 1 / (1 + scales[plane.factor_of[:, 2]]))
+    east, north = (x - carried * x[plane.previous] for x in (east, north))
     along, across = plane.axes.real, plane.axes.imag
     misses = pt.stack([east * along + north * across, north * along - east * across], axis=1)
     wander = (scales[-2] ** 2 + (scales[-1] * length[entry]) ** 2) * (
         plane.fraction - plane.fraction**2
     )
-    variances = (np.column_stack(plane.errors[:2]) * scales[plane.factor_of]) ** 2 + wander[:, None]
+    own = (np.column_stack(plane.errors[:2]) * scales[plane.factor_of[:, :2]]) ** 2
+    variances = own * (1 - carried[:, None] ** 2) + wander[:, None]
     squares = pt.sum(misses**2 / variances, axis=1) / DEGREES_OF_FREEDOM
     of_fixes = -(DEGREES_OF_FREEDOM / 2 + 1) * pt.log1p(squares) - pt.log(variances).sum(axis=1) / 2
     return [

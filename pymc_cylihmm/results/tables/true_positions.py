@@ -7,8 +7,9 @@ import pandas as pd
 
 from pymc_cylihmm.data.report import Report, listing, warn_caller
 from pymc_cylihmm.data.timing.times import as_times
+from pymc_cylihmm.data.tracks.fix_errors import CARRY_OVER
 from pymc_cylihmm.data.tracks.fixes import Fixes
-from pymc_cylihmm.data.tracks.plane import TrackPlane
+from pymc_cylihmm.data.tracks.plane import WANDERS, TrackPlane
 from pymc_cylihmm.data.tracks.smoothing import DEGREES_OF_FREEDOM
 from pymc_cylihmm.data.values.frames import in_pandas
 from pymc_cylihmm.stored import layout
@@ -69,13 +70,17 @@ def error_scales(idata: Result, *, name: str | None = None) -> pd.DataFrame:
     -------
     DataFrame
         The `median`, `lower` and `upper` (95%) of each. That of a class, of `error` and of `wander`
-        is a length. That of an ellipse's axis is the factor on the recorded one.
+        is a length. That of an ellipse's axis is the factor on the recorded one. A carry-over is
+        the share of the last Argos fix's error that the next one inherits.
     """
     stored = Stored(idata, name)
-    plane, draws = plane_of(stored), stored.draws(layout.ERROR_SCALES)
-    typical = pd.Series(plane.errors.first.repeat(2)).groupby(plane.factor_of.ravel()).median()
-    units = np.where([x.endswith("axis") for x in plane.scale_names], 1.0, np.r_[typical, 1.0, 1.0])
-    table = quantiles(draws * units, [0.5, 0.025, 0.975]).T
+    plane, draws = plane_of(stored), stored.draws(layout.ERROR_SCALES).copy()
+    for at, scale in enumerate(plane.scale_names[: -len(WANDERS)]):
+        if scale.endswith(CARRY_OVER):
+            draws[:, at] /= 1 + draws[:, at]
+        elif not scale.endswith("axis"):
+            draws[:, at] *= np.median(plane.errors.first[(plane.factor_of == at).any(axis=1)])
+    table = quantiles(draws, [0.5, 0.025, 0.975]).T
     return pd.DataFrame(
         table, pd.Index(plane.scale_names, name="scale"), ["median", "lower", "upper"]
     )

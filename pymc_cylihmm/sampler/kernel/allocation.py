@@ -17,7 +17,7 @@ from pymc_cylihmm.dynamics.states import (
 from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.kernel.assembly import new_emitter, width_for
 from pymc_cylihmm.formulas.predictor import Predictor
-from pymc_cylihmm.numerics.jit.lanes import aligned_zeros, padded
+from pymc_cylihmm.numerics.jit.lanes import LANES, aligned_zeros, padded
 from pymc_cylihmm.numerics.random_effects import new_level_moves
 from pymc_cylihmm.sampler.kernel.records import (
     MOVES,
@@ -146,7 +146,8 @@ def _new_stays(dynamics: Dynamics, n_slots: int, design: np.ndarray) -> Stays:
         n_outcomes=n_outcomes,
         is_varying=design.shape[1] > 1 + dynamics.by_stay.any(axis=0).sum(),
         shares=aligned_zeros((len(design) + 1) * count * width),
-        **{name: aligned_zeros(count * n_outcomes, width) for name in ("gains", "moves")},
+        **{name: aligned_zeros(count * n_outcomes, width) for name in ("gains", "moves", "scores")},
+        onward=aligned_zeros(count, width + LANES),
         flows=np.zeros(count * n_outcomes),
         weights=aligned_zeros(count),
         by_time=aligned_zeros(width),

@@ -14,8 +14,8 @@ from pymc_cylihmm.emissions.kernel.part import place
 from pymc_cylihmm.numerics.jit import Flags, Floats, Ints, Matrix, Path, Struct, compiled, inlined
 from pymc_cylihmm.numerics.random_effects import mean_of
 
-# The columns of `NoisyTrack.fixes`. Each of the last four begins a pair.
-FRACTION, MISS, AXIS, SCALE, VARIANCE = 0, 1, 3, 5, 7
+# The columns of `NoisyTrack.fixes`. Those from the second to the fifth begin a pair.
+FRACTION, MISS, AXIS, SCALE, VARIANCE, CARRIED = 0, 1, 3, 5, 7, 9
 # Those of `NoisyTrack.rows`: the offset, the true step, and the row's terms in the log density.
 EAST, NORTH, LOG_LENGTH, HEADING, OF_STEP, OF_TURN = range(6)
 # What a term may read of each centre: see `_read_centres`.
@@ -33,7 +33,9 @@ class NoisyTrack(Struct):
 
     first_fix: Ints  # of each step
     fixes: Matrix
-    factor_of: Ints  # by fix and axis, among `scales`
+    entry: Ints
+    previous: Ints  # the fix whose error each carries a share of, or -1
+    factor_of: Ints  # three for each fix, among `scales`, as in `FixErrors.factors`
     scales: Floats  # the factors, and then the two wanders
     scale_priors: Matrix
     scale_sums: Matrix  # room for their update
@@ -50,7 +52,8 @@ class NoisyTrack(Struct):
     centres: Matrix  # by step: the vector to each
     features: Floats
     steers_moves: bool
-    reach: int  # the further rows that those make a position act on
+    has_contexts: bool  # that follow the positions
+    reach: int  # the further rows that those, or errors that carry over, make a position act on
 
     # For proposals. None depends on the positions.
     precision: Floats  # that the fixes give to each position
@@ -81,11 +84,22 @@ def wander(track: NoisyTrack, t: int) -> float:
 
 
 @inlined
+def _error(track: NoisyTrack, t: int, i: int) -> tuple[float, float]:
+    fixes, rows, f = track.fixes, track.rows, track.fixes[i, FRACTION]
+    return (
+        fixes[i, MISS] - (1.0 - f) * rows[t, EAST] - f * rows[t + 1, EAST],
+        fixes[i, MISS + 1] - (1.0 - f) * rows[t, NORTH] - f * rows[t + 1, NORTH],
+    )
+
+
+@inlined
 def surprise(track: NoisyTrack, t: int, i: int, spread: float) -> float:
     """Of a fix: the inverse square of its density, up to a constant. These multiply."""
-    fixes, rows, f = track.fixes, track.rows, track.fixes[i, FRACTION]
-    east = fixes[i, MISS] - (1.0 - f) * rows[t, EAST] - f * rows[t + 1, EAST]
-    north = fixes[i, MISS + 1] - (1.0 - f) * rows[t, NORTH] - f * rows[t + 1, NORTH]
+    fixes, f, last = track.fixes, track.fixes[i, FRACTION], track.previous[i]
+    east, north = _error(track, t, i)
+    if last >= 0:
+        earlier = _error(track, track.entry[last], last)
+        east, north = east - fixes[i, CARRIED] * earlier[0], north - fixes[i, CARRIED] * earlier[1]
     along = east * fixes[i, AXIS] + north * fixes[i, AXIS + 1]
     across = north * fixes[i, AXIS] - east * fixes[i, AXIS + 1]
     first, second = (
@@ -125,7 +139,7 @@ def rewrite(
     for t in range(max(first - 1, 0), min(last + 2 + track.reach, len(path))):
         if has_step[t] and t <= last:
             measure(track, t)
-        if track.reach:
+        if track.has_contexts:
             _write_contexts(track, emitter, rules, t)
         of_turn = 0.0
         if has_step[t] and has_step[t - 1]:

@@ -64,6 +64,8 @@ class Stays(Struct):
     flows: Floats
     weights: Floats
     by_time: Floats
+    onward: Matrix  # the backward messages of one step
+    scores: Matrix  # the gradient by the log odds of each move
 
 
 class Runs(Struct):
@@ -156,6 +158,7 @@ class Kernel(Struct):
     has_errors: bool
     move_track: Callable[[Generator, Kernel], None]
     sample_with_stays: Callable[[Generator, Kernel], None]
+    pass_stay_messages: Callable[[Kernel, Floats], float]
     split_or_merge: Callable[[Generator, Kernel, Floats], None]
     log_posterior: Callable[[Kernel, bool], float]
     hamiltonian_move: Callable[[Generator, Kernel], None]

@@ -26,6 +26,7 @@ def new_noisy_track(model: Description) -> NoisyTrack:
         "last_step": steps.index("last") if "last" in steps else -1,
         "log_ratio": turns.index("log_ratio") if couplings else -1,
     }
+    has_contexts = bool(terms) or max(links.values()) >= 0
     scales = np.c_[plane.errors.first, plane.errors.second]
     return NoisyTrack(
         has_step=np.r_[plane.has_step, False],
@@ -33,8 +34,16 @@ def new_noisy_track(model: Description) -> NoisyTrack:
         **{name: np.zeros((count + _SPARE, 6)) for name in ("rows", "saved")},
         first_fix=np.searchsorted(plane.entry, range(count + 1)),
         fixes=np.ascontiguousarray(
-            np.c_[plane.fraction, _pairs(plane.misses, plane.axes), scales, scales**2]
+            np.c_[
+                plane.fraction,
+                _pairs(plane.misses, plane.axes),
+                scales,
+                scales**2,
+                0 * plane.fraction,
+            ]
         ),
+        entry=plane.entry,
+        previous=plane.previous,
         factor_of=plane.factor_of.ravel(),
         scales=np.exp(plane.scale_priors[:, 0]),
         scale_priors=plane.scale_priors,
@@ -47,7 +56,8 @@ def new_noisy_track(model: Description) -> NoisyTrack:
         centres=_pairs(*plane.centres.values()) if terms else np.empty((count, 0)),
         features=features,
         steers_moves=any(place == TRANSITIONS for place, _ in terms),
-        reach=int(bool(terms) or max(links.values()) >= 0),
+        has_contexts=has_contexts,
+        reach=int(has_contexts or plane.previous.max() >= 0),
         **{name: np.zeros(count + 1) for name in ("precision", "profile")},
         variance=np.zeros(CAPACITY),
         blank=np.zeros((len(steps) + 1, 2)),

@@ -75,8 +75,11 @@ def _evaluate(kernel: Kernel) -> float:
     )
 
     peaks = _exponentiate(kernel)
-    # With the number of states as a constant, the loops over them disappear.
-    if count == 2:
+    if kernel.rules.max_stay > 1:
+        marginal.log_likelihood = peaks + kernel.pass_stay_messages(
+            kernel, gradient[count * size :]
+        )
+    elif count == 2:  # with the number of states as a constant, the loops over them disappear
         marginal.log_likelihood = peaks + _pass_messages(kernel, 2)
     elif count == 3:
         marginal.log_likelihood = peaks + _pass_messages(kernel, 3)
@@ -95,8 +98,11 @@ def _evaluate(kernel: Kernel) -> float:
             part.pull_back(
                 point[at:], part.numbers, part.shares[k], theta, part.slopes, gradient[at:]
             )
-    messages = marginal.forward, marginal.likelihoods
-    unconstrained.pull_back(kernel.rules, trial, *messages, marginal.rows, gradient[count * size :])
+    if kernel.rules.max_stay == 1:
+        messages = marginal.forward, marginal.likelihoods
+        unconstrained.pull_back(
+            kernel.rules, trial, *messages, marginal.rows, gradient[count * size :]
+        )
     return marginal.log_likelihood + log_prior
 
 

@@ -13,6 +13,7 @@ from pymc_cylihmm.numerics.jit import EntryPoint, compiled, inlined
 from pymc_cylihmm.numerics.variates import accept, draw_index
 from pymc_cylihmm.sampler.kernel.bookkeeping import recount
 from pymc_cylihmm.sampler.kernel.noisy_track import (
+    CARRIED,
     EAST,
     FRACTION,
     NORTH,
@@ -78,7 +79,7 @@ def _prepare(kernel: Kernel) -> None:
         spread += track.scales[len(track.scales) - 1] ** 2 * track.variance[kernel.path[t]]
         for i in range(track.first_fix[t], track.first_fix[t + 1]):
             fix, f = track.fixes[i], track.fixes[i, FRACTION]
-            precision = 1.0 / (
+            precision = (1.0 - fix[CARRIED]) / (
                 math.sqrt(fix[VARIANCE] * fix[VARIANCE + 1]) + f * (1.0 - f) * spread
             )
             track.precision[t] += (1.0 - f) ** 2 * precision
@@ -149,20 +150,23 @@ def _pivot(rng: Generator, kernel: Kernel, t: int) -> None:
 
 @compiled
 def _set_variances(track: NoisyTrack) -> None:
+    """Of what is new in each error. Where nothing carries over, that is all of it."""
     for i in range(len(track.fixes)):
+        odds = track.scales[track.factor_of[3 * i + 2]] if track.previous[i] >= 0 else 0.0
+        share = track.fixes[i, CARRIED] = odds / (1.0 + odds)
         for axis in range(2):
-            scale = track.fixes[i, SCALE + axis] * track.scales[track.factor_of[2 * i + axis]]
-            track.fixes[i, VARIANCE + axis] = scale * scale
+            scale = track.fixes[i, SCALE + axis] * track.scales[track.factor_of[3 * i + axis]]
+            track.fixes[i, VARIANCE + axis] = scale * scale * (1.0 - share * share)
 
 
 @compiled
 def _update_scales(rng: Generator, track: NoisyTrack, n_steps: int) -> None:
-    """The factors of one axis concern different fixes, so one pass decides them all."""
+    """The factors of one axis, or the carry-overs, are of different fixes, and move at once."""
     scales, (old, gains, counts) = (
         track.scales,
         (track.scale_sums[0], track.scale_sums[1], track.scale_sums[2]),
     )
-    axis, n_factors = draw_index(rng, 2), len(scales) - 2
+    axis, n_factors = draw_index(rng, 3), len(scales) - 2
     gains[:] = counts[:] = 0.0
     _add_fixes(track, n_steps, axis, -1.0)
     for at in range(n_factors):
@@ -192,9 +196,10 @@ def _add_fixes(track: NoisyTrack, n_steps: int, axis: int, sign: float) -> None:
     for t in range(n_steps):
         spread = wander(track, t)
         for i in range(track.first_fix[t], track.first_fix[t + 1]):
-            at = track.factor_of[2 * i + axis]
-            track.scale_sums[1, at] -= 0.5 * sign * math.log(surprise(track, t, i, spread))
-            track.scale_sums[2, at] += 1.0
+            at = track.factor_of[3 * i + axis]
+            if at >= 0:
+                track.scale_sums[1, at] -= 0.5 * sign * math.log(surprise(track, t, i, spread))
+                track.scale_sums[2, at] += 1.0
 
 
 @compiled

@@ -39,4 +39,4 @@ def of_stays(n_steps: int, count: int, n_outcomes: int, width: int, is_varying: 
 
 @inlined
 def of_track(n_steps: int, n_fixes: int) -> float:
-    return 0.02 * n_steps + 0.002 * n_fixes
+    return 0.025 * n_steps + 0.0028 * n_fixes
