@@ -12,6 +12,7 @@ _ARGUMENTS = r"""(?:[^()'"]|'[^']*'|"[^"]*")*"""
 
 def _as_command(call: re.Match[str]) -> str:
     flags = f" --step {call[2]}" * bool(call[2]) + " --memory" * ("memory=True" in call[3])
+    flags += "".join(f" --n-states {x}" for x in re.findall(r"\bn_states=(\d+)", call[3]))
     return f"`cylihmm {'fit' if call[1] == 'idata' else 'scan'}{flags}` with your other flags"
 
 

@@ -13,7 +13,7 @@ from pymc_cylihmm.results.tables.summaries import tabulate_dwells
 from pymc_cylihmm.stored.result import Result
 from pymc_cylihmm.stored.rhat_and_ess import quantiles
 
-_SERIES = 40
+_SERIES, _FEWEST_STAYS = 40, 30
 
 
 def plot_dwell_times(
@@ -28,7 +28,7 @@ def plot_dwell_times(
 
     Lines and bands are its medians and 95% intervals. Dots are the stays that are decoded from the
     data. Decoding misses many short stays, so compare each dot with its bar: the range of 95% of
-    the model's own series, decoded in the same way.
+    the model's own series, decoded in the same way. A state with under 30 stays has neither.
 
     Returns
     -------
@@ -39,16 +39,21 @@ def plot_dwell_times(
     ax, stays = one_axes(ax, 7, 3.5), DecodedStays(aligned)
     series = series_like_the_data(np.random.default_rng(0), aligned.stored, _SERIES)
     lengths = np.arange(1, table.shape[1] + 1)
-    observed, *simulated = (_shares(stays.lengths(each), lengths) for each in (None, *series))
+    decoded = stays.lengths()
+    observed, simulated = (
+        _shares(decoded, lengths),
+        [_shares(stays.lengths(x), lengths) for x in series],
+    )
     bars = quantiles(np.array(simulated), [0.025, 0.975])
     for state, (median, lower, upper) in enumerate(table.transpose(0, 2, 1)):
         colour, places = colour_of(state), lengths + 0.5 * ((state + 0.5) / len(table) - 0.5)
         ax.fill_between(lengths, lower, upper, color=colour, alpha=0.15, linewidth=0)
         ax.plot(lengths, median, color=colour, linewidth=1)
-        ax.vlines(places, *bars[:, state], color=colour, alpha=0.45, linewidth=3)
-        ax.scatter(
-            places, observed[state], 14, [colour], edgecolors="black", linewidths=0.5, zorder=3
-        )
+        if len(decoded[state]) >= _FEWEST_STAYS:
+            shown = lengths <= np.quantile(decoded[state], 0.95)
+            ax.vlines(places[shown], *bars[:, state, shown], color=colour, alpha=0.45, linewidth=3)
+            dots = places[shown], observed[state, shown]
+            ax.scatter(*dots, 14, [colour], edgecolors="black", linewidths=0.5, zorder=3)
     ax.set(xlabel="length of a stay, in steps", ylabel="probability", ylim=(0, None))
     ax.set_title(
         "lines: the model; dots: decoded from the data; bars: from the model's series", size="small"

@@ -46,14 +46,16 @@ def herds():
 def speed():
     """Default fits of the elk, with two states."""
     data, names = outside.elk(), {"state_names": ["slow", "fast"]}
-    for options in (
+    cases = (
         {},
         {"fixed": {"mu": {"slow": np.pi, "fast": 0}}},
         {"shared": {"shape": True}},
         {"ordered": {"mean": ["slow", "fast"]}},
-    ):
-        times = [timed_fit(data, **names, **options, seed=seed)[1] for seed in range(6)]
-        print(f"{options}: {np.median(times[1:]):.2f} s", flush=True)
+    )
+    # In turns, since a machine's speed drifts.
+    times = [[timed_fit(data, **names, **x, seed=seed)[1] for x in cases] for seed in range(8)][1:]
+    for options, own in zip(cases, np.transpose(times), strict=True):
+        print(f"{options}: {np.median(own / np.transpose(times)[0]):.2f} times as long", flush=True)
 
 
 def published_seals():

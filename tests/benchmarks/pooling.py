@@ -147,5 +147,17 @@ def labels():
             )
 
 
+def prior():
+    """One year of KNMI wind, under three priors on how readily states appear."""
+    data = outside.knmi_window()[:365]
+    for rate in (30, 5, 1):
+        for seed in range(2):
+            idata = timed_fit(data, seed, priors=cy.Priors(gamma_rate=rate))[0]
+            means = (
+                x.index.to_numpy() @ x.to_numpy() for x in (cy.n_states(idata), cy.n_regimes(idata))
+            )
+            print("gamma_rate {}: mean K {:.1f}, regimes {:.1f}".format(rate, *means), flush=True)
+
+
 if __name__ == "__main__":
-    run(__doc__, designs, scans, real, cost, fixed, labels)
+    run(__doc__, designs, scans, real, cost, fixed, labels, prior)

@@ -10,7 +10,7 @@ from tests.benchmarks.peers import timed_fit
 
 SHORT = {"chains": 2, "draws": 60, "tune": 150, "thin": 2}
 PLAIN = {"memory": "magnitude", "n_states": 4, "emission_formulas": {"magnitude": "daily(2)"}}
-RECOMMENDED = PLAIN | {"memory_span": "12h"}
+RECOMMENDED = PLAIN | {"memory_span": "12h", "magnitude_family": "weibull"}
 HORIZONS, ORDER = [1, 6, 24], 24
 
 
@@ -77,7 +77,11 @@ def recommended():
 
 def alternatives():
     _, past, later = next(records())
-    for changes in ({"memory_span": None}, {"n_states": None}, {"n_states": 6}):
+    for changes in (
+        {"memory_span": None, "magnitude_family": "gamma"},
+        {"magnitude_family": "gamma"},
+        {"n_states": None},
+    ):
         print(f"{changes}: {figures(past, later, RECOMMENDED | changes)}", flush=True)
 
 

@@ -131,7 +131,7 @@ def test_a_wild_fix_does_not_bend_the_first_track(rng):
         ({}, {"error": [5] * 9 + [-5]}, "-5 in row 9"),
         ({}, {"error": 0.0001}, "looks like degrees"),
         ({}, {"error_ellipse": FRAME[["smaj", "smin"]]}, "three columns"),
-        ({}, {"step": None}, r'need step=.*try step="1h"'),
+        ({}, {"step": None}, r'need a step.*try step="1h"'),
         ({}, {"step": "1s"}, "Give a longer step"),
         ({}, {"time": None, "step": None}, "need their times"),
         ({}, {"tolerance": "5min"}, "tolerance has no use"),

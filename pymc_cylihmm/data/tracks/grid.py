@@ -34,7 +34,7 @@ def grid_for(
     """From the step before each run of fixes to the one after it. A long gap ends a run."""
     if step is None:
         raise ValueError(
-            "Fixes with errors need step=, the time between the positions that are estimated. "
+            "Fixes with errors need a step, the time between the positions that are estimated. "
             f"For these, try step={as_argument(advised_step(times, codes), times)}."
         )
     size, values = in_ticks(step, "step", times), ticks(times)
