@@ -1,11 +1,9 @@
-"""Print each dependency at its lowest allowed version. Arguments are pins that replace some."""
+"""Print each dependency at its lowest allowed version."""
 
 import re
-import sys
 import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-pins = dict(re.findall(r"([\w-]+)>=([\d.]+)", " ".join(project["dependencies"])))
-pins |= dict(each.split("==") for each in sys.argv[1:] if "==" in each)
-print(*(f"{name}=={version}" for name, version in pins.items()), sep="\n")
+for name, version in re.findall(r"([\w-]+)>=([\d.]+)", " ".join(project["dependencies"])):
+    print(f"{name}=={version}")

@@ -107,7 +107,7 @@ def turtles():
                 argos_class=argos["lc"],
                 error_ellipse=ellipse,
             )
-            idata = timed_fit(data, n_states=2, **SHORT | {"chains": 4})[0]
+            idata = timed_fit(data, n_states=2, **SHORT | {"chains": 4, "thin": 40})[0]
             found[label] = cy.positions(idata, gps[["time"]])[["x", "y"]].to_numpy()
         earth = Geod(ellps="WGS84")
         print(

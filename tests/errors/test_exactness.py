@@ -87,12 +87,13 @@ def lines_and_shapes(data, xy, scales):
     errors, names = data._contents.fixes.errors, data._contents.fixes.errors.factors()[0]
     shapes, news = [], np.eye(15)
     for i, (major, degrees) in enumerate(zip(MAJOR, np.arange(15) * 25, strict=True)):
+        of_ellipse = f"class {CLASS[i]}" if CLASS[i] else "ellipse"
         if np.isnan(major):
             own = [scales[names.index(f"class {CLASS[i]}, {x}")] for x in ("east", "north")]
             shape = np.diag(np.multiply(own, errors.first[i]) ** 2)
         else:
             big, small = (
-                x * scales[names.index(f"{k} axis")]
+                x * scales[names.index(f"{of_ellipse}, {k} axis")]
                 for k, x in (("major", major), ("minor", major / 3))
             )
             sine, cosine = np.sin(np.radians(degrees)), np.cos(np.radians(degrees))
@@ -107,7 +108,7 @@ def lines_and_shapes(data, xy, scales):
                 / 2
             )
         if CLASS[i - 1] != "G" and CLASS[i] != "G" and first[i] - first[i - 1] <= 1:
-            kind = f"class {CLASS[i]}" if np.isnan(major) else "ellipse"
+            kind = of_ellipse + " with an ellipse" * bool(CLASS[i] and major > 0)
             news[i, i - 1] = 1 / (1 + scales[names.index(f"{kind}, carry-over")]) - 1
             shape = shape * (1 - news[i, i - 1] ** 2)
         wander = scales[-2] ** 2 + scales[-1] ** 2 * step[i] @ step[i]

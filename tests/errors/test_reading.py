@@ -44,7 +44,7 @@ def test_every_fix_is_used_and_the_entries_are_round_steps():
     assert data.fixes.index.tolist() == list(range(10))
     plane = TrackPlane(data)
     assert plane.entry + plane.fraction == pytest.approx(MINUTES / 60)
-    assert {"class A, east", "class 2, north", "class G, east", "minor axis"} < set(
+    assert {"class A, east", "class 2, north", "class G, east", "class B, minor axis"} < set(
         plane.scale_names
     )
     assert "class 3, east" not in plane.scale_names

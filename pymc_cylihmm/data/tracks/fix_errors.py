@@ -20,9 +20,9 @@ CLASSES = {
     "Z": 5000.0,
     "G": 25.0,
 }
-# Stored results hold positions in this list.
-KINDS = (*CLASSES, "ellipse", "error", "unknown")
-ELLIPSE, STATED, UNKNOWN = range(len(CLASSES), len(KINDS))
+# Stored results hold positions in this list. A fix with an ellipse has its position plus `ELLIPSE`.
+KINDS = (*CLASSES, "error", "unknown")
+GPS, STATED, UNKNOWN, ELLIPSE = range(len(CLASSES) - 1, len(KINDS) + 1)
 ELLIPSE_ROLES = "semi_major", "semi_minor", "orientation"
 ERROR_ROLES = "error", "argos_class", *ELLIPSE_ROLES
 # Argos filters its fixes, so each inherits a share of the last one's error. Its odds are learnt.
@@ -38,31 +38,30 @@ class FixErrors(NamedTuple):
     first: np.ndarray
     second: np.ndarray
     bearing: np.ndarray  # of the first axis, in radians anticlockwise from east
-    kind: np.ndarray  # among `KINDS`
+    kind: np.ndarray  # see `KINDS`
 
     def of(self, kept: np.ndarray) -> "FixErrors":
         return FixErrors(*(each[kept] for each in self))
 
     @property
     def is_argos(self) -> np.ndarray:
-        return (self.kind < KINDS.index("G")) | (self.kind == ELLIPSE)
+        return (self.kind % ELLIPSE < GPS) | (self.kind == UNKNOWN + ELLIPSE)
 
     def factors(self) -> tuple[list[str], np.ndarray]:
         """The names of those that are learnt. And each fix's, for its two axes and carry-over."""
         names, at = list[str](), np.full((len(self.kind), 3), -1)
         for kind in np.unique(self.kind):
-            is_own, name = (
-                self.kind == kind,
-                f"class {KINDS[kind]}" if kind < ELLIPSE else KINDS[kind],
-            )
-            own = [f"{name}, {axis}" for axis in ("east", "north")]
-            if kind >= ELLIPSE:
-                own = ["major axis", "minor axis"] if kind == ELLIPSE else [name]
+            is_own, name = self.kind == kind, KINDS[kind % ELLIPSE]
+            name = f"class {name}" if name in CLASSES else "ellipse" if kind >= ELLIPSE else name
+            axes = ("major axis", "minor axis") if kind >= ELLIPSE else ("east", "north")
+            own = [name] if kind in (STATED, UNKNOWN) else [f"{name}, {axis}" for axis in axes]
             at[is_own, :2] = len(names), len(names) + len(own) - 1
             names += own
             if self.is_argos[is_own][0]:
                 at[is_own, 2] = len(names)
-                names.append(f"{name}, {CARRY_OVER}")
+                names.append(
+                    f"{name}{' with an ellipse' * (ELLIPSE <= kind < ELLIPSE + GPS)}, {CARRY_OVER}"
+                )
         return names, at
 
 
@@ -106,8 +105,8 @@ def read_errors(
     kind = np.full(len(is_used), UNKNOWN)
     if "argos_class" in columns:
         kind = _classes(columns["argos_class"], is_used, report)
-    first = np.r_[list(CLASSES.values()), [np.nan] * 3][kind]
-    is_argos = kind < KINDS.index("G")
+    first = np.r_[list(CLASSES.values()), [np.nan] * 2][kind]
+    is_argos = kind < GPS
     if "error" in columns:
         stated = _lengths(columns["error"], is_used, report)
         if lonlat and 0 < _median(stated) < _SMALLEST_ERROR:
@@ -168,7 +167,7 @@ def _take_ellipses(
     degrees, names = as_numbers(columns[2], report), [column.name for column in columns]
     # Argos writes 0 for an axis that it does not know.
     has = (major > 0) & (minor > 0) & ~np.isnan(degrees)
-    is_argos = has & (errors.kind != KINDS.index("G"))
+    is_argos = has & (errors.kind != GPS)
     if lonlat and _median(major[is_argos]) < _SHORTEST_AXIS:
         raise ValueError(
             f"{names[0]!r} is about {_median(major[is_argos]):.3g} in {report.place(is_argos)}, "
@@ -189,4 +188,5 @@ def _take_ellipses(
         report.warn(f"{names[2]!r} looks like radians. An orientation must be in degrees.")
     # Argos's ellipse is the square root of 2 times as large as the standard deviations.
     errors.first[has], errors.second[has] = major[has] / 2**0.5, minor[has] / 2**0.5
-    errors.bearing[has], errors.kind[has] = np.radians(90 - degrees[has]), ELLIPSE
+    errors.bearing[has] = np.radians(90 - degrees[has])
+    errors.kind[has] = ELLIPSE + np.where(errors.kind == STATED, UNKNOWN, errors.kind)[has]
