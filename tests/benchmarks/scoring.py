@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
+from pymc_cylihmm import n_regimes
 from pymc_cylihmm.data.steps import sequence_ends, start_flags
 from pymc_cylihmm.given.likelihood import inference_at
 from pymc_cylihmm.results.checks.diagnostics import paper_diagnostics
@@ -24,6 +25,7 @@ def score_fit(idata, truth, states):
     geweke, act = paper_diagnostics(aligned).values()
     row = {
         "selected": aligned.n_states,
+        "regimes": n_regimes(idata).idxmax(),
         "visited": len(np.unique(states)),
         "ari": adjusted_rand_score(states, decoded),
         "limit": adjusted_rand_score(states, ideal),

@@ -19,7 +19,7 @@ def write_results(scores, folder):
     folder.mkdir(parents=True, exist_ok=True)
     scores = scores.sort_values([*KEYS, "replication"])
     scores = scores.assign(coverage=scores.filter(like="covered").mean(axis=1))
-    columns = [*KEYS, "selected", "visited", "ari", "limit", "geweke", "act", "coverage"]
+    columns = [*KEYS, "selected", "regimes", "visited", "ari", "limit", "geweke", "act", "coverage"]
     scores[columns].round(3).to_csv(folder / "replications.csv", index=False)
 
     rows = []
