@@ -59,9 +59,8 @@ class FixErrors(NamedTuple):
             names += own
             if self.is_argos[is_own][0]:
                 at[is_own, 2] = len(names)
-                names.append(
-                    f"{name}{' with an ellipse' * (ELLIPSE <= kind < ELLIPSE + GPS)}, {CARRY_OVER}"
-                )
+                suffix = " with an ellipse" if ELLIPSE <= kind < ELLIPSE + GPS else ""
+                names.append(f"{name}{suffix}, {CARRY_OVER}")
         return names, at
 
 
