@@ -61,9 +61,9 @@ from pymc_cylihmm.results.prediction.forecasting import forecast
 from pymc_cylihmm.results.prediction.simulating import simulate
 from pymc_cylihmm.results.regimes.pooling import n_regimes, pool, regime_levels
 from pymc_cylihmm.results.tables.coefficients import coefficients
+from pymc_cylihmm.results.tables.estimated_track import error_scales, positions
 from pymc_cylihmm.results.tables.summaries import dwell_times, n_states, summary, transitions
 from pymc_cylihmm.results.tables.time_budgets import time_budget
-from pymc_cylihmm.results.tables.true_positions import error_scales, positions
 from pymc_cylihmm.spec.priors import Priors
 
 _keep_earlier_names()

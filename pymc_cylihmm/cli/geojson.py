@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_cylihmm.data.steps import follows_previous
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
-from pymc_cylihmm.results.tables.true_positions import estimated_track, positions
+from pymc_cylihmm.results.tables.estimated_track import estimated_track, positions
 from pymc_cylihmm.stored.result import Result
 
 

@@ -18,9 +18,9 @@ from pymc_cylihmm.results.prediction.decoding import decode
 from pymc_cylihmm.results.regimes.levels import Levels
 from pymc_cylihmm.results.regimes.scan_table import Scan
 from pymc_cylihmm.results.tables.coefficients import coefficients
+from pymc_cylihmm.results.tables.estimated_track import error_scales, positions
 from pymc_cylihmm.results.tables.summaries import summary
 from pymc_cylihmm.results.tables.time_budgets import tabulate_budget
-from pymc_cylihmm.results.tables.true_positions import error_scales, positions
 from pymc_cylihmm.stored.files import atomically, check_writable, save_result
 from pymc_cylihmm.stored.result import Result, Stored
 

@@ -11,9 +11,12 @@ from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.formulas.design import Formulas
 from pymc_cylihmm.model.block_variables import BlockVariables
 from pymc_cylihmm.model.variables.symbolic import Tensor, as_float
+from pymc_cylihmm.model.wide_sums import allow_wide_sums
 from pymc_cylihmm.sampler.starts.given_start import path_of
 from pymc_cylihmm.spec.options import DEFAULT_SLOTS, Options
 from pymc_cylihmm.spec.priors import Priors, resolve
+
+allow_wide_sums()
 
 
 class CylindricalIHMM(BlockVariables):

@@ -16,7 +16,7 @@ from pymc_cylihmm.plots.elements.uncertainty import draw_fixes_and_uncertainty
 from pymc_cylihmm.plots.elements.window import MOST_NAMED_TRACKS, Window
 from pymc_cylihmm.results.labels.angles import about, circular_mean
 from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
-from pymc_cylihmm.results.tables.true_positions import estimated_track
+from pymc_cylihmm.results.tables.estimated_track import estimated_track
 from pymc_cylihmm.stored.result import Result
 
 # About the width and the height of a label, as shares of the map.

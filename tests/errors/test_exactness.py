@@ -190,11 +190,14 @@ def test_pymc_has_the_same_density(rng):
     assert found == pytest.approx(log_density(model, chain))
 
 
-def check_the_prior_is_kept(rng, options, move=None, count=12_000):
+def check_the_prior_is_kept(rng, options, move=None, count=8000):
     """Each track's first fix is held. That pins it down, and leaves all else its prior."""
     model, chain = started(rng, options)
     draw, track, data = chain.draw, chain.kernel.noisy, model.data
     chain.kernel.move_track = move or chain.kernel.move_track
+    # Exact fixes would hold the track still, and the test would need far more rounds.
+    errors = data._contents.fixes.errors
+    track.scale_priors[errors.factors()[1][:, :2], 0] = np.log(2 / errors.first)[:, None]
     track.scale_priors[:, 1] = 0.5
     smoothed = lines_and_shapes(data, data.positions.to_numpy(), track.scales)[0]
     scales, paths, states, rows = [], [], [], []
@@ -206,7 +209,7 @@ def check_the_prior_is_kept(rng, options, move=None, count=12_000):
             news, noise[..., 0] / np.sqrt(rng.chisquare(4, (15, 1)) / 4)
         )
         track.fixes[TIME > 0, MISS : MISS + 2] = (drawn - smoothed)[TIME > 0]
-        chain.advance(rng, SCHEDULES["all"], 3 if model.dynamics.learns_count else 15)
+        chain.advance(rng, SCHEDULES["all"], 20)
         steps, theta = np.diff(true_track(model, chain) @ [1, 1j]), draw.emission[:, draw.path]
         rows.append(np.r_[[abs(steps), np.angle(steps / np.roll(steps, 1))], theta[:, :-1]])
         scales.append(stats.norm.cdf(np.log(track.scales), *track.scale_priors.T))
@@ -254,6 +257,6 @@ def test_sweeps_keep_the_prior_under_constraints(rng):
 @pytest.mark.slow
 @pytest.mark.once
 def test_a_move_without_its_jacobian_is_caught(rng, tmp_path):
-    faulty = with_fault(true_positions, "2.0 * stretch)", "stretch)", tmp_path)
+    faulty = with_fault(true_positions, "2.0 * stretch)", "3.0 * stretch)", tmp_path)
     with beyond_monte_carlo_error():
-        check_the_prior_is_kept(rng, {"max_states": LENGTH}, faulty.move_track, 6000)
+        check_the_prior_is_kept(rng, {"max_states": LENGTH}, faulty.move_track)

@@ -263,3 +263,28 @@ print(round(cy.loglik(p, cy.CylindricalData([1], [1])), 3))
     (home := tmp_path / "a file").touch()
     run = run_python(code, HOME=str(home), XDG_CACHE_HOME="", PYTENSOR_FLAGS="")
     assert run.stdout.strip() == "-2.838", run.stderr
+
+
+WITHOUT_A_COMPILER = """
+import numpy as np, pymc as pm, pymc_cylihmm as cy
+with pm.Model() as model:
+    cy.CylindricalIHMM("x", observed=cy.load_example("wind")[:20], max_states=3)
+    spread = pm.HalfNormal("spread")
+    for i in range(35):
+        pm.Normal(f"y{i}", 0, spread, observed=i / 35)
+    point = model.initial_point()
+    total, terms = (model.compile_logp(sum=x)(point) for x in (True, False))
+    assert np.isclose(total, sum(map(np.sum, terms)))
+    print(pm.sample(3, tune=3, chains=1, progressbar=False).posterior["spread"].size)
+"""
+
+
+@pytest.mark.slow
+def test_a_model_of_many_terms_needs_no_compiler():
+    ran = subprocess.run(
+        [sys.executable, "-c", WITHOUT_A_COMPILER],
+        env=os.environ | {"PYTENSOR_FLAGS": "cxx=,linker=vm"},
+        capture_output=True,
+        text=True,
+    )
+    assert ran.stdout.split() == ["3"], ran.stderr

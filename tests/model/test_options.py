@@ -160,8 +160,7 @@ def test_options_combine(options, tmp_path):
             idata, var_names=["x"], random_seed=0, progressbar=False
         )
     point = {rv.name: idata.posterior[rv.name].values[0, -1] for rv in model.free_RVs}
-    terms = model.compile_logp(sum=False, mode="FAST_COMPILE")(point)
-    assert all(np.isfinite(each).all() for each in terms)
+    assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(point))
     speeds = again.posterior_predictive["x"].values[..., 1]
     assert np.median(speeds) == pytest.approx(np.nanmedian(data.magnitude), abs=1)
     assert (block.slopes is None) == ("transition_formula" not in options)

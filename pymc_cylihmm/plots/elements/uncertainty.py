@@ -6,7 +6,7 @@ from matplotlib.collections import PolyCollection
 from scipy.stats import chi2
 
 from pymc_cylihmm.plots.elements.window import Window
-from pymc_cylihmm.results.tables.true_positions import moments, plane_of
+from pymc_cylihmm.results.tables.estimated_track import moments, plane_of
 
 _CHANCE, _CORNERS = 0.9, 20
 _MARGIN = 0.15

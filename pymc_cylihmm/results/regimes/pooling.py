@@ -175,7 +175,9 @@ def _pooled(
     members = [np.flatnonzero(of_state == k).tolist() for k in range(len(names))]
     agreement = agreement_of(stored, regime[compared_draws(stored)])
     figure = f"on average, two give {agreement.mean:.0%} of the rows the same regime"
-    if not agreement.is_settled:
+    if np.isnan(agreement.mean):
+        warn_caller("One draw cannot show whether the regimes have settled. Pool the whole result.")
+    elif not agreement.is_settled:
         settled = levels.finest_settled(len(names) - 1) if levels else 0
         warn_caller(
             f"The chains disagree on the regimes: {figure}"
