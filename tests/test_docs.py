@@ -1,14 +1,17 @@
 """The examples in the docs, docstrings and notebooks run, and the reference is current."""
 
+import ast
 import doctest
 import importlib
 import re
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from matplotlib import pyplot
 
 import pymc_cylihmm as cy
 from tests import guide, reference
@@ -80,11 +83,20 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setattr(cy, "fit_many", shortened(cy.fit_many, **short, workers=1))
     monkeypatch.setattr(cy, "extend", shortened(cy.extend, draws=30, max_sweeps=200))
     namespace = {"__name__": "__main__"}
-    exec(code_of(page), namespace)
+    for statement in ast.parse(code_of(page)).body:
+        line = ast.unparse(statement)
+        value = (eval if isinstance(statement, ast.Expr) else exec)(line, namespace)
+        if isinstance(value, pd.DataFrame | pd.Series):
+            assert value.notna().to_numpy().any(), line
+        for number in pyplot.get_fignums():
+            assert any(axes.has_data() for axes in pyplot.figure(number).axes), line
+        pyplot.close("all")
     if page.name == "data.md":
         assert namespace["data"].magnitude[:2].tolist() == [3, 4]
     else:
-        assert namespace["idata"].posterior.sizes["draw"] == 30
+        chances = cy.decode(namespace["idata"]).filter(regex="^p_")
+        np.testing.assert_allclose(chances.sum(axis=1), 1, atol=1e-4)
+        assert (chances.mean() > 0.02).sum() >= 2, "The example should find several states."
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ DISTANCE, ELAPSED = (2539e3, 1021e3), (0.0, 75.0)
 
 
 def levels():
-    """Default fits of 5,000 rows, with an effect of each animal on the steps and on the moves."""
+    """Fits of 5,000 rows, with an effect of each animal on the steps and on the moves."""
     options = {
         "n_states": 2,
         "emission_formulas": {"magnitude": LEVELS},
@@ -22,12 +22,15 @@ def levels():
     }
     timed_fit(behaviours.herd(0, 2, 100)[0], **options, draws=10, tune=10)
     for count in (10, 100, 1000):
-        idata, seconds = timed_fit(behaviours.herd(0, count)[0], **options)
-        facts = idata.posterior.attrs
-        print(
-            f"{count} animals: {seconds:.1f} s, {facts['total_sweeps']} sweeps, {facts['stopped']}",
-            flush=True,
-        )
+        data = behaviours.herd(0, count)[0]
+        for lengths in ({"tune": 100, "draws": 100}, {"tune": 300, "draws": 1000}, {}):
+            idata, seconds = timed_fit(data, **options, **lengths)
+            facts = idata.posterior.attrs
+            print(
+                f"{count} animals, {lengths}: {seconds:.1f} s, {facts['total_sweeps']} sweeps,",
+                facts["stopped"],
+                flush=True,
+            )
 
 
 def herds():

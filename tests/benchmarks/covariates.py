@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import pymc_cylihmm as cy
-from tests import designs, outside
+from tests import designs
 from tests.benchmarks import run
 from tests.benchmarks.peers import compile_for, timed_fit
 from tests.designs import by_the_hour
@@ -84,23 +84,5 @@ def herds():
         )
 
 
-def seals():
-    """Slopes per 1,021 km and per 75 steps, as they were published."""
-    data, options = outside.seals()
-    compile_for(data, **options)
-    idata, seconds = timed_fit(data, **options)
-    slopes = cy.coefficients(idata).iloc[:, :3].droplevel([0, 1])
-    print(
-        idata.posterior.attrs["stopped"],
-        f"in {seconds:.0f} s",
-        cy.coefficients(idata, of="angle").iloc[:, :3],
-    )
-    print(
-        1_021_000 * slopes.loc["colony_distance"].values,
-        75 * slopes.loc["elapsed"].values,
-        flush=True,
-    )
-
-
 if __name__ == "__main__":
-    run(__doc__, hours, seasons, individuals, herds, seals)
+    run(__doc__, hours, seasons, individuals, herds)

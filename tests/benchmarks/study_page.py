@@ -64,6 +64,17 @@ def selected():
     return pd.DataFrame(columns).rename(columns={6: "More"})
 
 
+def regimes():
+    runs = read("replications")
+    is_right = runs[["selected", "regimes"]].eq(runs["K"], axis=0)
+    shares = 100 * is_right.groupby([runs[x] for x in (*DESIGN, "configuration")]).mean().unstack()
+    cells = shares.map("{:g}".format)
+    names = {"selected": "K is right", "regimes": "The regimes are right"}
+    return pd.DataFrame(
+        {name: cells[x][["paper", "default"]].agg(" / ".join, axis=1) for x, name in names.items()}
+    )
+
+
 def coverage():
     shares = read("replications").groupby([*DESIGN, "configuration"])["coverage"].mean().unstack()
     cells = shares[["paper", "default"]].map("{:.0%}".format).agg(" / ".join, axis=1)
@@ -88,6 +99,7 @@ TABLES = {
     "ari": ari,
     "convergence": convergence,
     "selected": selected,
+    "regimes": regimes,
     "coverage": coverage,
     "estimates at 0.95": lambda: estimates(0.95),
     "estimates at 0.70": lambda: estimates(0.70),

@@ -257,6 +257,6 @@ def test_sweeps_keep_the_prior_under_constraints(rng):
 @pytest.mark.slow
 @pytest.mark.once
 def test_a_move_without_its_jacobian_is_caught(rng, tmp_path):
-    faulty = with_fault(true_positions, "2.0 * stretch)", "3.0 * stretch)", tmp_path)
+    faulty = with_fault(true_positions, "2.0 * stretch)", "2.3 * stretch)", tmp_path)
     with beyond_monte_carlo_error():
         check_the_prior_is_kept(rng, {"max_states": LENGTH}, faulty.move_track)
