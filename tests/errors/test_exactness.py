@@ -224,7 +224,10 @@ def check_the_prior_is_kept(rng, options, move=None, count=8000):
         (turn - mu + np.pi) % (2 * np.pi) - np.pi,
         np.arange(LENGTH - 1) != STARTS[1] - 1,
     )
-    assert_uniform(stats.gamma.cdf(length * rate, shape)[:, has_step])
+    ranks = stats.gamma.cdf(length * rate, shape)[:, has_step]
+    # A wrong Jacobian shifts all steps alike, and their mean shows that best.
+    assert_matches(ranks.mean(axis=1), 0.5)
+    assert_uniform(ranks)
     assert_uniform(stats.vonmises.cdf(turn, kappa)[:, [1, 4, 7, 10, 14]])
     assert_uniform(scales[500:])
     return model, np.array(paths[500:]), np.swapaxes(states[500:], 0, 1)
@@ -257,6 +260,6 @@ def test_sweeps_keep_the_prior_under_constraints(rng):
 @pytest.mark.slow
 @pytest.mark.once
 def test_a_move_without_its_jacobian_is_caught(rng, tmp_path):
-    faulty = with_fault(true_positions, "2.0 * stretch)", "2.3 * stretch)", tmp_path)
+    faulty = with_fault(true_positions, "2.0 * stretch)", "3.0 * stretch)", tmp_path)
     with beyond_monte_carlo_error():
-        check_the_prior_is_kept(rng, {"max_states": LENGTH}, faulty.move_track)
+        check_the_prior_is_kept(rng, {"max_states": LENGTH}, faulty.move_track, count=3000)

@@ -146,9 +146,11 @@ def test_a_users_model_runs_to_convergence_and_is_carried_on():
 
 
 @pytest.mark.slow
-def test_a_result_in_a_zarr_store_is_relabelled():
+def test_a_result_in_a_zarr_store_is_relabelled(monkeypatch):
     from pymc.backends.zarr import ZarrTrace
 
+    # PyMC reads back the state that it has just pickled into this store, which is in memory.
+    monkeypatch.setattr("numcodecs.pickles.ALLOW_UNSAFE_PICKLE_DECODE", True, raising=False)
     with pm.Model():
         cy.CylindricalIHMM("x", observed=simulated(2, 100)[0], n_states=2)
         idata = quick_sample(20, trace=ZarrTrace())
