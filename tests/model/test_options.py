@@ -136,7 +136,8 @@ def check_every_result(idata, data, tmp_path):
         },
         pytest.param(
             {
-                "state_names": [SLOW, FAST],
+                "state_names": [SLOW, FAST, "east"],
+                "fixed": {"mu": {"east": 90}},
                 "known_states": "seen",
                 "streams": {"n": {"family": "binomial", "trials": 5}},
                 "ordered": {"mean": [SLOW, FAST], "n_p": [SLOW, FAST]},

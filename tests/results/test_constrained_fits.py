@@ -44,6 +44,14 @@ def test_constraints_hold_in_every_draw_and_survive_a_file(gaits, tmp_path):
     assert set(cy.simulate(idata, track=np.arange(60) // 2)[1][::2]) == {"fast"}
 
 
+def test_a_constraint_on_a_third_state_reaches_predictions(gaits):
+    fixed = {"mu": {"back": np.pi}, "kappa": {"back": 500}, "initial": {"back": 1}}
+    idata = quick_fit(gaits, state_names=["slow", "fast", "back"], fixed=fixed, draws=20)
+    data, states = cy.simulate(idata, track=np.arange(60) // 2, random_seed=0)
+    assert np.cos(data.angle[states == "back"]).max() < -0.9
+    assert np.isfinite(cy.forecast(idata, 2, draws=20)["magnitude"]).all()
+
+
 def test_a_fixed_direction_is_in_the_units_of_the_data(gaits):
     data = exact_data(
         np.degrees(gaits.angle), gaits.magnitude, units="degrees", convention="compass"

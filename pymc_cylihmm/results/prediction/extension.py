@@ -42,8 +42,8 @@ def extended_draws(
     by_slot = [stored.draws(each.name) for each in emission.parameters]
     n_new, is_start = has_new * dynamics.n_unvisited, start_flags(ends)
     is_move, is_used = ~is_start[1:-1], emission.is_used(stored.n_slots)
-    is_own = emission.holds(max(stored.n_slots, 2)).shares[:, :1] == 1 if n_new else True
-    new_emissions = _draw_new_emissions(rng, stored, indices, n_new)
+    is_own = emission.holds(max(stored.n_slots, 2)).shares[:, :1] == 1
+    new_emissions = _draw_new_emissions(rng, stored, indices, n_new, np.flatnonzero(is_own))
     design = None if stored.design is None else stored.design.on_steps(stored.data)
     for position, index in enumerate(indices):
         seen = np.arange(stored.n_slots) if slots is None else slots[position]
@@ -71,7 +71,9 @@ def extended_draws(
         yield Extended(theta, initial, matrix, slopes, dynamics.emitting(len(initial)))
 
 
-def _beside(emission: Emission, fitted: np.ndarray, drawn: np.ndarray, is_own: Any) -> np.ndarray:
+def _beside(
+    emission: Emission, fitted: np.ndarray, drawn: np.ndarray, is_own: np.ndarray
+) -> np.ndarray:
     """New states' parameters, with all that states hold in common as in a fitted one."""
     theta = np.where(is_own, drawn, fitted)
     for row, each in enumerate(emission.parameters if drawn.size else ()):
@@ -86,12 +88,11 @@ def count_moves(path: np.ndarray, is_counted: np.ndarray, n_slots: int) -> np.nd
 
 
 def _draw_new_emissions(
-    rng: Generator, stored: Stored, indices: np.ndarray, count: int
+    rng: Generator, stored: Stored, indices: np.ndarray, count: int, rows: np.ndarray
 ) -> np.ndarray:
     """Not compiled, which would take longer than these few draws."""
     parameters, priors = stored.emission.parameters, list[Any]()
     thetas = np.zeros((len(indices), count, len(parameters)))
-    rows = np.flatnonzero(stored.emission.holds(2).shares[:, 0] == 1)
     for index, of_draw in zip(indices if count else (), thetas, strict=False):
         if not priors or layout.HYPERPARAMETERS in stored:
             priors = [parameters[row].prior(stored.hyperparameters(index)) for row in rows]
