@@ -14,6 +14,7 @@ import pytest
 from matplotlib import pyplot
 
 import pymc_cylihmm as cy
+from pymc_cylihmm.stored.result import block_names
 from tests import guide, reference
 from tests.benchmarks import study_page
 
@@ -82,7 +83,7 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
         monkeypatch.setattr(cy, name, shortened(getattr(cy, name), **short, max_sweeps=100))
     monkeypatch.setattr(cy, "fit_many", shortened(cy.fit_many, **short, workers=1))
     monkeypatch.setattr(cy, "extend", shortened(cy.extend, draws=30, max_sweeps=200))
-    namespace = {"__name__": "__main__"}
+    namespace, fits = {"__name__": "__main__"}, []
     for statement in ast.parse(code_of(page)).body:
         line = ast.unparse(statement)
         value = (eval if isinstance(statement, ast.Expr) else exec)(line, namespace)
@@ -91,10 +92,12 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
         for number in pyplot.get_fignums():
             assert any(axes.has_data() for axes in pyplot.figure(number).axes), line
         pyplot.close("all")
+        if "idata" in namespace:
+            fits += [(namespace["idata"], name) for name in block_names(namespace["idata"])]
     if page.name == "data.md":
         assert namespace["data"].magnitude[:2].tolist() == [3, 4]
     else:
-        chances = cy.decode(namespace["idata"]).filter(regex="^p_")
+        chances = cy.decode(fits[-1][0], name=fits[-1][1]).filter(regex="^p_")
         np.testing.assert_allclose(chances.sum(axis=1), 1, atol=1e-4)
         assert (chances.mean() > 0.02).sum() >= 2, "The example should find several states."
 
