@@ -49,6 +49,7 @@ def expected():
     return kappas(in_threads()[0])
 
 
+@pytest.mark.slow
 def test_one_bad_series_is_named_and_loses_no_other(expected):
     with pytest.warns(UserWarning, match="Series 'bad': The fit failed.*CylindricalData"):
         fits, _ = in_threads({"bad": [1, 2], "d": SERIES["d"]})
@@ -123,6 +124,7 @@ def test_an_interrupted_run_resumes_to_the_same_results(expected, tmp_path, monk
     np.testing.assert_array_equal(kappas(fits), expected)
 
 
+@pytest.mark.slow
 def test_a_result_is_reused_only_for_the_same_data_and_options(tmp_path):
     one, other = {"x": SERIES["d"]}, {"x": SERIES["a/b"]}
     runs = [(one, {}), (one, {"sticky": False}), (other, {}), (one, {"random_seed": None})]
@@ -140,6 +142,7 @@ def test_a_rerun_repeats_the_warnings_of_what_it_skips(tmp_path):
     assert runs == [(1, runs[0][1]), (0, runs[0][1])]
 
 
+@pytest.mark.slow
 def test_saved_results_leave_memory(tmp_path, monkeypatch):
     saved = []
 
@@ -156,6 +159,7 @@ def test_saved_results_leave_memory(tmp_path, monkeypatch):
         gc.enable()
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_fitted_again(expected, tmp_path):
     path = in_threads({"d": SERIES["d"]}, folder=tmp_path)[0].paths["d"]
     path.write_bytes(path.read_bytes()[:5000])
@@ -208,6 +212,7 @@ def test_local_processes_survive_a_killed_worker(expected, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_a_dask_cluster_survives_a_killed_worker(expected, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -249,6 +254,7 @@ def die_while_sending():
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_a_worker_that_dies_in_the_middle_of_its_result_is_not_waited_for():
     outcomes, tasks = {}, {"cut": die_while_sending, "fine": partial(abs, -2)}
     thread = threading.Thread(target=lambda: outcomes.update(run_locally(tasks, 1)), daemon=True)

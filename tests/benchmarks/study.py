@@ -56,7 +56,7 @@ def run_batch(executor, configuration, key, replications, lengths):
         truth, series[name], states[name] = study_series(key, replication)
     options = CONFIGURATIONS[configuration] | lengths | {"chains": 1, "max_states": 12}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Series .*(disagree|effective sample size)")
+        warnings.filterwarnings("ignore", "Series .*(disagree|halves differ|effective sample size)")
         fits = cy.fit_many(series, executor=executor, random_seed=0, progressbar=False, **options)
     if fits.errors:
         raise next(iter(fits.errors.values()))

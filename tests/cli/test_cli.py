@@ -115,6 +115,7 @@ def test_real_files(name, flags, rows, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_a_movebank_export_gives_the_true_states_on_its_own_rows(tmp_path, capsys):
     table, path = movebank_export(), tmp_path / "collars.csv"
     table.drop(columns="truth").to_csv(path, index=False)
@@ -143,6 +144,8 @@ def test_means_of_components_label_every_row(tmp_path):
     assert states["time"].tolist() == hours.floor("2h").tolist()
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_regimes_beside_the_states_and_from_a_saved_result(station, tmp_path, capsys):
     assert main([*station, "--degrees", "--regimes", "9"]) == 1
     assert "9 regimes cannot be made" in capsys.readouterr().err
@@ -263,6 +266,7 @@ def test_a_track_with_streams_formulas_and_named_states(collar, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("extra", [[], ["--no-scan"]])
 def test_an_unsettled_fit_goes_on_to_a_scan(collar, tmp_path, monkeypatch, capsys, extra):
     monkeypatch.setattr("pymc_cylihmm.cli.is_unsettled", lambda _: True)

@@ -86,6 +86,8 @@ def pairs_of(paths):
     return paths[:, first] == paths[:, second]
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_inference_is_a_sum_over_all_paths(sampler, hidden, rng):
     (inner, chances), table = every_path(hidden), rng.normal(size=(LENGTH, 2))
     paths, inference = hidden.emitting[inner], hidden.given(table, IS_START)

@@ -56,6 +56,7 @@ def test_the_enumerators_prior_sums_to_one(name):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_known_states_are_a_condition_on_the_posterior():
     check_enumeration(choose_dynamics(), "complete", ["beam", "unsliced", "all"], KNOWN)
 

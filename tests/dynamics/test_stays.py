@@ -220,6 +220,7 @@ def test_wrong_laws_of_stays_are_refused(changes, message):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize(
     "options",
     [{"transition_formula": "stay()"}, {"n_states": 2, "transition_formula": "s(stay)"}],

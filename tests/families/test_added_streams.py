@@ -24,16 +24,13 @@ VALUES = {
     "gamma": [NAN, 3.0, 0.2, 0.1, 4.0, 1.0],
     "von_mises": [3.0, 0.1, NAN, 3.2, 6.0, 0.2],
 }
-SLOWLY = [pytest.mark.slow, pytest.mark.once]
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("family", "width"),
-    [
-        ("poisson", 0),
-        *(pytest.param(x, 0, marks=SLOWLY) for x in VALUES if x != "poisson"),
-        *(pytest.param(x, 1.0, marks=SLOWLY) for x in ("normal", "student_t")),
-    ],
+    [*((x, 0) for x in VALUES), ("normal", 1.0), ("student_t", 1.0)],
 )
 def test_against_enumeration(family, width, rng):
     series, options = CASES["zeros, missing, sequences"]

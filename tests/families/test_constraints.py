@@ -148,6 +148,8 @@ def assert_keeps_the_path(paths):
     assert_matches(paths[:, :9], means[:9], errors[:9])
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("name", ["named", "by moments"])
 def test_the_gradient(name, rng):
     _, chain = started(name, rng)

@@ -21,6 +21,8 @@ def _update_often(rng, priors, sums, thetas):
             _update(rng, priors, sums, theta)
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("count", [1, 5, 300, 100_000])
 @pytest.mark.parametrize("true_shape", [0.05, 1, 500])
 def test_the_shape_matches_quadrature(rng, count, true_shape):

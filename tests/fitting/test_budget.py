@@ -54,6 +54,8 @@ def test_an_unsettled_run_ends_early_with_one_message_whose_calls_work(data, cal
     assert len(eval(advised[:-1] + ", up_to=2, draws=20, tune=20, **QUIET)")) == 2
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_default_fit_makes_do_with_the_regimes(monkeypatch, caplog, tmp_path):
     monkeypatch.setattr(budget, "SHORT", budget.Budget(3e4, 1000, 0.25))

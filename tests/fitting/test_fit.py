@@ -30,6 +30,7 @@ def resolve(name, data):
     return priors.resolve(name, Options().describe(data))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra_moves", [False, True])
 def test_draws_through_pm_sample_match_the_enumerator(extra_moves):
     angle, magnitude = [0.3, np.nan, 2.9, 3.1, 0.1], [6.0, 5.0, 0.04, np.nan, 0.1]

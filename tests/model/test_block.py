@@ -59,6 +59,7 @@ def test_logp_is_the_models_density():
     np.testing.assert_allclose(found["x"], np.nansum([linear, circular], axis=0))
 
 
+@pytest.mark.slow
 def test_logp_of_rounded_values_is_that_of_their_intervals():
     found = terms(angle_resolution=0.5, magnitude_resolution=1.0)["x"]
     direction = stats.vonmises(by_row("kappa"), by_row("mu"))
@@ -132,6 +133,7 @@ def test_predictive_draws_are_rounded_as_the_data_are():
     assert np.all(magnitude % 1 == 0) and 0 in magnitude and magnitude.max() > 0
 
 
+@pytest.mark.slow
 def test_set_data_and_do_reach_the_step():
     with pm.Model() as model:
         location = pm.Data("location", 1.0)

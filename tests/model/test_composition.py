@@ -102,6 +102,8 @@ def test_covariates_with_a_zero_and_a_gap(widths):
     np.testing.assert_array_equal(values(idata, "x_states"), values(idata, "x_path")[:, time])
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_a_daily_cycle_is_not_mistaken_for_regimes():
     (plain, _), phase = simulated(2, 960), 2 * np.pi * np.arange(960) / 24
     data = exact_data(

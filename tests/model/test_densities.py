@@ -29,6 +29,7 @@ def at_a_prior_draw(data, **options):
     return point, dict(zip([*names, "observed"], terms, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pair", "widths"), list(zip(PAIRS, [(0, 0), (0.5, 1), (0, 1)], strict=False))
 )

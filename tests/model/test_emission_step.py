@@ -41,6 +41,7 @@ def test_one_sample_agrees_with_nuts():
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_a_mixture_with_sampled_labels_agrees_with_nuts():
     # The priors tell the components apart, so that labels do not switch.
     priors = {"shape": 2, "location": [-1, 1.5], "rate": [1.0, 0.2]}

@@ -135,6 +135,7 @@ def test_fit_leaves_the_users_model_alone():
     assert list(model.named_vars) == ["alpha"]
 
 
+@pytest.mark.slow
 def test_an_effect_that_was_set_stays_in_the_result():
     scale, name = np.linspace(1, 50, 60), "x_magnitude_scale"
     intervened = pm.do(block_model(magnitude_scale=np.ones(60)), {name: scale})
@@ -178,6 +179,7 @@ def test_useless_initial_values_are_refused(given, message):
         quick_sample(1, initvals=given, model=block_model())
 
 
+@pytest.mark.slow
 def test_prior_draws_after_a_block_with_more_slots():
     for slots in (32, 8):
         prior = pm.sample_prior_predictive(

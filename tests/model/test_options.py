@@ -99,18 +99,21 @@ def check_every_result(idata, data, tmp_path):
             },
             marks=pytest.mark.once,
         ),
-        {
-            "memory": True,
-            "streams": {"n": "poisson"},
-            "allowed_moves": {SLOW: [FAST], FAST: [SLOW]},
-            "known_states": "seen",
-            "transition_formula": {SLOW: "s(daily) + (1 | track)"},
-            "emission_formulas": {
-                "magnitude": {FAST: "s(`air temp (°C)`)"},
-                "n": "(1 | track)",
-                "angle": "daily()",
+        pytest.param(
+            {
+                "memory": True,
+                "streams": {"n": "poisson"},
+                "allowed_moves": {SLOW: [FAST], FAST: [SLOW]},
+                "known_states": "seen",
+                "transition_formula": {SLOW: "s(daily) + (1 | track)"},
+                "emission_formulas": {
+                    "magnitude": {FAST: "s(`air temp (°C)`)"},
+                    "n": "(1 | track)",
+                    "angle": "daily()",
+                },
             },
-        },
+            marks=pytest.mark.once,
+        ),
         pytest.param(
             {
                 **HEAVY_TAILS,

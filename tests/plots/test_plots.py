@@ -124,6 +124,7 @@ def draw_everything(idata, **track):
     return figures
 
 
+@pytest.mark.slow
 def test_every_plot_draws_users_text_literally_and_leaves_settings_alone(wind):
     before = dict(matplotlib.rcParams)
     figures = draw_everything(wind, track=TRACKS[1])

@@ -213,6 +213,7 @@ def test_a_herd_has_two_behaviours_and_its_spread(herd):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_the_viterbi_path_and_the_backtest_learn_a_new_individual(herd):
     plain, states = cy.simulate(designs.two_gaits(), 400, random_seed=1)
     scores = []

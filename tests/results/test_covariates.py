@@ -22,6 +22,8 @@ def fitted(request):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_the_effects_are_found(fitted):
     table = cy.coefficients(fitted).droplevel("destination")
     sign = 1 if "gamma" in fitted.posterior else -1

@@ -54,6 +54,7 @@ def test_slopes_spreads_and_individuals(herd, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_a_new_individual_is_integrated_over(herd):
     large, _ = new_animals(300, large=1.6)
     table = cy.coefficients(herd, of="magnitude", individuals=True).filter(like="track[", axis=0)
@@ -71,6 +72,8 @@ def test_a_new_individual_is_integrated_over(herd):
     assert future["track"].values.tolist() == ["large"]
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_each_new_individual_is_forecast_with_its_own_effect(herd):
     """In each state, future steps are as long as that animal's own, less a little shrinkage."""
     pair, states = new_animals(300, small=0.75, large=1.35)

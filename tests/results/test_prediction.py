@@ -41,6 +41,7 @@ def test_simulate_follows_its_parameters():
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_the_score_of_one_row_is_its_exact_predictive_density():
     """The row is unlike the others, so most of its density comes from unvisited states."""
     angle, magnitude = [0.1, 0.2, 0.0, 0.1, 3.0], [4.0, 5.0, 4.5, 4.2, 0.3]

@@ -32,6 +32,8 @@ def cyclic(request):
     return quick_fit(data, transition_formula="daily()", draws=60, **request.param)
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_shares_and_stays_under_a_cycle_are_those_of_a_simulation(cyclic):
     runs = [cy.simulate(cyclic, time=hours(9600), random_seed=seed)[1] for seed in range(20)]
     is_first = np.concatenate(runs) == 0
@@ -128,6 +130,8 @@ def test_the_most_probable_path_beats_all_others():
     assert tuple(cy.decode(CYCLE, data, method="viterbi")["state"]) == best
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_the_most_probable_path_of_a_fit(cyclic):
     for result in (cyclic, cy.pool(cyclic, 2)):
         whole, by_row = cy.decode(result, method="viterbi"), cy.decode(result)

@@ -57,6 +57,8 @@ def test_a_simulated_track_has_positions(lonlat):
     assert "net displacement" in cy.check_fit(idata, draws=5).index
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_a_check_passes_the_right_model_and_names_the_faults_of_a_wrong_one(wind, caplog):
     right = cy.check_fit(wind)
     assert right["outside"].mean() < 0.15 and {"rose", "mean cube", "mean by hour"} <= set(

@@ -60,7 +60,9 @@ def test_moves_match_enumeration(case, schedule):
     assert_matches(partition_features(paths), exact(case))
 
 
-@pytest.mark.parametrize("schedule", ALL_OR_SLOWLY_EACH)
+@pytest.mark.slow
+@pytest.mark.once
+@pytest.mark.parametrize("schedule", SCHEDULES)
 def test_moves_match_enumeration_with_a_likelihood_by_slot(schedule):
     """With three slots the bound binds, and candidates often outnumber the slots."""
     rng = np.random.default_rng(2)

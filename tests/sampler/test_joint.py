@@ -1,10 +1,12 @@
 import pytest
 
-from tests.sampler.chains import ALL_OR_SLOWLY_EACH
+from tests.sampler.chains import SCHEDULES
 from tests.sampler.joint import WIDTHS, check_prior_is_kept, check_weights_fit_gamma
 
 
-@pytest.mark.parametrize("schedule", ALL_OR_SLOWLY_EACH)
+@pytest.mark.slow
+@pytest.mark.once
+@pytest.mark.parametrize("schedule", SCHEDULES)
 @pytest.mark.parametrize("kind", WIDTHS)
 def test_sweeps_keep_the_prior(kind, schedule):
     check_prior_is_kept(kind, schedule)

@@ -44,6 +44,8 @@ def draw_paths(rng, is_start, work, sliced, rules, paths):
             paths[i, t] = work.proposal[t]
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("extreme", [False, True])
 @pytest.mark.parametrize("sliced", [False, True])
 @pytest.mark.parametrize("count", [2, 3, 11, 17])

@@ -131,6 +131,7 @@ def test_a_later_format_is_refused():
         cy.summary(idata)
 
 
+@pytest.mark.slow
 def test_a_pickle_of_the_last_release_finds_what_it_names():
     """Those of data, priors, parameters and scans, in a process that has imported nothing."""
     names = json.loads((FOLDER / "release-0.4.0-pickled-names.json").read_text())
