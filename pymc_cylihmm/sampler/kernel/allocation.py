@@ -129,7 +129,7 @@ def _new_rules(
         stay_terms=np.flatnonzero(dynamics.by_stay.any(axis=0)),
         max_stay=dynamics.max_stay,
         steps=np.zeros(n_steps, np.int64),
-        level_moves=new_level_moves(n_levels.max(initial=0)),
+        level_moves=new_level_moves(int(n_levels.max(initial=0))),
         chances=aligned_zeros(n_chances, width_for(n_steps) if n_terms else 1),
         regression=new_regression(n_steps, n_dense),
         scratch=np.zeros(CAPACITY),
