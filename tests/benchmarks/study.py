@@ -84,7 +84,7 @@ def main(argv=None):
     sweeps = {"type": int, "nargs": 3, "metavar": ("DISCARDED", "KEPT", "THIN")}
     parser.add_argument("--paper-sweeps", default=(1000, 50_000, 100), help="plain", **sweeps)
     parser.add_argument("--default-sweeps", default=(200, 1300, 1), help="with moves", **sweeps)
-    parser.add_argument("--unthinned", type=int, default=40, help="series that store every sweep")
+    parser.add_argument("--unthinned", type=int, default=10, help="series that store every sweep")
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args(argv)
 
