@@ -24,7 +24,6 @@ from pymc_cylihmm.model.patches import flatten_steps
 from pymc_cylihmm.model.running.traces import Batch, Recorder, last_points, stacked
 from pymc_cylihmm.model.steps.beam_step import BeamStep
 from pymc_cylihmm.numerics.interrupts import stop_if_terminated
-from pymc_cylihmm.sampler.tuning.schedule import mean_counts_of
 from pymc_cylihmm.stored.result import Result, evenly_spaced
 
 _PATHS_FOR_SCHEDULE, _JITTER_TRIES = 250, 10
@@ -126,8 +125,8 @@ class Chains:
 
     @property
     def can_be_compared(self) -> bool:
-        """By `log_likelihoods`, which needs a path that can be summed out."""
-        return any(each.dynamics.is_finite for each in self.blueprints)
+        """By `log_likelihoods`."""
+        return any(block.has_log_likelihood for block in self._steppers[0].beam.blocks)
 
     @property
     def resume_as_they_were(self) -> bool:
@@ -160,21 +159,19 @@ class Chains:
 
     def adapt(self, kept: Batch) -> None:
         """Fit the umbrella to the paths of all chains."""
-        for index, blueprint in enumerate(self.blueprints):
-            paths = kept.posterior[blueprint.path_name]
-            if not blueprint.dynamics.is_finite:
-                counts = mean_counts_of(
-                    paths[:, evenly_spaced(paths.shape[1], _PATHS_FOR_SCHEDULE)]
-                )
+        for index, block in enumerate(self._steppers[0].beam.blocks):
+            paths = kept.posterior[block.blueprint.path_name]
+            some = evenly_spaced(paths.shape[1], _PATHS_FOR_SCHEDULE)
+            if counts := block.mean_counts_in(paths[:, some]):
                 for stepper in self._steppers:
                     stepper.beam.blocks[index].mean_counts = counts
 
     def log_likelihoods(self) -> np.ndarray:
-        """Of each chain's last draw, summed over the blocks with a fixed number of states."""
+        """Of each chain's last draw, summed over the blocks that have one."""
 
         def measure(stepper: _Stepper) -> float:
-            finite = (x for x in stepper.beam.blocks if x.blueprint.dynamics.is_finite)
-            return sum(block.log_likelihood(stepper.point) for block in finite)
+            blocks = (block for block in stepper.beam.blocks if block.has_log_likelihood)
+            return sum(block.log_likelihood(stepper.point) for block in blocks)
 
         return np.array(self._in_threads(measure, threading.Event()))
 

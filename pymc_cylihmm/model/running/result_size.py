@@ -8,11 +8,10 @@ import pymc as pm
 from pymc_cylihmm.data.steps import count_steps
 from pymc_cylihmm.emissions.stream import EFFECTS
 from pymc_cylihmm.model.blueprint import blueprints_in
+from pymc_cylihmm.sampler.kernel.allocation import bytes_per_step
 from pymc_cylihmm.spec.description import Description
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-# The sampler's buffers, for each step and process, with up to 16 candidate states.
-_WORKING_BYTES, _BYTES_PER_STREAM = 440, 80
 
 
 def memory_limit() -> int:
@@ -40,9 +39,7 @@ def _check_block(model: Description, draws: int, tune: int, chains: int, n_effec
     n_terms = 0 if model.design is None else len(model.design.terms)
     slopes = model.dynamics.slopes.outcomes(n_slots).size * n_terms
     per_draw = by_row + 8 * ((n_slots + 1) ** 2 + emitted + slopes)
-    working = _WORKING_BYTES + _BYTES_PER_STREAM * len(model.emission.streams)
-    working += 8 * model.dynamics.is_finite * n_slots * (3 + n_slots * (model.design is not None))
-    working += 8 * (model.dynamics.max_stay - 1) * min(n_slots, 16)
+    working = bytes_per_step(model.emission, model.dynamics, n_slots, model.design is not None)
     result = chains * draws * per_draw
     # PyMC holds the tuning draws until the end, and then copies the others.
     needed = 2 * result + chains * (tune * per_draw + n_steps * working)

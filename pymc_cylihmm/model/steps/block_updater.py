@@ -29,6 +29,7 @@ from pymc_cylihmm.sampler.tuning.schedule import (
     LONG_SERIES,
     PLAIN,
     Schedule,
+    mean_counts_of,
     schedule_for,
     update_mean_counts,
 )
@@ -115,8 +116,17 @@ class BlockUpdater:
             self.mean_counts or None, len(self._arrays[self.blueprint.path_name]), is_tuning
         )
 
+    def mean_counts_in(self, paths: np.ndarray) -> tuple[float, ...]:
+        """What the schedule needs to know of these paths, by chain and draw."""
+        return () if self.blueprint.dynamics.is_finite else mean_counts_of(paths)
+
+    @property
+    def has_log_likelihood(self) -> bool:
+        """Only a finite chain's path can be summed out."""
+        return self.blueprint.dynamics.is_finite
+
     def log_likelihood(self, point: Point) -> float:
-        """Of a finite chain's last draw, with the path and any rounded values integrated out."""
+        """Of the last draw, with the path and any rounded values integrated out."""
         chain, blueprint = self._load(point), self.blueprint
         if chain.plane is not None:  # the positions cannot be summed out
             return np.nan

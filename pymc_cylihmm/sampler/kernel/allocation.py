@@ -30,6 +30,16 @@ from pymc_cylihmm.sampler.kernel.records import (
     Trellis,
 )
 
+# With up to 16 candidate states.
+_BYTES_PER_STEP, _BYTES_PER_STREAM = 440, 80
+
+
+def bytes_per_step(emission: Emission, dynamics: Dynamics, n_slots: int, has_design: bool) -> int:
+    """Roughly what the buffers take for each step of the series."""
+    by_slot = 8 * dynamics.is_finite * n_slots * (3 + n_slots * has_design)
+    by_stay = 8 * (dynamics.max_stay - 1) * min(n_slots, 16)
+    return _BYTES_PER_STEP + _BYTES_PER_STREAM * len(emission.streams) + by_slot + by_stay
+
 
 def new_kernel(
     emission: Emission, dynamics: Dynamics, is_start: np.ndarray, n_slots: int, design: np.ndarray
