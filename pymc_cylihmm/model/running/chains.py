@@ -24,9 +24,9 @@ from pymc_cylihmm.model.patches import flatten_steps
 from pymc_cylihmm.model.running.traces import Batch, Recorder, last_points, stacked
 from pymc_cylihmm.model.steps.beam_step import BeamStep
 from pymc_cylihmm.numerics.interrupts import stop_if_terminated
-from pymc_cylihmm.stored.result import Result, evenly_spaced
+from pymc_cylihmm.stored.result import Result
 
-_PATHS_FOR_SCHEDULE, _JITTER_TRIES = 250, 10
+_JITTER_TRIES = 10
 # In passes: another step method's call, and each gradient that it reports.
 _PER_OTHER_STEP, _PER_GRADIENT = 10.0, 3.0
 _AS_IN_ARVIZ = {
@@ -160,9 +160,7 @@ class Chains:
     def adapt(self, kept: Batch) -> None:
         """Fit the umbrella to the paths of all chains."""
         for index, block in enumerate(self._steppers[0].beam.blocks):
-            paths = kept.posterior[block.blueprint.path_name]
-            some = evenly_spaced(paths.shape[1], _PATHS_FOR_SCHEDULE)
-            if counts := block.mean_counts_in(paths[:, some]):
+            if counts := block.mean_counts_in(kept.posterior[block.blueprint.path_name]):
                 for stepper in self._steppers:
                     stepper.beam.blocks[index].mean_counts = counts
 

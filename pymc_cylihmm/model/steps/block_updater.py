@@ -35,6 +35,9 @@ from pymc_cylihmm.sampler.tuning.schedule import (
 )
 from pymc_cylihmm.spec.priors import check_ranges
 from pymc_cylihmm.stored import layout
+from pymc_cylihmm.stored.result import evenly_spaced
+
+_PATHS_FOR_SCHEDULE = 250
 
 
 class BlockUpdater:
@@ -118,7 +121,9 @@ class BlockUpdater:
 
     def mean_counts_in(self, paths: np.ndarray) -> tuple[float, ...]:
         """What the schedule needs to know of these paths, by chain and draw."""
-        return () if self.blueprint.dynamics.is_finite else mean_counts_of(paths)
+        if self.blueprint.dynamics.is_finite:
+            return ()
+        return mean_counts_of(paths[:, evenly_spaced(paths.shape[1], _PATHS_FOR_SCHEDULE)])
 
     @property
     def has_log_likelihood(self) -> bool:
