@@ -192,7 +192,9 @@ def test_streams_alone_with_the_newer_families():
     assert cy.forecast(idata, 2, covariates={"tries": 3}, draws=200)["hits"].max() == 3
     new = cy.simulate(idata, 500, covariates={"tries": np.full(500, 2)}, random_seed=0)[0]
     assert {0, 1} < set(new.covariates["cover"]) and np.isfinite(cy.score(idata, new))
-    assert len(cy.summary(cy.pool(idata, 2))) > 8 and cy.plot_overview(idata)
+    regimes = cy.pool(idata, 2)
+    assert_allclose(cy.summary(regimes).xs("hits_p", level=1)["median"], [0.2, 0.7], atol=0.04)
+    assert len(cy.plot_parameters(regimes)) == 4 and cy.plot_overview(idata)
 
 
 @pytest.fixture(scope="module")

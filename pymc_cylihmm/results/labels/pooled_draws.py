@@ -124,13 +124,20 @@ class Regimes(Labelled):
 
     def _of_stream(self, stream: Stream) -> dict[str, np.ndarray]:
         """The mean of an angle is a vector."""
+        column = self.columns[stream.name]
+        if "trials" in column.terms:
+            hits, trials = self.row_sums(
+                column.values, column.terms["trials"] * ~np.isnan(column.values)
+            )
+            with np.errstate(invalid="ignore"):
+                return {"p": self._sums(hits) / self._sums(trials)}
         if stream.wrappers or (self.stored.emission.streams[0].partner and not stream.prefix):
             # The parameters then say how a row differs from the last, not what the rows are like.
             total, count = map(self._sums, self.value_sums(stream))
             with np.errstate(invalid="ignore"):
                 found = {"mean": total / count}
                 if stream.support is POSITIVE:
-                    squares = self.row_sums(self.columns[stream.name].values ** 2)[0]
+                    squares = self.row_sums(column.values**2)[0]
                     found["sd"] = np.sqrt(
                         (self._sums(squares) / count - found["mean"] ** 2).clip(0)
                     )
