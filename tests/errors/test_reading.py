@@ -70,6 +70,16 @@ def test_a_file_gives_the_same(tmp_path, separator, decimal):
     assert data.positions.to_numpy() == pytest.approx(made().positions.to_numpy(), abs=1e-4)
 
 
+@pytest.mark.parametrize("classes", ["3210A3213B", "3210132130", "BABAZ0BBAG", "3213213213"])
+@pytest.mark.parametrize("covariates", [None, ["lc"]])
+def test_a_file_has_any_share_of_digits_among_its_classes(tmp_path, classes, covariates):
+    frame = FRAME.assign(lc=list(classes))
+    frame.to_csv(tmp_path / "tag.csv", index=False)
+    data = cy.read_positions(tmp_path / "tag.csv", **NAMES, **ARGOS, covariates=covariates)
+    assert TrackPlane(data).scale_names == TrackPlane(made(frame)).scale_names
+    assert data.positions.to_numpy() == pytest.approx(made(frame).positions.to_numpy())
+
+
 def test_covariates_are_means_of_a_steps_fixes_and_formulas_fill_the_rest():
     data = made(covariates=FRAME[["depth"]])
     assert data.covariates["depth"].tolist() == pytest.approx(

@@ -85,7 +85,10 @@ def read_table(
     )
     text = collector.collect(words, report)
 
-    numeric = [*value_at, *(at for at in covariate_at if holds_numbers(text[at], codes[at]))]
+    # Most of the Argos classes are digits, but they are labels.
+    class_at = dict(zip(wanted.details, covariate_at, strict=False)).get("argos_class")
+    unlabelled = (at for at in covariate_at if at != class_at)
+    numeric = [*value_at, *(at for at in unlabelled if holds_numbers(text[at], codes[at]))]
     numbers = {at: blank_missing(text[at], codes[at], report) for at in dict.fromkeys(numeric)}
     marks = [options.decimal] * len(numbers) if options.decimal else []
     marks = marks or find_decimal_marks([*numbers.values()], header.separator, report)

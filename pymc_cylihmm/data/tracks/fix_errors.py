@@ -138,7 +138,7 @@ def _median(values: np.ndarray) -> float:
 
 def _classes(column: pd.Series, is_used: np.ndarray, report: Report) -> np.ndarray:
     text = column.astype(object).where(column.notna(), "").astype(str).str.strip().str.upper()
-    text = text.str.removesuffix(".0").replace(_OTHER_SPELLINGS)
+    text = text.str.replace(r"[.,]0+$", "", regex=True).replace(_OTHER_SPELLINGS)
     kind = pd.Index(list(CLASSES)).get_indexer(text)
     if (is_wrong := is_used & (kind < 0) & (text != "").to_numpy()).any():
         raise ValueError(
