@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_cylihmm.data.checks.value_checks import warn_of_radians
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.data.steps import (
@@ -203,6 +204,7 @@ class Design:
                     f"beyond two turns in {place(frame, is_wrong)}. Give it in the units of the "
                     f"data's angles, {data.units}."
                 )
+            warn_of_radians(np.degrees(frame[name] * self.radians), data.units)
 
     def _check_shared_once(self) -> None:
         texts = [self._blocks[block].text for block in self.block_of[1:]]

@@ -16,7 +16,10 @@ import numpy as np
 import pandas as pd
 
 CYCLES = ("daily", "yearly")
-_MATHS = {name: getattr(np, name) for name in ("log", "exp", "sqrt", "abs", "sin", "cos")}
+_MATHS = {
+    name: getattr(np, name)
+    for name in ("log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos")
+}
 FUNCTIONS = ("I", "C", *CYCLES, *_MATHS)
 _OPERATORS = ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv
 _COMPARISONS = ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE
@@ -113,6 +116,11 @@ class Formula:
         try:
             parsed = formulaic.Formula(_OWN_TERMS.sub(self._note_own_term, text))
         except Exception as error:
+            if "|" in _OWN_TERMS.sub("", text):
+                raise self._refuse(
+                    "a random effect is written (1 | column), with one column, and can only be "
+                    "added. For a slope in each group, write x:C(column)."
+                ) from None
             raise self._refuse(
                 f"it cannot be read ({str(error).splitlines()[0]}). Put a column's name between "
                 "backticks if it has spaces or signs."
@@ -252,15 +260,18 @@ def _is_in_call(before: str) -> bool:
 
 
 def _as_in_python(text: str) -> str:
-    """R's ``^`` for a power, and its names with dots."""
+    """R's ``^`` for a power, its ``factor()``, and its names with dots."""
 
     def respelt(found: re.Match[str]) -> str:
         if found["name"]:
             return f"`{found[0]}`"
+        if found["factor"]:
+            return "C"
         return "**" if found[0] == "^" and _is_in_call(text[: found.start()]) else found[0]
 
     dotted = r"(?<![\w.])(?P<name>[^\W\d]\w*(?:\.\w+)+)(?![\w.]|\s*\()"
-    return re.sub(rf"`[^`]*`|'[^']*'|\"[^\"]*\"|\^|{dotted}", respelt, text)
+    factor = r"(?<![\w.])(?P<factor>(?:as\.)?factor)(?=\s*\()"
+    return re.sub(rf"`[^`]*`|'[^']*'|\"[^\"]*\"|\^|{factor}|{dotted}", respelt, text)
 
 
 def _split_shared(text: str) -> tuple[list[str], list[str]]:

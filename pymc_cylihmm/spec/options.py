@@ -26,7 +26,7 @@ from pymc_cylihmm.emissions.choosing import (
 from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.stream import MAGNITUDE
 from pymc_cylihmm.emissions.stream_formulas import parse_all, with_formulas
-from pymc_cylihmm.formulas.columns_read import steering
+from pymc_cylihmm.formulas.columns_read import steering, warn_of_own_values
 from pymc_cylihmm.formulas.design import Design, Formulas, parse
 from pymc_cylihmm.formulas.stays import LONGEST_MAX_STAY
 from pymc_cylihmm.spec.centre_terms import centre_weights, reads_centres
@@ -210,6 +210,8 @@ class Options(NamedTuple):
             _check_with_errors(description, has_effects)
         for each in emission.designs:
             each.check_directions(data)
+        for each in description.designs.values():
+            warn_of_own_values(each.formula, data)
         for clock in {each.clock for each in description.designs.values()} - {""}:
             Report().hint(f"The formulas' cycles run on {clock}.")
         return description

@@ -14,7 +14,9 @@ _ALIKE = 0.85
 
 
 def describe_modes(stored: Stored) -> str:
-    """Empty if all chains are in one."""
+    """Empty if all chains are in one, or if slots hold different states from draw to draw."""
+    if stored.learns_count:
+        return ""
     paths = stored.variable("states").values[:, evenly_spaced(stored.n_draws, _DRAWS)]
     chances = np.stack([np.mean(paths == k, axis=1) for k in range(stored.n_slots)], axis=-1)
     groups: list[list[int]] = []
@@ -32,11 +34,13 @@ def describe_modes(stored: Stored) -> str:
     ]
     verdict = "that fit about equally well" if is_compared else "of which one may fit far better"
     remedy = f"Take the one that suits your question, as by idata.sel(chain={groups[0]}), or use"
+    # With errors, the true positions cannot be summed out of the likelihood.
+    if not (is_compared or stored.data._contents.has_errors):
+        remedy = "cy.fit and cy.sample compare them. Or use"
     return (
         f"The chains disagree: they found {len(groups)} different solutions {verdict}.\n"
         + "\n".join(lines)
-        + f"\n{remedy if is_compared else 'cy.fit and cy.sample compare them. Or use'} "
-        "fewer states."
+        + f"\n{remedy} fewer states."
     )
 
 

@@ -15,7 +15,7 @@ COLUMNS = {"x": np.sin(ROWS), "shore.dist": 1 + ROWS, "herd": ROWS % 4, "depth":
 
 
 def described(covariates=COLUMNS, **options):
-    return Options(**options).describe(exact_data(ROWS % 6, 1 + ROWS, covariates=covariates))
+    return Options(**options).describe(exact_data(ROWS % 6, 2 + ROWS, covariates=covariates))
 
 
 def test_directions_among_the_covariates_get_a_circular_mean():
@@ -55,6 +55,32 @@ def test_formulas_are_read_as_in_r():
     expected = np.c_[np.log(1 + ROWS), np.sin(ROWS) ** 2]
     assert model.design.by_row(model.data, whiten=False)[1:, 1:] == pytest.approx(expected[1:])
     assert described(n_states=2, transition_formula="~ (1 | herd)").design.terms[-1] == "sd(herd)"
+
+
+def test_more_of_rs_spellings():
+    formula = "log10(shore.dist) + as.factor(side)"
+    model = described({"shore.dist": 1 + ROWS, "side": ROWS % 2}, transition_formula=formula)
+    expected = np.c_[np.log10(1 + ROWS), ROWS % 2]
+    assert model.design.by_row(model.data, whiten=False)[1:, 1:] == pytest.approx(expected[1:])
+    with pytest.raises(ValueError, match=r"a random effect is written \(1 \| column\)"):
+        described(n_states=2, transition_formula="(x | herd)")
+
+
+@pytest.mark.parametrize(
+    "options", [{"emission_formulas": {"angle": "wave"}}, {"streams": {"wave": "von_mises"}}]
+)
+def test_directions_in_radians_beside_angles_in_degrees(options):
+    data = exact_data(9 * ROWS, None, units="degrees", covariates={"wave": ROWS / 7})
+    with pytest.warns(UserWarning, match="directions in 'wave'.*looks like radians"):
+        Options(**options).describe(data)
+
+
+@pytest.mark.parametrize(("column", "what"), [("heading", "angle"), ("speed", "magnitude")])
+def test_a_formula_that_reads_the_rows_own_value(column, what):
+    columns = {"heading": 9 * ROWS - 180, "speed": np.sqrt(ROWS)}
+    data = exact_data(*columns.values(), units="degrees", covariates=columns)
+    with pytest.warns(UserWarning, match=f"'{column}', which is each row's own {what}"):
+        Options(transition_formula=column).describe(data)
 
 
 def test_a_series_of_labels_goes_to_its_own_rows():

@@ -95,6 +95,46 @@ def test_other_units_of_a_covariate_are_noticed(herd):
         cy.score(idata, as_data(frame[:300].assign(heat=frame["heat"] + 273)))
 
 
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("heat", lambda x: 1.8 * x + 32, "covariate 'heat' runs from.*far outside"),
+        ("heat", lambda x: x / 1000, "covariate 'heat' runs from.*far smaller"),
+        ("step", lambda x: x * 1000, "The step runs from.*far outside"),
+        ("step", lambda x: x / 1000, "The step runs from.*far smaller"),
+    ],
+)
+def test_a_series_in_other_units_is_noticed(herd, name, change, message):
+    frame, idata = herd
+    with pytest.warns(UserWarning, match=message):
+        cy.decode(idata, as_data(frame[:300].assign(**{name: change(frame[name])})))
+
+
+def test_a_spell_of_rest_or_one_long_step_is_not_taken_for_other_units(herd, recwarn):
+    frame, idata = herd
+    part = frame[300:340]
+    cy.decode(idata, as_data(part.assign(step=np.sort(frame["step"])[:40])))
+    cy.decode(idata, as_data(part.assign(step=np.r_[part["step"][1:], 9 * frame["step"].max()])))
+    assert not [x for x in recwarn if "same units" in str(x.message)]
+
+
+def test_a_simulation_takes_the_dates_and_tracks_of_its_covariates(herd):
+    dates = pd.date_range("2031-07-01", periods=30, freq="h")
+    table = pd.DataFrame({"heat": 15.0, "ID": 1}, dates)
+    expected = cy.simulate(
+        herd[1], time=dates, track=[1] * 30, covariates={"heat": 15.0}, random_seed=0
+    )[0]
+    for covariates in (table, table.rename_axis("time").reset_index()):
+        found = cy.simulate(herd[1], covariates=covariates, random_seed=0)[0]
+        assert found.time.tolist() == dates.tolist()
+        assert found.magnitude.tolist() == expected.magnitude.tolist()
+
+
+def test_a_time_budget_takes_the_name_of_the_track_column(herd):
+    by_name, by_role = (cy.time_budget(herd[1], by=key)["median"] for key in ("ID", "track"))
+    assert by_name.tolist() == by_role.tolist()
+
+
 def test_one_value_of_a_covariate_holds_for_all_simulated_rows(herd):
     data = cy.simulate(herd[1], 30, covariates={"heat": 11.0}, random_seed=0)[0]
     assert data.covariates["heat"].tolist() == [11] * 30

@@ -3,9 +3,10 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from pymc_cylihmm.data.checks.faults import CODE_REMEDY, warn_of_codes
-from pymc_cylihmm.data.report import Report
+from pymc_cylihmm.data.report import Report, warn_caller
 
 FULL_TURN = {"radians": 2 * np.pi, "degrees": 360.0}
 # Two turns leave room for angles that were shifted and not wrapped again.
@@ -59,11 +60,25 @@ def _check_unit(degrees: np.ndarray, name: str, report: Report) -> None:
             'which looks like tens of degrees. If they are, pass units="tens_of_degrees". If they '
             "number sectors, multiply them by a sector's width."
         )
-    is_fine = len(degrees) >= _ENOUGH_DISTINCT_ANGLES and (degrees % 1).any()
-    if is_fine and 3 < np.abs(degrees).max() < 6.3:
+    if _look_like_radians(degrees):
         report.warn(
             f"The angles in {name!r} all lie between {degrees[0]:.3g} and {degrees[-1]:.3g}, "
             'which looks like radians. If they are, pass units="radians".'
+        )
+
+
+def _look_like_radians(distinct: np.ndarray) -> bool:
+    is_fine = len(distinct) >= _ENOUGH_DISTINCT_ANGLES and (distinct % 1).any()
+    return bool(is_fine and 3 < np.abs(distinct).max() < 6.3)
+
+
+def warn_of_radians(directions: pd.Series, units: str) -> None:
+    """For a covariate that holds directions, and so must have the units of the angles."""
+    if units == "degrees" and _look_like_radians(directions.dropna().unique()):
+        warn_caller(
+            f"The directions in {directions.name!r} all lie between {directions.min():.3g} and "
+            f"{directions.max():.3g}, which looks like radians. Give them in the units of the "
+            "data's angles, degrees."
         )
 
 

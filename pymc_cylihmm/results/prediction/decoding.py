@@ -133,7 +133,7 @@ def score(
     observed = step_of_row(data)[passes.stored.emission.is_observed(data)]
     if len(observed) == 0:
         raise ValueError("There is nothing to score: every value is missing.")
-    if not passes.stored.learns_count and describe_modes(passes.stored):
+    if describe_modes(passes.stored):
         warn_caller(
             "The chains hold different solutions, and a mixture of those scores better than any "
             "one of them. Score each by itself, as with idata.sel(chain=[0])."

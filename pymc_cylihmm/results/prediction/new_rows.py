@@ -1,15 +1,21 @@
 """New data, read as the fitted data were. Every function that takes some comes through here."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
 from pymc_cylihmm.data.arguments import check_no_errors
+from pymc_cylihmm.data.checks.range_checks import warn_of_other_units
 from pymc_cylihmm.data.record import from_record, to_record
 from pymc_cylihmm.data.report import Report, listing
 from pymc_cylihmm.data.steps import check_same_step, step_of_row
 from pymc_cylihmm.data.timing.durations import ticks_per_second
 from pymc_cylihmm.data.tracks.identifiers import positions_among
+from pymc_cylihmm.data.values.frames import as_columns
+from pymc_cylihmm.emissions.families.supports import POSITIVE, REAL
 from pymc_cylihmm.emissions.stream import OWN_STREAMS
 from pymc_cylihmm.formulas.columns_read import ELAPSED, covariates_of
 from pymc_cylihmm.results.tables.covariate_rows import warn_of_far_values
@@ -28,9 +34,12 @@ def like_the_fit(data: CylindricalData, stored: Stored) -> CylindricalData:
     data = with_the_fits_covariates(
         data._with_position_resolution(stored.data.position_resolution), stored
     )
-    for stream, (values, width, *_) in zip(
-        stored.emission.streams, stored.emission.read(data).values(), strict=True
-    ):
+    fitted, columns = stored.emission.read(stored.data), stored.emission.read(data)
+    for stream in stored.emission.streams:
+        values, width, *_ = columns[stream.name]
+        if stream.support in (POSITIVE, REAL):
+            what = f"The {stream.label_in(stored.data)}"
+            warn_of_other_units(what, fitted[stream.name].values, values, allows_outliers=True)
         is_explained = (
             stream.has_zeros or width or (any(data.position_resolution) and not stream.prefix)
         )
@@ -67,6 +76,21 @@ def with_the_fits_covariates(
                 "an effect from the population."
             )
     return data
+
+
+def split_off_rows(covariates: Any, fitted: CylindricalData) -> tuple[Any, Any, Any]:
+    """The dates and the tracks that a table gives under the fitted names, or None; and the rest."""
+    columns = dict(covariates) if isinstance(covariates, Mapping) else as_columns(covariates)
+    if not columns:
+        return None, None, covariates
+    dates, known = None, getattr(fitted.covariates, "columns", ())
+    if isinstance(fitted.time, pd.DatetimeIndex):
+        indexes = (getattr(x, "index", None) for x in (covariates, *columns.values()))
+        dates = next((x for x in indexes if isinstance(x, pd.DatetimeIndex)), None)
+        for name in {"time", fitted.time.name} & set(columns) - set(known):
+            dates = columns.pop(name)
+    names = () if fitted.track is None else ("track", fitted._contents.description.track_name)
+    return dates, next((columns[x] for x in names if x in columns), None), columns or None
 
 
 def _steps_before(data: CylindricalData, fitted: CylindricalData, goes_on: bool) -> tuple[int, ...]:

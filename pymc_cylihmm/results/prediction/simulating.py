@@ -24,7 +24,7 @@ from pymc_cylihmm.results.labels.pooled_draws import labelled_draws
 from pymc_cylihmm.results.prediction.extension import extended_draws
 from pymc_cylihmm.results.prediction.forecasting import labels_of
 from pymc_cylihmm.results.prediction.free_runs import Runner, Series, joined
-from pymc_cylihmm.results.prediction.new_rows import with_the_fits_covariates
+from pymc_cylihmm.results.prediction.new_rows import split_off_rows, with_the_fits_covariates
 from pymc_cylihmm.results.prediction.runaways import warn_of_runaways
 from pymc_cylihmm.stored.result import Result, Stored
 
@@ -48,11 +48,11 @@ def simulate(
     ----------
     parameters : Parameters, InferenceData or DataTree
     length : int, optional
-        The number of rows. The default is that of `time` or of `track`.
+        The number of rows. The default is that of `time`, `track` or a table of `covariates`.
     time, track, covariates : optional
         As in `CylindricalData`, with `length` rows, or one value for all. Formulas may depend on
-        them. For a fit, the times by default go on from its last one, and a track that it never saw
-        is a new individual.
+        them. For a fit, the times and tracks are by default those of `covariates`, and else the
+        times go on from its last one. A track that it never saw is a new individual.
     error : float or list of float, optional
         Give fixes with errors of this scale, or each with one of these. The data are then as
         `from_positions` makes them, with the covariates `true_x` and `true_y`.
@@ -76,7 +76,8 @@ def simulate(
     """
     rng = np.random.default_rng(random_seed)
     if length is None:
-        length = next((len(x) for x in (time, track) if x is not None), None)  # type: ignore[arg-type]
+        table = covariates if isinstance(covariates, pd.DataFrame) else None
+        length = next((len(x) for x in (time, track, table) if x is not None), None)  # type: ignore[arg-type]
     length = check_count(length, "length")
     if isinstance(covariates, Mapping):
         covariates = {k: x if np.ndim(x) else [x] * length for k, x in covariates.items()}
@@ -147,6 +148,8 @@ def _blank_rows(
     fitted: CylindricalData, length: int, time: Any, track: Any, covariates: Any
 ) -> CylindricalData:
     timeline = fitted._contents.timeline
+    dates, labels, covariates = split_off_rows(covariates, fitted)
+    time, track = dates if time is None else time, labels if track is None else track
     if time is None and timeline.time_step is not None and timeline.time is not None:
         within = (
             np.arange(length)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.checks.range_checks import warn_of_other_units
 from pymc_cylihmm.data.record import future_times
 from pymc_cylihmm.data.report import Report, listing, warn_caller
 from pymc_cylihmm.data.timing.timeline import last_of_each
@@ -18,9 +19,6 @@ from pymc_cylihmm.formulas.parsing import Formula
 from pymc_cylihmm.formulas.penalised import NO_LEVEL
 from pymc_cylihmm.spec.description import TRANSITIONS
 from pymc_cylihmm.stored.result import Stored
-
-# In widths of the fitted range.
-_FAR = 3.0
 
 
 def design_of(stored: Stored, purpose: str, of: str = TRANSITIONS) -> Design:
@@ -105,14 +103,8 @@ def _longitudes(design: Design, frame: pd.DataFrame) -> Any:
 def warn_of_far_values(design: Design, frame: pd.DataFrame) -> None:
     counting = ELAPSED, "time", *design.levels, *design.pulls
     for name in (x for x in design.formula.columns if x in frame and x not in counting):
-        low, high = float(design.rows[name].min()), float(design.rows[name].max())
         values = pd.to_numeric(frame[name], "coerce").astype(float)
-        if (np.maximum(low - values, values - high) > _FAR * (high - low)).any():
-            warn_caller(
-                f"The covariate {name!r} runs from {values.min():.4g} to {values.max():.4g} here, "
-                f"far outside its fitted range of {low:.4g} to {high:.4g}. Check that it has the "
-                "same units."
-            )
+        warn_of_other_units(f"The covariate {name!r}", design.rows[name], values)
 
 
 def future_rows(

@@ -104,7 +104,7 @@ def grouping(data: CylindricalData, name: str) -> pd.Series:
         values: Any = data._labels(name)
         if values.dtype.kind in "if" and values.nunique() > _MOST_VALUES:
             values = pd.qcut(values, _BINS, duplicates="drop")
-    elif name == "track" and data.track is not None:
+    elif name in ("track", data._contents.description.track_name) and data.track is not None:
         values = pd.Categorical(data.track, pd.unique(data.track))
     elif name in _PERIODS and isinstance(time, pd.DatetimeIndex):
         clock = (time.tz_convert(standard_time(time)) if time.tz else time).tz_localize(None)
