@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data.checks.value_checks import FULL_TURN
 from pymc_cylihmm.data.contents import Contents, ValueOptions, prepare
-from pymc_cylihmm.data.covariates import CIRCULAR, COMMONEST
+from pymc_cylihmm.data.covariates import CIRCULAR, COMMONEST, OF_ONE_FIX
 from pymc_cylihmm.data.report import Report, counted, listing
 from pymc_cylihmm.data.resampling import resample
 from pymc_cylihmm.data.timing.durations import Duration
@@ -147,7 +147,7 @@ class CylindricalData:
         """A copy of the covariates, with one row for each entry and `.row` as index, or None."""
         if (frame := self._contents.covariates) is None:
             return None
-        shown = [name for name in frame if not name.startswith((COMMONEST, CIRCULAR))]
+        shown = [name for name in frame if not name.startswith((COMMONEST, CIRCULAR, OF_ONE_FIX))]
         return frame[shown].set_axis(pd.Index(self.row, name="row")).copy()
 
     def _labels(self, name: str) -> pd.Series:
@@ -161,6 +161,11 @@ class CylindricalData:
         """A covariate whose numbers are directions, in the unit that the angles were given in."""
         frame: Any = self._contents.covariates
         return frame.get(CIRCULAR + name, frame[name]).rename(name)
+
+    def _counts(self, name: str) -> pd.Series:
+        """A covariate whose numbers are counts. A mean of several fixes' would be none."""
+        frame: Any = self._contents.covariates
+        return frame.get(OF_ONE_FIX + name, frame[name]).rename(name)
 
     @property
     def _radians(self) -> float:

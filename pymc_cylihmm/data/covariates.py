@@ -16,6 +16,8 @@ _MISSING_WORDS = MISSING_WORDS - {"m", "mm", "nd", "none", "nil"}
 COMMONEST = "(commonest) "
 # And in one with this prefix, the circular mean of numbers that may be directions.
 CIRCULAR = "(direction) "
+# A step between fixes with errors also keeps one fix's value of numbers that may be counts.
+OF_ONE_FIX = "(of one fix) "
 
 
 def as_covariate(column: pd.Series, report: Report) -> pd.Series:

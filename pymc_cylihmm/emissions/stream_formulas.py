@@ -78,7 +78,7 @@ def with_formulas(
             stream = _restated(stream, held, list(moved.values()), data)
         if isinstance(trials := getattr(stream.family, "trials", None), str):
             needs, argument = partial(_has_value, stream), f"The trials of {stream.name!r}"
-            design = Design(f"`{trials}`", data, argument=argument, needs=needs)
+            design = Design(f"`{trials}`", data, argument=argument, needs=needs, has_counts=True)
             stream = dataclasses.replace(stream, wrappers=(Trials(design, False),))
         for of in moved:
             check_keys(given[of], list(labels), None, _argument(of))

@@ -33,6 +33,8 @@ def column_of(stream: Stream, data: CylindricalData) -> pd.Series:
         )
     if stream.is_circular:
         return data._directions(name)
+    if stream.support is supports.COUNTS:
+        return data._counts(name)
     return (
         data._labels(name)
         if stream.support in (supports.BINARY, supports.CATEGORIES)
@@ -93,7 +95,7 @@ def _check_trials(
         data.covariates,
     )
     if covariates is not None and trials in covariates and isinstance(trials, str):
-        counts = pd.to_numeric(covariates[trials].astype(object), "coerce").to_numpy(float)
+        counts = pd.to_numeric(data._counts(trials).astype(object), "coerce").to_numpy(float)
     problem = (
         f"its trials, {trials!r}, are missing there, or are fewer, or are no whole number. They "
         "must be among the covariates. Mend them, or mark those values missing."

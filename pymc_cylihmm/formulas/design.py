@@ -73,6 +73,8 @@ class Design:
     suits them all, whatever their units and origins.
     """
 
+    has_counts = False  # also in the pickles of earlier releases
+
     def __init__(
         self,
         given: Formulas,
@@ -81,12 +83,13 @@ class Design:
         argument: str = "transition_formula",
         needs: Callable[[CylindricalData], np.ndarray] = is_entered,
         has_pulls: bool = False,
+        has_counts: bool = False,
         is_old: bool = False,
         has_old_pulls: bool = False,
         max_stay: int | None = None,
     ) -> None:
         """`needs` marks the rows that use the terms. For what is old, see docs/format.md."""
-        self.has_old_pulls = has_old_pulls
+        self.has_old_pulls, self.has_counts = has_old_pulls, has_counts
         self.given, self._needs, self.is_old = given, needs, is_old
         has_stays = needs is is_entered and STAY not in getattr(data.covariates, "columns", ())
         formulas, self._by_data = (
@@ -120,7 +123,7 @@ class Design:
         self._check_size()
         self._lay_out(has_pulls)
         self.radians = data._radians  # in one unit of a pull's term
-        if self.pulls:
+        if self.pulls or has_counts:
             self.rows = self._covariates_of(data).iloc[self.entries]
             self._lay_out(has_pulls)
 
@@ -186,9 +189,11 @@ class Design:
         return [name for name in terms if name in self.formula.columns]
 
     def _covariates_of(self, data: CylindricalData) -> pd.DataFrame:
-        """With directions in the unit of the fitted ones."""
-        frame = covariates_of(data, self.formula)
-        for name in set(self.pulls) & set(getattr(data.covariates, "columns", ())):
+        """With directions in the unit of the fitted ones, and counts that are not averaged."""
+        frame, own = covariates_of(data, self.formula), set(getattr(data.covariates, "columns", ()))
+        for name in own & set(self.formula.columns) if self.has_counts else ():
+            frame[name] = data._counts(name).to_numpy()
+        for name in own & set(self.pulls):
             if frame[name].dtype.kind in "iuf":
                 frame[name] = data._directions(name).to_numpy() * (data._radians / self.radians)
                 if data._contents.has_errors:

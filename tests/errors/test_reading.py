@@ -89,6 +89,20 @@ def test_covariates_are_means_of_a_steps_fixes_and_formulas_fill_the_rest():
     assert design.by_row(data, whiten=False)[1:, 1].tolist() == [3, 4, 4.75, 5.5, 6.25, 7, 8.5, 8.5]
 
 
+def test_counts_and_their_trials_come_from_one_fix_of_each_step():
+    columns = {"hits": [1, np.nan, 4, 0, 2, 3, 0, 1, 5, 2], "tries": [2, 9, 5, 1, 2, 4, 7, 3, 6, 3]}
+    streams = {"hits": {"family": "binomial", "trials": "tries"}, "dives": "poisson"}
+    data = made(covariates=columns | {"dives": np.arange(10)})
+    assert list(data.covariates) == ["hits", "tries", "dives"]
+    copy = from_record(data.angle, data.magnitude, *to_record(data), fix_table(data))
+    for each in (data, copy):
+        found = Options(streams=streams).describe(each).emission.read(each)
+        is_seen = ~np.isnan(found["hits"].values)
+        assert found["dives"].values[is_seen].tolist() == [0, 3, 4, 5, 7, 8]
+        assert found["hits"].values[is_seen].tolist() == [1, 0, 2, 3, 1, 5]
+        assert found["hits"].terms["trials"][is_seen].tolist() == [2, 1, 2, 4, 3, 6]
+
+
 def test_parts_longer_steps_and_records_keep_the_fixes():
     data = made()
     assert data[2:6].fixes.index.tolist() == [4, 5, 6]

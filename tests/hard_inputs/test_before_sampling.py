@@ -153,6 +153,13 @@ def test_an_arrow_array_keeps_its_zone():
     assert str(exact_data(ROWS % 6, 1 + ROWS, time=pa.array(time)).time.tz) == "Europe/Rome"
 
 
+def test_the_names_of_tracks_may_also_be_a_covariate(tmp_path):
+    names = np.repeat(["1", "2", "3", "4b"], 10)
+    pd.DataFrame({"id": names, "speed": np.sqrt(ROWS)}).to_csv(tmp_path / "herd.csv")
+    data = cy.read_csv(tmp_path / "herd.csv", magnitude="speed", track="id", covariates=["id"])
+    assert data.covariates["id"].tolist() == names.tolist()
+
+
 def test_a_tag_makers_export(tmp_path):
     lines = [
         "14:05:00 02-Jun-2019,48.300W,23.100N",

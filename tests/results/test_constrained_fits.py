@@ -160,6 +160,13 @@ def test_a_start_steers_the_fit(gaits):
     assert cy.n_states(quick_fit(gaits, start=first, draws=1, tune=0, thin=1)).idxmax() == 2
 
 
+def test_a_start_that_reads_a_covariate_which_the_data_lack(gaits):
+    first = quick_fit(gaits, n_states=2, transition_formula="x", draws=5, tune=5)
+    bare = cy.CylindricalData(gaits.angle[:99], gaits.magnitude[:99])
+    with pytest.raises(ValueError, match=r"model of start cannot be applied.*names 'x'"):
+        quick_fit(bare, n_states=2, start=first)
+
+
 def test_formulas_on_the_mean_and_the_sd_are_those_of_the_likelihood(gaits):
     effects = {"magnitude": {"x": [0.3]}, "sd": {"x": [-0.5]}}
     given = {"mu": 0, "kappa": 0, "shape": 4, "rate": 2, "transition": [[1]], "effects": effects}

@@ -91,12 +91,12 @@ def missing_words(codes: Iterable[Any]) -> set[str]:
     return {*MISSING_WORDS, *(str(code).strip().lower() for code in codes)}
 
 
-def holds_numbers(column: pd.Series, codes: list[Any]) -> bool:
-    """Whether most of the cells that are not missing are numbers, in any spelling."""
+def share_of_numbers(column: pd.Series, codes: list[Any]) -> float:
+    """Among the cells that are not missing, in any spelling."""
     counts, missing = column.value_counts(), missing_words(codes)
     known = counts[[cell.lower() not in missing for cell in counts.index]]
     is_numeral = [any(is_number(_respell(cell, mark)) for mark in ".,") for cell in known.index]
-    return 2 * known[is_numeral].sum() > known.sum()
+    return known[is_numeral].sum() / max(known.sum(), 1)
 
 
 def blank_missing(column: pd.Series, codes: list[Any], report: Report) -> pd.Series:

@@ -19,9 +19,9 @@ from pymc_cylihmm.data.reading.source import load_sources
 from pymc_cylihmm.data.reading.spelling import (
     blank_missing,
     find_decimal_marks,
-    holds_numbers,
     missing_words,
     respell,
+    share_of_numbers,
 )
 from pymc_cylihmm.data.reading.splitting import SPACES
 from pymc_cylihmm.data.reading.table_search import find_header
@@ -85,10 +85,11 @@ def read_table(
     )
     text = collector.collect(words, report)
 
-    # Most of the Argos classes are digits, but they are labels.
+    # A little text among numbers is a mistake, except among Argos classes and the names of tracks.
     class_at = dict(zip(wanted.details, covariate_at, strict=False)).get("argos_class")
-    unlabelled = (at for at in covariate_at if at != class_at)
-    numeric = [*value_at, *(at for at in unlabelled if holds_numbers(text[at], codes[at]))]
+    shares = {at: share_of_numbers(text[at], codes[at]) for at in covariate_at if at != class_at}
+    is_numeric = {at: x == 1 if at in track_at else x > 0.5 for at, x in shares.items()}
+    numeric = [*value_at, *filter(is_numeric.get, covariate_at)]
     numbers = {at: blank_missing(text[at], codes[at], report) for at in dict.fromkeys(numeric)}
     marks = [options.decimal] * len(numbers) if options.decimal else []
     marks = marks or find_decimal_marks([*numbers.values()], header.separator, report)

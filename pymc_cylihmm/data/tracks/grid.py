@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.checks.limits import check_step_count
+from pymc_cylihmm.data.covariates import OF_ONE_FIX
 from pymc_cylihmm.data.report import Report, counted
 from pymc_cylihmm.data.resampling import of_covariates
 from pymc_cylihmm.data.timing.durations import (
@@ -100,5 +101,10 @@ def covariates_on(fixes: Fixes, entry: np.ndarray, count: int) -> pd.DataFrame |
     if fixes.covariates is None:
         return None
     steps, group = np.unique(entry, return_inverse=True)
-    means = of_covariates(fixes.covariates.reset_index(drop=True), group, 1.0)
+    frame = fixes.covariates.reset_index(drop=True)
+    means, numbers = of_covariates(frame, group, 1.0), frame.select_dtypes("number")
+    # All counts are of the same fix, so that successes stay with their trials.
+    counts = numbers.loc[:, ~(numbers % 1).any()]
+    fullest = counts.notna().sum(axis=1).groupby(group).idxmax()
+    means = means.join(counts.loc[fullest].add_prefix(OF_ONE_FIX).reset_index(drop=True))
     return means.set_axis(steps).reindex(range(count))

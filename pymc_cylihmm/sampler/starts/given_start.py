@@ -35,7 +35,10 @@ def _of_result(stored: Stored, model: Description, wanted: int | None) -> tuple[
     counts = stored.n_states.ravel()
     count = wanted if wanted in counts else np.bincount(counts).argmax()
     index = np.flatnonzero(counts == count)[-1]
-    path, labels = _slots(stored, index, model), stored.labels
+    try:
+        path, labels = _slots(stored, index, model), stored.labels
+    except ValueError as error:
+        raise ValueError(f"The model of start cannot be applied to these data. {error}") from None
     if stored.regimes:
         path, labels = stored.draws(layout.REGIME)[index, path], stored.regimes["names"]
         states = np.arange(len(labels))
