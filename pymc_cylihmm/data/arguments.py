@@ -4,8 +4,10 @@ import numbers
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymc_cylihmm.data import CylindricalData
+from pymc_cylihmm.data.report import warn_caller
 
 
 def check_count(value: Any, name: str, *, least: int = 1, most: int | None = None) -> int:
@@ -23,6 +25,16 @@ def check_data(value: Any, name: str) -> CylindricalData:
             "CylindricalData(angle, magnitude), read_csv or from_positions."
         )
     return value
+
+
+def warn_of_other_order(name: str, values: Any, data: CylindricalData) -> None:
+    """A column of the table that the data were made from need not be in their order."""
+    is_reordered = np.any(np.diff(data.row) < 0)
+    if is_reordered and isinstance(values, pd.Series) and values.index.name != "row":
+        warn_caller(
+            f"The data were reordered by track and time, and {name} is taken to be in that order "
+            "too. If it is a column of your table, pass column.to_numpy()[data.row]."
+        )
 
 
 def check_effect(name: str, values: np.ndarray, n_rows: int) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.checks.value_checks import warn_of_radians
+from pymc_cylihmm.data.checks.value_checks import warn_of_other_angle_units
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.data.values.grid_detection import angle_grid, magnitude_grid
 from pymc_cylihmm.emissions.emission import Emission
@@ -183,8 +183,8 @@ def _suited(name: str, options: dict[str, Any], data: CylindricalData) -> dict[s
         )
     if stream.support is not CATEGORIES:
         read_numbers(stream, data)
-    if stream.is_circular and column.dtype.kind == "f":
-        warn_of_radians(np.degrees(column * data._radians), data.units)
+    if stream.is_circular and column.dtype.kind in "if":
+        warn_of_other_angle_units(column * data._radians, data.units)
     options = dataclasses.asdict(stream.family.suited_to(column)) | options
     values = read_stream(_stream(name, options), data)[0]
     unit = 1 / data._radians if stream.is_circular else 1.0

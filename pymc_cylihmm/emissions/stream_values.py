@@ -20,7 +20,7 @@ _REMEDIES = {
     "gamma": supports.POSITIVE,
     "normal": supports.REAL,
 }
-_TRUTHS = {"false": 0, "f": 0, "no": 0, "true": 1, "t": 1, "yes": 1}
+_TRUTHS = {"false": 0, "f": 0, "no": 0, "n": 0, "true": 1, "t": 1, "yes": 1, "y": 1}
 
 
 def column_of(stream: Stream, data: CylindricalData) -> pd.Series:

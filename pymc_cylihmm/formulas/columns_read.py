@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_cylihmm.data.container import CylindricalData
-from pymc_cylihmm.data.report import counted, listing, warn_caller
+from pymc_cylihmm.data.report import counted, listing
 from pymc_cylihmm.data.steps import step_of_row
 from pymc_cylihmm.formulas.parsing import Formula
 
 LONGITUDE, ELAPSED = "(longitude)", "elapsed"
-_ENOUGH_TO_TELL = 10  # rows, that two columns are not equal by chance
 
 
 def covariates_of(
@@ -85,22 +84,6 @@ def check_columns(formula: Formula, frame: pd.DataFrame) -> None:
                 f"The covariate {name!r} is missing in {place(frame, is_missing)}. Fill it "
                 "in, as by frame.interpolate() or frame.ffill(), or leave those rows out."
             )
-
-
-def warn_of_own_values(formula: Formula, data: CylindricalData) -> None:
-    """The column of the angles or of the magnitudes may have been made a covariate too."""
-    if (covariates := data.covariates) is None:
-        return
-    for name in set(formula.columns) & set(covariates.select_dtypes("number")):
-        values = covariates[name].to_numpy(float)
-        turns = np.exp(1j * values * data._radians) - np.exp(1j * data.angle)
-        for what, gaps in (("angle", turns), ("magnitude", values - data.magnitude)):
-            if len(gaps := gaps[~np.isnan(gaps)]) >= _ENOUGH_TO_TELL and np.allclose(gaps, 0):
-                warn_caller(
-                    f"{formula.argument} reads {name!r}, which is each row's own {what}, so the "
-                    "model predicts a row from its answer. Use the values one step earlier "
-                    "instead, or memory=True or coupled=True."
-                )
 
 
 def standard_time(time: Any) -> datetime.timezone:

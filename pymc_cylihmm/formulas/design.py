@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_cylihmm.data.checks.value_checks import warn_of_radians
+from pymc_cylihmm.data.checks.value_checks import warn_of_other_angle_units
 from pymc_cylihmm.data.container import CylindricalData
 from pymc_cylihmm.data.report import listing
 from pymc_cylihmm.data.steps import (
@@ -89,7 +89,7 @@ class Design:
         max_stay: int | None = None,
     ) -> None:
         """`needs` marks the rows that use the terms. For what is old, see docs/format.md."""
-        self.has_old_pulls, self.has_counts = has_old_pulls, has_counts
+        self.has_pulls, self.has_old_pulls, self.has_counts = has_pulls, has_old_pulls, has_counts
         self.given, self._needs, self.is_old = given, needs, is_old
         has_stays = needs is is_entered and STAY not in getattr(data.covariates, "columns", ())
         formulas, self._by_data = (
@@ -121,11 +121,11 @@ class Design:
         if self.zone is not None and not is_old:
             self.zone = standard_time(data.time)
         self._check_size()
-        self._lay_out(has_pulls)
+        self._lay_out()
         self.radians = data._radians  # in one unit of a pull's term
         if self.pulls or has_counts:
             self.rows = self._covariates_of(data).iloc[self.entries]
-            self._lay_out(has_pulls)
+            self._lay_out()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_by_data"}
@@ -151,7 +151,7 @@ class Design:
             if name in sizes:
                 raise ValueError(f"In {argument}, s({name}) needs numbers, and it has categories.")
 
-    def _lay_out(self, has_pulls: bool) -> None:
+    def _lay_out(self) -> None:
         self.terms, block_of, spread_of, groups = [INTERCEPT], [-1], [PLAIN], []
         by_stay = [np.zeros((self.max_stay, 1))]
         for part in (parts := self._parts(self.rows)):
@@ -175,7 +175,7 @@ class Design:
         self._values, dense = _joined(parts, self.rows), self.predictor.dense
         # By dense term. Cycles and categories have several columns, and are no directions.
         self._is_plain = (self.spread_of[dense] == PLAIN) & ~gains.any(axis=0) & (dense > 0)
-        self.is_pull = self._is_plain & [has_pulls and self._is_one_column(i) for i in dense]
+        self.is_pull = self._is_plain & [self.has_pulls and self._is_one_column(i) for i in dense]
 
     def _is_one_column(self, term: int) -> bool:
         name = self.terms[term]
@@ -209,7 +209,7 @@ class Design:
                     f"beyond two turns in {place(frame, is_wrong)}. Give it in the units of the "
                     f"data's angles, {data.units}."
                 )
-            warn_of_radians(np.degrees(frame[name] * self.radians), data.units)
+            warn_of_other_angle_units(frame[name] * self.radians, data.units)
 
     def _check_shared_once(self) -> None:
         texts = [self._blocks[block].text for block in self.block_of[1:]]

@@ -60,6 +60,7 @@ class Formula:
         self.columns: list[str] = []
         self.plain_columns: set[str] = set()  # those outside (1 | column)
         self.categorical: set[str] = set()
+        self.periodic: set[str] = set()  # those in a sine, a cosine or a smooth whose ends meet
         self.cycles: list[str] = []
         self.is_solar = False
         self.stay_degree, self.has_smooth_stay, self._has_stays = 0, False, has_stays
@@ -160,6 +161,7 @@ class Formula:
         else:
             period = float(found["period"] or 0)
             self.smooths.append(Smooth(self._note_column(found["smooth"]), period))
+            self.periodic |= {self.smooths[-1].column} if period else set()
             return " 1 " if period else f" {found['smooth']} "
         return " 1 "
 
@@ -207,6 +209,9 @@ class Formula:
                 "I",
                 *_MATHS,
             ):
+                if name in ("sin", "cos"):
+                    names = (x.id for x in ast.walk(arg) if isinstance(x, ast.Name))
+                    self.periodic |= set(map(self._restore, names))
                 return self._check(arg)
         raise self._refuse(
             f"{ast.unparse(node)} is not allowed. Use columns, numbers, pi, + - * / ** % //, "

@@ -49,6 +49,8 @@ def with_noisy_fixes(
     )
     vector = fraction * length * np.exp(1j * leaving) + scale * miss
     xy = true._replace(xy=true.xy[entry]).moved(np.angle(vector), abs(vector))[0].xy
+    if true.lonlat and true.xy[:, 0].max() > 180:
+        xy[:, 0] %= 360
     errors = FixErrors(scale, scale, 0.0 * scale, np.full(len(entry), STATED))
     track = None if data.track is None else data.track[entry]
     fixes = Fixes(np.arange(len(entry)), track, time.rename(timeline.time.name), xy, None, errors)  # type: ignore[union-attr]

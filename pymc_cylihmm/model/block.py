@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.arguments import check_data
+from pymc_cylihmm.data.arguments import check_data, warn_of_other_order
 from pymc_cylihmm.data.timing.durations import Duration
 from pymc_cylihmm.emissions.choosing import DEFAULT_ANGLE, DEFAULT_MAGNITUDE
 from pymc_cylihmm.emissions.stream import EFFECTS
@@ -152,7 +152,7 @@ class CylindricalIHMM(BlockVariables):
             raise ValueError(f"name must be text without '/', which NetCDF refuses, not {name!r}.")
         arguments, data = dict(locals()), check_data(observed, "observed")
         effects = {
-            k: _per_row(v, arguments[v], len(data))
+            k: _per_row(v, arguments[v], data)
             for k, v in EFFECTS.items()
             if arguments[v] is not None
         }
@@ -161,8 +161,9 @@ class CylindricalIHMM(BlockVariables):
         super().__init__(name, description, resolve(priors, description), effects, dims, path)
 
 
-def _per_row(name: str, value: Any, n_rows: int) -> Tensor:
-    tensor = as_float(value)
+def _per_row(name: str, value: Any, data: CylindricalData) -> Tensor:
+    warn_of_other_order(name, value, data)
+    tensor, n_rows = as_float(value), len(data)
     if tensor.ndim != 1 or tensor.type.shape[0] not in (None, n_rows):
         raise ValueError(
             f"{name} needs one value for each of the {n_rows} rows, but its shape is "

@@ -26,8 +26,9 @@ from pymc_cylihmm.emissions.choosing import (
 from pymc_cylihmm.emissions.emission import Emission
 from pymc_cylihmm.emissions.stream import MAGNITUDE
 from pymc_cylihmm.emissions.stream_formulas import parse_all, with_formulas
-from pymc_cylihmm.formulas.columns_read import steering, warn_of_own_values
+from pymc_cylihmm.formulas.columns_read import steering
 from pymc_cylihmm.formulas.design import Design, Formulas, parse
+from pymc_cylihmm.formulas.doubtful_columns import warn_of_doubtful_columns
 from pymc_cylihmm.formulas.stays import LONGEST_MAX_STAY
 from pymc_cylihmm.spec.centre_terms import centre_weights, reads_centres
 from pymc_cylihmm.spec.constraint_options import check_forms, read_constraints, read_initial
@@ -211,7 +212,7 @@ class Options(NamedTuple):
         for each in emission.designs:
             each.check_directions(data)
         for each in description.designs.values():
-            warn_of_own_values(each.formula, data)
+            warn_of_doubtful_columns(each, data)
         for clock in {each.clock for each in description.designs.values()} - {""}:
             Report().hint(f"The formulas' cycles run on {clock}.")
         return description

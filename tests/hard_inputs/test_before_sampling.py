@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pymc as pm
 import pytest
 
 import pymc_cylihmm as cy
@@ -69,10 +70,34 @@ def test_more_of_rs_spellings():
 @pytest.mark.parametrize(
     "options", [{"emission_formulas": {"angle": "wave"}}, {"streams": {"wave": "von_mises"}}]
 )
-def test_directions_in_radians_beside_angles_in_degrees(options):
-    data = exact_data(9 * ROWS, None, units="degrees", covariates={"wave": ROWS / 7})
-    with pytest.warns(UserWarning, match="directions in 'wave'.*looks like radians"):
+@pytest.mark.parametrize(("wave", "unit"), [(ROWS / 7, "radians"), (ROWS % 37, "tens of degrees")])
+def test_directions_in_other_units_than_the_degrees_of_the_angles(options, wave, unit):
+    data = exact_data(9 * ROWS, None, units="degrees", covariates={"wave": wave})
+    with pytest.warns(UserWarning, match=f"directions in 'wave'.*looks like {unit}"):
         Options(**options).describe(data)
+
+
+@pytest.mark.parametrize("term", ["cos(wind * pi / 180)", "shared(s(wind, period=360))"])
+def test_a_plain_mean_of_directions_in_a_periodic_term(term, recwarn):
+    columns = {"wind": [350, 10, 80, 100, 200, 220, 20, 40] * 5}
+    data = exact_data(9 * ROWS, 1 + ROWS, units="degrees", covariates=columns)
+    options = Options(emission_formulas={"magnitude": term})
+    options.describe(data)
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="'wind' as going round a circle"):
+        options.describe(data.resample(2))
+
+
+def test_compass_points_do_not_pull_in_silence():
+    with pytest.warns(UserWarning, match="compass points, which count as categories"):
+        described({"wind": ["N", "SE", "W", "NNE"] * 10}, emission_formulas={"angle": "wind"})
+
+
+def test_a_scale_that_is_a_column_of_a_reordered_table():
+    frame = pd.DataFrame({"id": ROWS % 2, "time": ROWS // 2, "scale": 1 + ROWS})
+    data = exact_data(ROWS % 6, 1 + ROWS, time=frame["time"], track=frame["id"])
+    with pm.Model(), pytest.warns(UserWarning, match="magnitude_scale is taken to be in that"):
+        cy.CylindricalIHMM("herd", observed=data, magnitude_scale=frame["scale"])
 
 
 @pytest.mark.parametrize(("column", "what"), [("heading", "angle"), ("speed", "magnitude")])

@@ -166,10 +166,10 @@ def test_a_simulated_track_keeps_longitudes_up_to_360():
     walk = cy.simulate(two_gaits(), 150, random_seed=0)[0]
     steps = walk.magnitude * np.exp(1j * walk.angle.cumsum()) / 1000
     data = cy.from_positions(205 + steps.real.cumsum(), steps.imag.cumsum(), lonlat=True)
-    longitudes = cy.simulate(quick_fit(data, n_states=1, **SHORT), 40, random_seed=0)[0].positions[
-        "x"
-    ]
-    assert longitudes.between(204, 206).all()
+    idata = quick_fit(data, n_states=1, **SHORT)
+    assert cy.simulate(idata, 40, random_seed=0)[0].positions["x"].between(204, 206).all()
+    noisy = cy.simulate(idata, 40, error=20, random_seed=0)[0]
+    assert noisy.fixes["x"].between(204, 206).all() and noisy.positions["x"].between(204, 206).all()
 
 
 def pulled(scale=1.0, name="wind", **options):

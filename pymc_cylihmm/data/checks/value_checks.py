@@ -54,7 +54,7 @@ def _check_unit(degrees: np.ndarray, name: str, report: Report) -> None:
     ordinary = (
         degrees[[not _is_nines(value) for value in degrees]] if len(degrees) < 50 else degrees
     )
-    if len(ordinary) >= 8 and not (ordinary % 1).any() and 0 <= ordinary[0] < ordinary[-1] <= 36:
+    if _look_like_tens(ordinary):
         report.warn(
             f"The angles in {name!r} are whole numbers from {ordinary[0]:g} to {ordinary[-1]:g}, "
             'which looks like tens of degrees. If they are, pass units="tens_of_degrees". If they '
@@ -67,19 +67,25 @@ def _check_unit(degrees: np.ndarray, name: str, report: Report) -> None:
         )
 
 
-def _look_like_radians(distinct: np.ndarray) -> bool:
-    is_fine = len(distinct) >= _ENOUGH_DISTINCT_ANGLES and (distinct % 1).any()
-    return bool(is_fine and 3 < np.abs(distinct).max() < 6.3)
+def _look_like_tens(degrees: np.ndarray) -> bool:
+    return len(degrees) >= 8 and not (degrees % 1).any() and 0 <= degrees[0] < degrees[-1] <= 36
 
 
-def warn_of_radians(directions: pd.Series, units: str) -> None:
-    """For a covariate that holds directions, and so must have the units of the angles."""
-    if units == "degrees" and _look_like_radians(directions.dropna().unique()):
-        warn_caller(
-            f"The directions in {directions.name!r} all lie between {directions.min():.3g} and "
-            f"{directions.max():.3g}, which looks like radians. Give them in the units of the "
-            "data's angles, degrees."
-        )
+def _look_like_radians(degrees: np.ndarray) -> bool:
+    is_fine = len(degrees) >= _ENOUGH_DISTINCT_ANGLES and (degrees % 1).any()
+    return bool(is_fine and 3 < np.abs(degrees).max() < 6.3)
+
+
+def warn_of_other_angle_units(radians: pd.Series, units: str) -> None:
+    """For a covariate that holds directions, and so was read in the units of the angles."""
+    degrees = np.unique(np.degrees(radians.dropna()).round(9))
+    for unit, look in (("radians", _look_like_radians), ("tens of degrees", _look_like_tens)):
+        if units == "degrees" and look(degrees):
+            warn_caller(
+                f"The directions in {radians.name!r} all lie between {degrees[0]:.3g} and "
+                f"{degrees[-1]:.3g} degrees, which looks like {unit}. Give them in the units of "
+                "the data's angles."
+            )
 
 
 def _check_angles(angle: np.ndarray, units: str, name: str, report: Report) -> None:

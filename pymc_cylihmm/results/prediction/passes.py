@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cylihmm.data import CylindricalData
-from pymc_cylihmm.data.arguments import check_data
+from pymc_cylihmm.data.arguments import check_data, warn_of_other_order
 from pymc_cylihmm.data.report import listing, warn_caller
 from pymc_cylihmm.data.steps import sequence_ends, start_flags, starts_sequence
 from pymc_cylihmm.dynamics.inference import Inference
@@ -64,6 +64,8 @@ class Passes:
             )
         else:
             self.data = like_the_fit(check_data(data, "data"), stored)
+        for name, given in zip(EFFECTS.values(), covariates, strict=True):
+            warn_of_other_order(name, given, self.data)
         self.effects = effect_draws(stored, covariates, len(self.data))
         self.densities = Densities(stored.emission, self.data)
         if not is_quiet:
