@@ -79,8 +79,12 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setattr(
         pm, "sample", lambda *_, **options: sample(**short | options | {"cores": 1})
     )
+    lengths = short | {"max_sweeps": 100}
+    if page.name == "simulating.md":
+        # With memory, a lone chain can rest in one state for a thousand sweeps.
+        lengths = short | {"tune": 150, "chains": 4, "cores": 1}
     for name in ("fit", "sample", "scan_n_states"):
-        monkeypatch.setattr(cy, name, shortened(getattr(cy, name), **short, max_sweeps=100))
+        monkeypatch.setattr(cy, name, shortened(getattr(cy, name), **lengths))
     monkeypatch.setattr(cy, "fit_many", shortened(cy.fit_many, **short, workers=1))
     monkeypatch.setattr(cy, "extend", shortened(cy.extend, draws=30, max_sweeps=200))
     namespace, fits = {"__name__": "__main__"}, []
