@@ -133,6 +133,7 @@ def test_a_result_is_reused_only_for_the_same_data_and_options(tmp_path):
     assert counts == [1, 0, 1, 1, 0, 1]
 
 
+@pytest.mark.slow
 def test_a_rerun_repeats_the_warnings_of_what_it_skips(tmp_path):
     runs = []
     for _ in range(2):

@@ -69,6 +69,7 @@ def test_an_error_is_one_message(station, tmp_path, capsys, extra, message):
     assert [path.name for path in tmp_path.iterdir()] == ["station.csv"]
 
 
+@pytest.mark.slow
 def test_earlier_output_survives_a_rerun_and_the_result_a_failure(
     station, tmp_path, capsys, monkeypatch
 ):
@@ -133,6 +134,7 @@ def test_a_movebank_export_gives_the_true_states_on_its_own_rows(tmp_path, capsy
     assert (joined["state"] == joined["truth"])[is_hourly].mean() > 0.95
 
 
+@pytest.mark.slow
 def test_means_of_components_label_every_row(tmp_path):
     data, path = simulated(2, 96)[0], tmp_path / "mast.csv"
     vector = data.magnitude * np.exp(1j * data.angle)
@@ -212,6 +214,7 @@ def test_a_smooth_series_is_told_of_memory(tmp_path, capsys):
     assert "autocorrelated" in warnings and "--memory" in warnings and "raise thin" not in warnings
 
 
+@pytest.mark.slow
 def test_magnitudes_alone(station, capsys):
     assert main(["fit", "station.csv", "--magnitude", "1", *SHORT]) == 0
     assert "direction" not in capsys.readouterr().out

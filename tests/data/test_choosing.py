@@ -91,6 +91,8 @@ def test_a_shifted_schedule_is_kept_with_no_step_across(first_after, options):
     assert "schedule shifts" in data.notes[-1]
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("kind", ["activity", "activity to the second", "random", "numbers"])
 def test_without_a_schedule_the_proposed_step_works(kind, seed):

@@ -29,6 +29,8 @@ def magnitude_width(magnitude):
     return CylindricalData(np.full(len(magnitude), np.nan), magnitude).magnitude_resolution
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("width", [10, 22.5, 45, 90, 180])
 @pytest.mark.parametrize("length", [150, 3000])
 def test_sectors_however_written_and_turned(width, length):

@@ -197,6 +197,7 @@ PIECES = "x", "c", "`a b`", "1", "0", "2", "daily()", "I(", "C(", "s(", "log(", 
 JOINTS = "", " + ", " + ", "*", ":", "-", "**", "/", ">", "|", "~", ",", ".", "[", "'", "{", "%"
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=300)
 @given(st.lists(st.tuples(st.sampled_from(PIECES), st.sampled_from(JOINTS)), max_size=4))
 def test_any_formula_gives_terms_or_a_plain_error(pairs):

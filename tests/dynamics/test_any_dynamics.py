@@ -105,6 +105,8 @@ def test_inference_is_a_sum_over_all_paths(sampler, hidden, rng):
         assert sampler.dynamics.inner_path(path, IS_START).tolist() == own.tolist()
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_simulated_paths_follow_the_chain(hidden, rng):
     inner, chances = every_path(hidden)
     drawn = np.array([hidden.draw_path(rng, IS_START[:-1]) for _ in range(3000)])
@@ -112,6 +114,8 @@ def test_simulated_paths_follow_the_chain(hidden, rng):
     assert_matches(np.c_[drawn, pairs_of(drawn)], chances @ np.c_[paths, pairs_of(paths)])
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_the_law_of_a_stay_is_that_of_the_chain(sampler, hidden):
     """Of one in state 0 that begins a sequence. Covariates are held at those of one step."""
     held = MarkovChain(hidden.initial, hidden.matrices[:1], hidden.emitting)
@@ -135,6 +139,7 @@ def test_without_data_the_sampler_keeps_the_prior(sampler, rng):
     assert_matches(pairs_of(np.array(paths[100:])), prior.mean(axis=0), error)
 
 
+@pytest.mark.slow
 def test_results_do_not_notice_inner_states(monkeypatch):
     data, new = (cy.simulate(designs.two_gaits(), 300, random_seed=x)[0] for x in (0, 1))
     idata = quick_fit(data, n_states=2, draws=20)

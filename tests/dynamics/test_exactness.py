@@ -76,6 +76,7 @@ def test_the_sampler_is_exact(name):
         check_prior_is_kept("sticky and rounded", "all", dynamics=dynamics)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OTHERS)
 def test_a_blocks_prior_draws_follow_the_prior(name):
     dynamics = DYNAMICS[name]()

@@ -31,6 +31,7 @@ def listed(monkeypatch):
     monkeypatch.setattr(reference, "DISTRIBUTIONS", reference.DISTRIBUTIONS | peer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", conformance.FORMULA_CHECKS)
 def test_the_family_passes_the_suite(listed, check):
     check(Exponential())

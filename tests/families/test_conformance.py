@@ -27,6 +27,7 @@ def test_the_formulas(family, check):
     check(family())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "points"),
     [

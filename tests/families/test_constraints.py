@@ -198,6 +198,8 @@ def test_named_states_with_every_constraint(moves, rng):
     check_the_order(rng, *started("named", rng), moves)
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_the_hamiltonian_move_counts_a_shared_prior_once(rng):
     """The joint test cannot show that, since the update after the move would mend the fault."""
     _, chain = started("named", rng)

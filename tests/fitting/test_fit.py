@@ -59,6 +59,7 @@ def test_the_papers_priors():
         cy.Priors.paper(kappa_chi=-1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fork", pytest.param("spawn", marks=pytest.mark.slow)])
 def test_a_seed_fixes_the_draws_whatever_the_processes(method):
     short = {"draws": 20, "tune": 20, "chains": 3}
@@ -112,6 +113,7 @@ def test_dispersed_chains_agree_and_say_nothing():
     assert 0 < idata.sample_stats["split_acceptance"].mean() < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observed", [slice(None), slice(7000, 7500)])
 def test_a_long_series_sheds_its_surplus_clusters_at_once(observed):
     data, truth = simulated(2, 20_000)
@@ -137,6 +139,7 @@ def test_warnings_in_plain_words():
     assert re.search(r"effective sample size .* is low \(\d+\)", *check_result(repeated))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "turn"), [(1000, 0), (1e-3, 0), (1, 2)])
 def test_default_priors_ignore_the_unit_and_the_origin(factor, turn):
     changed = exact_data((S2.angle + turn) % (2 * np.pi), S2.magnitude * factor)
@@ -157,6 +160,7 @@ def test_a_very_large_kappa_is_recovered():
     assert table.loc[(1, "kappa"), "median"] == pytest.approx(200, rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("priors", ["auto", "paper"])
 def test_rounding_invents_no_states(priors):
     sector = np.pi / 4
@@ -165,6 +169,7 @@ def test_rounding_invents_no_states(priors):
     assert cy.n_states(quick_fit(data, priors=priors, thin=5)).idxmax() == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("angle", "magnitude"),
     [

@@ -11,6 +11,7 @@ from tests.misfits import misfit
 SHORT = {"draws": 30, "tune": 30, "chains": 2, "cores": 1, "random_seed": 0, "progressbar": False}
 
 
+@pytest.mark.slow
 def test_a_scan_sees_through_a_misfit():
     scan = cy.scan_n_states(misfit("families", 0, 1200)[0], up_to=3, **SHORT)
     assert (scan.suggested, list(scan)) == (2, [1, 2, 3]) and "suggests 2 states" in repr(scan)

@@ -80,6 +80,7 @@ def test_budgets_that_cannot_work_are_refused(options, message):
         cy.fit(EASY, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The sampler reached")
 def test_spliced_draws_match_the_enumerator():
     angle, magnitude = [0.3, np.nan, 2.9, 3.1, 0.1], [6.0, 5.0, 0.04, np.nan, 0.1]

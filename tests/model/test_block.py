@@ -79,6 +79,7 @@ def test_logp_is_finite_with_underflowed_weights_and_not_for_a_path_elsewhere():
     assert terms(POINT | {"x_states": np.zeros(5, np.int8)})["x_states"] == -np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sticky", [False, True])
 def test_the_prior_predictive_is_the_infinite_prior(sticky):
     with pm.Model():

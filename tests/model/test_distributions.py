@@ -41,6 +41,7 @@ def test_the_gradient_of_the_bessel_function():
     np.testing.assert_allclose(slope, special.i1e(KAPPAS) / special.i0e(KAPPAS) - 1, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_bessel_exponential_is_normalised_and_differentiable():
     rho, chi, value = pt.dscalars(3)
     logp = pm.logp(cy.BesselExponential.dist(rho, chi), value)

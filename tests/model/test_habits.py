@@ -150,6 +150,7 @@ def test_an_effect_that_was_set_stays_in_the_result():
         cy.residuals(expected)
 
 
+@pytest.mark.slow
 def test_initial_values_are_where_the_chain_starts(monkeypatch):
     seen = []
 
@@ -165,6 +166,7 @@ def test_initial_values_are_where_the_chain_starts(monkeypatch):
     np.testing.assert_array_equal(emission[1], given["x_kappa"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "message"),
     [
@@ -196,6 +198,7 @@ def test_a_block_without_a_name_in_a_model_with_one(caplog):
     assert cy.summary(idata).equals(cy.summary(idata, name="outer"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("module", "name"), [(messages, "r_hat"), (final_checks, "block_names")])
 def test_a_failed_check_costs_no_draws(module, name, monkeypatch, caplog):
     monkeypatch.setattr(module, name, lambda *_: 1 / 0)
@@ -210,6 +213,7 @@ def test_a_failed_check_costs_fit_no_draws(monkeypatch):
         assert quick_fit(DATA, draws=5).posterior.sizes["draw"] == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["init_traces", "run_convergence_checks"])
 def test_sampling_needs_neither_patch(name, monkeypatch):
     with monkeypatch.context() as patch:

@@ -23,6 +23,8 @@ def test_special_functions():
     np.testing.assert_allclose([polygamma(value) for value in x[1:]], expected, rtol=1e-7)
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("power", [1e-6, 0.1, 0.499, 0.5, 1, 7, 2000, 2001, 1e6, 1e8])
 def test_kappa_matches_quadrature_over_its_whole_range(rng, power):
     draws = np.empty(8000)

@@ -136,6 +136,7 @@ def test_every_plot_draws_users_text_literally_and_leaves_settings_alone(wind):
     assert dict(matplotlib.rcParams) == before
 
 
+@pytest.mark.slow
 def test_one_row_can_be_drawn():
     figures = draw_everything(quick_fit(cy.CylindricalData([1.0], [2.0])))
     assert all(any(ax.has_data() for ax in figure.axes) for figure in figures)

@@ -39,6 +39,7 @@ def covers(table, truth):
     return np.all((table["lower"] - margin < truth) & (truth < table["upper"] + margin))
 
 
+@pytest.mark.slow
 def test_slopes_spreads_and_individuals(herd, tmp_path):
     herd.to_netcdf(tmp_path / "herd.nc")
     table = cy.coefficients(az.from_netcdf(tmp_path / "herd.nc"), of="magnitude")
@@ -112,6 +113,7 @@ def homing_track(rng, count):
     return np.array(places)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [None, -1])
 def test_a_forecast_follows_its_own_way_to_a_centre(end):
     rng = np.random.default_rng(0)

@@ -72,6 +72,7 @@ def test_new_data_are_decoded_and_scored(two_states):
         cy.decode(idata, angle_shift=np.zeros(800))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounded", [False, True])
 def test_residuals_are_standard_normal_under_the_true_model(rounded):
     data, _ = simulated(2, 4000, stay=0.9, p_zero=[0.02, 0.3], rate=[1, 3])

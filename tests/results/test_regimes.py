@@ -115,6 +115,7 @@ def test_one_rule_gives_the_number(nested):
             cy.n_regimes(nested, min_effect=wrong)
 
 
+@pytest.mark.slow
 def test_the_levels_show_what_splits_into_what(nested):
     table = cy.regime_levels(nested, up_to=4)
     assert table.index.tolist() == [1, 2, 3, 4] and table["settled"].all()

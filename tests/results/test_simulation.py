@@ -27,6 +27,7 @@ def wind():
     return quick_fit(WIND[:1600], memory=True, n_states=2, draws=60, thin=1)
 
 
+@pytest.mark.slow
 def test_a_weather_generator(wind, monkeypatch):
     monkeypatch.setattr(free_runs, "_NUMBERS_AT_ONCE", 40)  # so that memory must cross many blocks
     data, states = cy.simulate(wind, 3000, random_seed=0)

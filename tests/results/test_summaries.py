@@ -44,6 +44,7 @@ def test_transitions(two_states):
     assert medians.loc[0, "dwell"] == pytest.approx(1 / (1 - medians.loc[0, "to 0"]), rel=0.01)
 
 
+@pytest.mark.slow
 def test_states_that_differ_only_in_directions_0_and_pi():
     radians, _ = simulated(2, 600, mu=[0, np.pi], kappa=8, rate=2)
     idata = quick_fit(

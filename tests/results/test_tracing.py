@@ -54,6 +54,7 @@ def test_new_rows_need_the_fits_step(fitted, function):
         function(fitted, daily)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("absent", "reported"),
     [("angle", ["shape", "rate", "mean", "sd"]), ("magnitude", ["mu", "kappa"])],

@@ -51,7 +51,9 @@ def test_the_enumerator_agrees_with_an_independent_one():
 
 
 @pytest.mark.parametrize("schedule", ALL_OR_SLOWLY_EACH)
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [x if x == "complete" else pytest.param(x, marks=pytest.mark.slow) for x in CASES]
+)
 def test_moves_match_enumeration(case, schedule):
     (series, options), rng = CASES[case], np.random.default_rng(1)
     chain = new_chain(rng, *series, SPREAD, **options)

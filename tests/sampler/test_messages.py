@@ -66,6 +66,8 @@ def test_sampled_paths(count, sliced, extreme):
     assert_matches(np.eye(count)[paths], by_all_paths(table, initial, transition)[1].ravel())
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("stay", [0.3, 0.999])
 def test_the_parts_of_the_backward_pass_join_into_one_draw(stay, rng):
     length, work = 103, new_trellis(103, 8)
