@@ -21,6 +21,7 @@ PAIRS = list(itertools.islice(_CYCLED, max(len(_ANGLES), len(_MAGNITUDES))))
 PARAMETERS = list(dict.fromkeys([ZERO, *(x for family in FAMILIES for x in family().parameters)]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", conformance.FORMULA_CHECKS)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_formulas(family, check):
@@ -87,6 +88,7 @@ def test_the_sampler_is_exact(pair):
         check_prior_is_kept(kind, schedule, choose_emission(*pair))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_density_beyond_floating_point_is_an_error_and_no_endless_search(rng):
     family = choose_emission("wrapped_cauchy")["angle"].family

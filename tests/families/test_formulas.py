@@ -103,6 +103,7 @@ def assert_uniform(levels):
     assert_matches(np.hstack([levels, levels**2 - 1 / 12]), 0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["individuals", "named states"])
 def test_the_gradient(name, rng):
     _, chain = started(name, rng)

@@ -74,6 +74,7 @@ def test_a_check_passes_the_right_model_and_names_the_faults_of_a_wrong_one(wind
     assert len(cy.plot_check(wrong)) == len(wrong.index.unique(0))
 
 
+@pytest.mark.slow
 def test_a_backtest_is_calibrated_and_beats_persistence(wind):
     table = cy.backtest(wind, WIND[1600:], horizons=[1, 12])
     assert table.index.tolist() == [(h, x) for h in (1, 12) for x in ("angle", "magnitude")]

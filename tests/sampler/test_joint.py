@@ -12,5 +12,6 @@ def test_sweeps_keep_the_prior(kind, schedule):
     check_prior_is_kept(kind, schedule)
 
 
+@pytest.mark.slow
 def test_the_concentrations_fit_the_weights_drawn_with_them():
     check_weights_fit_gamma()
