@@ -60,7 +60,7 @@ def test_the_papers_priors():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["fork", pytest.param("spawn", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_a_seed_fixes_the_draws_whatever_the_processes(method):
     short = {"draws": 20, "tune": 20, "chains": 3}
     expected = quick_fit(S2, **short).posterior
